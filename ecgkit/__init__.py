@@ -1,0 +1,48 @@
+"""Clean noisy ECG recordings. Research software, not a medical device."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ecgkit import filters, metrics, noise
+    from ecgkit._checks import EcgkitWarning
+    from ecgkit._denoise.pipeline import denoise
+    from ecgkit._files.reading import read
+    from ecgkit._files.writing import write
+    from ecgkit._recording import Recording
+    from ecgkit._synthesis import synthesize
+
+__version__ = "0.1.0"
+__all__ = [
+    "EcgkitWarning",
+    "Recording",
+    "denoise",
+    "filters",
+    "metrics",
+    "noise",
+    "read",
+    "synthesize",
+    "write",
+]
+
+# Names load on first use, so that `ecgkit --help` does not wait for SciPy.
+_HOMES = {
+    "EcgkitWarning": "_checks",
+    "Recording": "_recording",
+    "denoise": "_denoise.pipeline",
+    "read": "_files.reading",
+    "synthesize": "_synthesis",
+    "write": "_files.writing",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(_import_module(f"ecgkit.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"ecgkit.{name}")
+    raise AttributeError(f"module 'ecgkit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,122 @@
+"""Classical denoisers. All work along axis 0 and shift nothing in time.
+
+They take finite signals; :func:`ecgkit.denoise` also handles gaps.
+"""
+
+import numpy as np
+import pywt
+from numpy.typing import ArrayLike
+from scipy import signal as dsp
+
+from ecgkit._checks import number
+
+__all__ = ["butterworth", "fir", "notch", "wavelet"]
+
+
+def _finite(signal: ArrayLike) -> np.ndarray:
+    array = np.asarray(signal, dtype=float)
+    if array.ndim == 0 or len(array) < 2:
+        raise ValueError(f"signal needs two or more samples along axis 0, got {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError("signal holds NaN or infinity. Use ecgkit.denoise, which keeps gaps.")
+    return array
+
+
+def _band(fs: float, low: float | None, high: float | None) -> tuple[float | list[float], str]:
+    for name, edge in {"low": low, "high": high}.items():
+        if edge is not None and number(name, edge) >= number("fs", fs) / 2:
+            raise ValueError(f"{name} must be below fs / 2 = {fs / 2:g} Hz, got {edge:g}.")
+    if low is not None and high is not None:
+        if low >= high:
+            raise ValueError(f"low must be below high, got {low:g} and {high:g} Hz.")
+        return [low, high], "bandpass"
+    if low is not None:
+        return low, "highpass"
+    if high is not None:
+        return high, "lowpass"
+    raise ValueError("Give low, high or both, in Hz.")
+
+
+def _both_ways(sections: np.ndarray, signal: np.ndarray, padding: float, mirror: str) -> np.ndarray:
+    length = min(int(padding), len(signal) - 1)
+    return dsp.sosfiltfilt(sections, signal, axis=0, padtype=mirror, padlen=length)
+
+
+def butterworth(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    low: float | None = 0.5,
+    high: float | None = 40.0,
+    order: int = 2,
+    stop: bool = False,
+) -> np.ndarray:
+    """Keep ``low`` to ``high`` Hz (or remove them, with ``stop``); ``None`` leaves a side open.
+
+    The filter runs forward and backward, which doubles ``order`` and puts each edge at -6 dB.
+    """
+    edges, kind = _band(fs, low, high)
+    if stop and kind != "bandpass":
+        raise ValueError("stop=True needs both low and high.")
+    sections = dsp.butter(order, edges, "bandstop" if stop else kind, fs=fs, output="sos")
+    # An odd mirror about a sample inside a QRS would be a step, on which a high-pass rings.
+    mirror = "odd" if stop or low is None else "even"
+    return _both_ways(sections, _finite(signal), 3 * fs / np.min(edges) + 30, mirror)
+
+
+def notch(
+    signal: ArrayLike, fs: float, *, frequency: float = 50.0, quality: float = 30.0
+) -> np.ndarray:
+    """Remove a band ``frequency / quality`` Hz wide around ``frequency``."""
+    if number("frequency", frequency) >= number("fs", fs) / 2:
+        raise ValueError(f"frequency must be below fs / 2 = {fs / 2:g} Hz, got {frequency:g}.")
+    sections = dsp.tf2sos(*dsp.iirnotch(frequency, number("quality", quality), fs=fs))
+    return _both_ways(sections, _finite(signal), 2 * fs * quality / frequency, "odd")
+
+
+def fir(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    low: float | None = 0.5,
+    high: float | None = 40.0,
+    duration: float = 4.0,
+) -> np.ndarray:
+    """Keep ``low`` to ``high`` Hz with a centred Hamming-window filter ``duration`` s long."""
+    edges, kind = _band(fs, low, high)
+    signal = _finite(signal)
+    half = max(1, round(number("duration", duration) * fs / 2))
+    taps = dsp.firwin(2 * half + 1, edges, pass_zero=kind, fs=fs)
+    if low is not None:
+        signal = signal - signal.mean(axis=0)  # The stop band is too shallow for a large offset.
+    padded = np.pad(signal, [(half, half)] + [(0, 0)] * (signal.ndim - 1), mode="reflect")
+    return dsp.oaconvolve(padded, taps.reshape(-1, *[1] * (signal.ndim - 1)), "valid", axes=0)
+
+
+def wavelet(
+    signal: ArrayLike,
+    *,
+    name: str = "sym4",
+    levels: int = 5,
+    threshold: float | None = None,
+    mode: str = "hard",
+) -> np.ndarray:
+    """Threshold the details of a stationary wavelet transform (Donoho and Johnstone, 1994).
+
+    ``threshold`` is in noise SDs, which each column estimates from its finest details. The default
+    is the universal sqrt(2 ln N). ``mode`` is ``hard``, ``soft`` or ``garrote``. Any length works.
+    """
+    signal = _finite(signal)
+    if mode not in ("hard", "soft", "garrote"):
+        raise ValueError(f"mode must be 'hard', 'soft' or 'garrote', got {mode!r}.")
+    count, block = len(signal), 2**levels
+    margin = block * pywt.Wavelet(name).dec_len // 2  # The transform wraps around.
+    padding = [(margin, margin + -(count + 2 * margin) % block)] + [(0, 0)] * (signal.ndim - 1)
+    padded = np.pad(signal, padding, mode="symmetric")
+    coarse, *details = pywt.swt(padded.T, name, levels, trim_approx=True)
+    inside = slice(margin, margin + count)
+    sd = np.median(np.abs(details[-1][..., inside]), axis=-1, keepdims=True) / 0.6745
+    limit = sd * (np.sqrt(2 * np.log(count)) if threshold is None else threshold)
+    with np.errstate(invalid="ignore"):  # PyWavelets divides 0 by 0 on a flat signal.
+        kept = [np.nan_to_num(pywt.threshold(detail, limit, mode)) for detail in details]
+    return pywt.iswt([coarse, *kept], name).T[inside]
