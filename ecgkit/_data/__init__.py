@@ -1,0 +1,1 @@
+"""Record lists, the patient split, downloads and synthetic stand-ins."""

@@ -1,0 +1,90 @@
+"""Which records the project uses, and which patients train, validate and test."""
+
+import hashlib
+
+VERSIONS = {
+    "challenge-2017": "1.0.0",
+    "nstdb": "1.0.0",
+    "ptb-xl": "1.0.1",
+    "ptbdb": "1.0.0",
+    "qtdb": "1.0.0",
+}
+
+_QTDB = """
+100 102 103 104 114 116 117 123 14046 14157 14172 15814 16265 16272 16273 16420 16483 16539
+16773 16786 16795 17152 17453 213 221 223 230 231 232 233 30 301 302 306 307 308 31 310 32 33
+34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 803 808 811 820 821 840 847 853 871
+872 873 883 891 e0104 e0106 e0107 e0110 e0111 e0112 e0114 e0116 e0121 e0122 e0124 e0126 e0129
+e0133 e0136 e0166 e0170 e0203 e0210 e0211 e0303 e0405 e0406 e0409 e0411 e0509 e0603 e0604
+e0606 e0607 e0609 e0612 e0704
+"""
+
+_PTBDB = """
+001/s0014lre 002/s0015lre 003/s0017lre 005/s0031lre 006/s0022lre 008/s0068lre 012/s0043lre
+049/s0173lre 071/s0236lre 082/s0267lre 096/s0379lre 104/s0306lre 105/s0303lre 116/s0302lre
+117/s0291lre 121/s0311lre 122/s0312lre 150/s0287lre 155/s0301lre 156/s0299lre 165/s0322lre
+166/s0275lre 169/s0328lre 170/s0274lre 172/s0304lre 173/s0305lre 174/s0300lre 180/s0490_re
+182/s0308lre 184/s0363lre 185/s0336lre 191/s0340lre 198/s0402lre 210/s0432_re 214/s0436_re
+234/s0460_re 235/s0461_re 237/s0465_re 238/s0466_re 239/s0467_re 240/s0468_re 252/s0487_re
+255/s0491_re 260/s0496_re 294/s0559_re
+"""
+
+RECORDS = {
+    "challenge-2017": [f"A{number:05d}" for number in range(1, 8529)],
+    "nstdb": ["bw", "em", "ma"],
+    "ptb-xl": [f"{number:05d}_hr" for number in range(1, 501)],
+    "ptbdb": [f"patient{name}" for name in _PTBDB.split()],
+    "qtdb": [f"sel{name}" for name in _QTDB.split()],
+}
+
+# The QT records whose `atr` beat labels we don't have: the sudden-death group and sel233.
+QT_UNLABELLED = {f"sel{number}" for number in (*range(30, 53), 233)}
+
+QT_TEST = tuple(
+    f"sel{name}"
+    for name in "123 233 302 307 820 853 16420 16795 e0106 e0121 32 49 14046 15814".split()
+)
+QT_VALIDATION = tuple(
+    f"sel{name}" for name in "103 116 16273 306 38 803 872 e0114 e0303 e0606".split()
+)
+
+# Recorded noise before this sample trains and validates; the rest tests.
+NOISE_SPLIT = 325_000
+
+# The two CinC pairs hold identical samples. The European ST-T pairs have the same age, sex and
+# history in their headers, so they count as one person.
+SAME_PATIENT = {
+    "A01176": "A00227",
+    "A03123": "A02656",
+    "sele0122": "sele0121",
+    "sele0126": "sele0124",
+    "sele0133": "sele0129",
+}
+
+SPLITS = ("train", "validation", "test")
+
+
+def folder(database: str) -> str:
+    """The folder of a database's records, below the database's own."""
+    return {"challenge-2017": "training2017/", "ptb-xl": "records500/00000/"}.get(database, "")
+
+
+def record_files(database: str, name: str) -> list[str]:
+    """The header and signal file of a record, relative to its database's folder."""
+    signal = ".mat" if database == "challenge-2017" else ".dat"
+    return [folder(database) + name + extension for extension in (".hea", signal)]
+
+
+def split_of(database: str, patient: str) -> str:
+    """The one patient split. It depends on the patient alone, never on a seed or a profile."""
+    if database == "qtdb":
+        if patient in QT_TEST:
+            return "test"
+        return "validation" if patient in QT_VALIDATION else "train"
+    if database == "ptbdb":
+        # Too few patients to leave to a hash: deal them out in turn.
+        position = RECORDS["ptbdb"].index(patient) % 9
+        return {1: "test", 5: "test", 3: "validation"}.get(position, "train")
+    digest = hashlib.sha256(f"{database}/{patient}".encode()).digest()
+    percentile = int.from_bytes(digest[:4], "big") % 100
+    return "test" if percentile < 15 else "validation" if percentile < 22 else "train"
