@@ -1,0 +1,1 @@
+"""The shipped denoiser, and the steps around it. No TensorFlow here."""

@@ -1,0 +1,47 @@
+"""The network's inputs. Training and inference share this code."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import dct, idct
+
+BLOCK = 64  # Window lengths are multiples of this.
+
+
+@lru_cache(maxsize=32)
+def _highpass_gain(length: int, fs: float, cutoff: float) -> np.ndarray:
+    """The gain of a 2nd-order Butterworth run both ways, at the DCT's frequencies."""
+    ratio = (np.arange(length) * fs / (2 * length) / cutoff) ** 4
+    return (ratio / (1 + ratio)).astype(np.float32)
+
+
+def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
+    """RMS per window, with loud seconds capped and flat ones left out."""
+    blocks = (highpassed.reshape(len(highpassed), -1, BLOCK) ** 2).mean(axis=2)
+    edges = np.arange(0, max(blocks.shape[1] - 4, 1), 8)
+    power = np.add.reduceat(blocks, edges, axis=1) / np.diff(edges, append=blocks.shape[1])
+    cap = 4 * np.quantile(power, 0.75, axis=1, keepdims=True)
+    power = np.minimum(power, np.maximum(cap, 0.02 * power.max(axis=1, keepdims=True)))
+    live = power >= 0.02 * power.mean(axis=1, keepdims=True)
+    return np.sqrt((power * live).sum(axis=1) / live.sum(axis=1))[:, None]
+
+
+def prepare(windows: np.ndarray, fs: float, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Network inputs (windows x samples x 3), and the scale to multiply its output by.
+
+    The channels are the high-passed signal, what the high-pass removed, and that part
+    high-passed again. The last two let the network put back what belonged to the heart.
+    """
+    centred = (windows - windows.mean(axis=1, keepdims=True)).astype(np.float32, copy=False)
+    gain = _highpass_gain(centred.shape[1], fs, cutoff)
+    spectrum = dct(centred)
+    spectrum *= gain
+    highpassed = idct(spectrum)
+    spectrum *= 1 - gain
+    scale = _robust_scale(highpassed)
+    inverse = 1 / np.maximum(scale, np.float32(1e-15))
+    features = np.empty((*centred.shape, 3), np.float32)
+    features[..., 0] = highpassed * inverse
+    features[..., 1] = 4 * np.tanh((centred - highpassed) * (inverse / 4))
+    features[..., 2] = idct(spectrum) * (4 * inverse)
+    return features, scale

@@ -1,0 +1,79 @@
+"""The quiet stretches and ventricular beats of the training patients."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from ecgkit._data import quiet
+from ecgkit._data.quiet import FS
+from ecgkit.datasets import PhysioNet
+
+STRETCH = 24 * FS
+BEFORE_R, AFTER_R = 90, 170  # The extent of a beat, in samples.
+
+# Hand-held CinC records hide motion that the noise estimate misses, so their limit is stricter.
+QUIET_DB = {"qtdb": -24.5, "challenge-2017": -26.0, "ptb-xl": -26.0, "ptbdb": -26.0}
+
+
+@dataclass
+class Pool:
+    """``groups[source][record]`` lists stretches, each the quiet leads x samples, unfiltered."""
+
+    groups: dict[str, list[list[np.ndarray]]]
+    ventricular_beats: list[list[np.ndarray]]
+
+
+def _quiet_stretches(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarray]:
+    length = min(STRETCH, len(signal))
+    leads = defaultdict(list)
+    for lead in signal.T:
+        for rank, (level, start) in enumerate(quiet.rank_stretches(lead, length)):
+            # A long record's best stretches may be a little worse: rare shapes are worth it.
+            allowance = 2.5 if rank < 3 and len(signal) > 10 * STRETCH else 0
+            if level < limit_db + allowance:
+                stretch = lead[start : start + length]
+                leads[start].append((stretch - stretch.mean()).astype(np.float32))
+    return {start: np.array(found) for start, found in leads.items()}
+
+
+def _add_ventricular(pool: Pool, stretches: dict[int, np.ndarray], peaks: np.ndarray) -> None:
+    rich, beats = [], []
+    for start, leads in stretches.items():
+        inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + STRETCH - AFTER_R)] - start
+        if len(inside):
+            rich.append(leads)
+            filtered = quiet.highpass(leads).astype(np.float32)
+            beats += [filtered[:, peak - BEFORE_R : peak + AFTER_R] for peak in inside]
+    if len(rich) >= 2:
+        pool.groups["ventricular"].append(rich)
+    if beats:
+        pool.ventricular_beats.append(beats)
+
+
+def collect(data: PhysioNet) -> Pool:
+    """Scan the training patients of the four ECG databases."""
+    pool = Pool(defaultdict(list), [])
+    rhythms = data.rhythms()
+    for database, limit_db in QUIET_DB.items():
+        for name in tqdm(data.records(database, "train"), desc=database, disable=None):
+            rhythm = rhythms[name] if database == "challenge-2017" else ""
+            if rhythm == "~":
+                continue
+            signal = data.load(database, name, fs=FS).signal
+            if database == "challenge-2017":
+                signal = signal[3 * FS :]  # The fingers are still settling.
+                if len(signal) < STRETCH:
+                    continue
+            elif database == "ptb-xl":
+                signal = signal[:-40]  # The last samples are held.
+            # Fibrillation waves raise the noise estimate, yet must be learned.
+            stretches = _quiet_stretches(signal, limit_db + 2 * (rhythm == "A"))
+            if stretches:
+                pool.groups[database + rhythm].append(list(stretches.values()))
+            if database == "qtdb":
+                samples, symbols = data.marks(name, "atr")
+                peaks = np.round(samples[symbols == "V"] * FS / 250).astype(int)
+                _add_ventricular(pool, stretches, peaks)
+    return pool
