@@ -1,0 +1,50 @@
+"""What identifies a Keras model in the run cache, the same in every process."""
+
+import inspect
+import json
+from types import CodeType
+from typing import Any
+
+import keras
+import numpy as np
+
+
+def architecture(model: keras.Model) -> Any:
+    """The model's configuration, less the names and ids that differ between identical builds."""
+    aliases = {part.name: f"part_{index}" for index, part in enumerate(_parts(model))}
+
+    def anonymous(value: Any) -> Any:
+        if isinstance(value, dict):
+            unstable = ("name", "shared_object_id", "compile_config", "build_config")
+            return {key: anonymous(item) for key, item in value.items() if key not in unstable}
+        if isinstance(value, list):
+            return [anonymous(item) for item in value]
+        return aliases.get(value, value) if isinstance(value, str) else value
+
+    return anonymous(json.loads(model.to_json()))
+
+
+def _parts(model: keras.Model) -> list[Any]:
+    parts = [model]
+    for part in getattr(model, "operations", None) or getattr(model, "layers", []):
+        parts += _parts(part)
+    return parts
+
+
+def _bytecode(code: CodeType) -> str:
+    constants = [_bytecode(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    return f"{code.co_code.hex()}{code.co_names}{constants}"
+
+
+def custom_code(model: keras.Model, sample: np.ndarray) -> Any:
+    """A configuration names custom layers and functions without their code, so try them out."""
+    kinds = {type(part) for part in _parts(model)}
+    custom = [kind for kind in kinds if not kind.__module__.startswith("keras.")]
+    text = model.to_json()
+    if not custom and '"class_name": "function"' not in text and "__lambda__" not in text:
+        return None
+    methods = [
+        value for kind in custom for value in vars(kind).values() if inspect.isfunction(value)
+    ]
+    code = sorted(_bytecode(method.__code__) for method in methods)
+    return [code, [f"{value:.3e}" for value in np.asarray(model(sample)).ravel()[:256]]]
