@@ -66,7 +66,7 @@ def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Meth
 def train(
     model: keras.Model, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
 ) -> Method:
-    """Train with Adam for ``seconds`` of processor time, the rate falling to zero as it runs out."""
+    """Train with Adam for ``seconds`` of processor time; the rate falls to zero at the end."""
     pair = material(data, seed)
     gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
     sample = pair[0][:1, :WINDOW, None]
@@ -88,7 +88,7 @@ def train(
     optimizer.build(model.trainable_variables)
     state, checkpoint = [*model.variables, *optimizer.variables], folder / "checkpoint.npz"
     notes = _cache.restore(checkpoint, state) if checkpoint.exists() else {"step": 0, "spent": 0.0}
-    step, spent = notes["step"], notes["spent"]
+    step, spent = int(notes["step"]), notes["spent"]
     first_step, saved = step, spent
     while spent < seconds:
         optimizer.learning_rate = PEAK_RATE * min(1, (step + 1) / 20, 2 * (1 - spent / seconds))

@@ -8,10 +8,14 @@ import shutil
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import nbformat
 import papermill
+import yaml
 
 from ecgkit import _summary
 from ecgkit._data import catalog, download
@@ -93,6 +97,17 @@ def _tidy(path: Path, synthetic: bool) -> None:
     nbformat.write(notebook, path)
 
 
+@contextmanager
+def _diverted_stderr(log: Path) -> Iterator[TextIO]:
+    """Send what the kernel's native libraries print to a file. Yields the real stderr."""
+    with os.fdopen(os.dup(2), "w") as terminal, log.open("w") as file:
+        os.dup2(file.fileno(), 2)
+        try:
+            yield terminal
+        finally:
+            os.dup2(terminal.fileno(), 2)
+
+
 def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str | None:
     """Run one notebook into ``folder``. Returns what went wrong, if anything did.
 
@@ -101,9 +116,9 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
     draft = folder.with_name(f"{folder.name}.unfinished")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
-    executed = draft / notebook.name
+    executed, log = draft / notebook.name, draft / "kernel.log"
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), _diverted_stderr(log) as terminal:
             papermill.execute_notebook(
                 notebook,
                 executed,
@@ -112,7 +127,8 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
                 progress_bar={
                     "desc": notebook.stem,
                     "leave": False,
-                    "disable": not sys.stderr.isatty(),
+                    "file": terminal,
+                    "disable": None,
                 },
                 cwd=notebook.parent,
                 extra_arguments=["--log-level=ERROR"],
@@ -125,14 +141,13 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
     finally:
         if executed.exists():
             _tidy(executed, bool(parameters["synthetic"]))
+    log.unlink()
     shutil.rmtree(folder, ignore_errors=True)
     draft.rename(folder)
     return None
 
 
 def _setting(text: str) -> tuple[str, object]:
-    import yaml
-
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected name=value, got {text!r}")
@@ -176,15 +191,13 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"{notebook.stem} ...")
         if problem := execute(notebook, options.results / label / notebook.stem, parameters):
             failures[notebook.stem] = problem
-        print(
-            f"  {'FAILED in ' + problem if problem else 'done'} ({time.perf_counter() - began:.0f} s)"
-        )
+        outcome = f"FAILED in {problem}" if problem else "done"
+        print(f"  {outcome} ({time.perf_counter() - began:.0f} s)")
     if label == "paper":
         _summary.write(options.results)
     marked = " They are SYNTHETIC." if synthetic else ""
-    print(
-        f"{len(notebooks) - len(failures)} of {len(notebooks)} notebooks ran. Results: {options.results / label}.{marked}"
-    )
+    passed = f"{len(notebooks) - len(failures)} of {len(notebooks)} notebooks ran"
+    print(f"{passed}. Results are in {options.results / label}.{marked}")
     for name, problem in failures.items():
         print(f"{name} failed in {problem}", file=sys.stderr)
     return 1 if failures else 0

@@ -100,14 +100,14 @@ class CommonTest:
         """Run ``method(signal, fs)`` on every case.
 
         Returns a row per case: ``patient``, ``record``, ``lead``, ``noise``, ``level``, the
-        output's ``snr`` and its ``gain`` in dB (NaN with no noise), and the ``seconds`` taken.
+        output's ``snr`` and its ``gain`` in dB (NaN with no noise), and processor ``seconds``.
         """
         method(self._cases[0][-1].copy(), FS)  # Loading and compiling are not timed.
         rows = []
         for stretch, kind, level, noisy in self._cases:
-            began = time.perf_counter()
+            began = time.process_time()
             output = np.asarray(method(noisy.copy(), FS))
-            seconds = time.perf_counter() - began
+            seconds = time.process_time() - began
             if output.shape != noisy.shape or not np.isfinite(output).all():
                 raise ValueError(
                     f"The method must return finite values of its input's shape {noisy.shape}. "
@@ -126,8 +126,8 @@ class CommonTest:
     ) -> Method:
         """Train a batch x samples x 1 model on the training patients, and return it as a method.
 
-        It gets ``seconds`` of training steps, on windows of 512 samples that are high-passed and
-        scaled for it. ``unit_range`` shifts them into 0..1, for a sigmoid output. The run is cached.
+        It gets ``seconds`` of processor time, on windows of 512 samples that are high-passed and
+        scaled for it. ``unit_range`` shifts them into 0..1, for a sigmoid output. Runs are cached.
         """
         from ecgkit import _contest
 

@@ -11,7 +11,7 @@ FLANK_HZ = 4.5  # Wide enough to hold the next harmonic of the fastest heart rat
 PROMINENCE = 2.0
 FAINTEST = 10 ** (-26 / 10)  # Of the signal's power. Fainter hum is left: no harm is done.
 LOWEST_ALIAS_HZ = 1.5  # Below this a line cannot be told from the heart's own.
-_BLOCK_SECONDS = 12
+_HEART_BAND_HZ = 35
 
 
 def _alias(frequency: float, fs: float) -> float:
@@ -61,7 +61,7 @@ def _fit(block: np.ndarray, live: np.ndarray, tones: list[float], fs: float) -> 
     columns = []
     for tone in tones:
         # Amplitude and phase may drift; slowly, where the heart has power at the same frequency.
-        pieces = max(1, round(time[-1] / (1.5 if tone > 35 else 4)))
+        pieces = max(1, round(time[-1] / (1.5 if tone > _HEART_BAND_HZ else 12)))
         hats = np.maximum(
             1 - np.abs(time * (pieces / time[-1]) - np.arange(pieces + 1)[:, None]), 0
         )
@@ -76,7 +76,9 @@ def _fit(block: np.ndarray, live: np.ndarray, tones: list[float], fs: float) -> 
 
 def remove(lead: np.ndarray, live: np.ndarray, fs: float) -> np.ndarray:
     """``lead`` less its hum. Samples that are not ``live`` are neither used nor changed."""
-    places = windows.spans(len(lead), int(_BLOCK_SECONDS * fs), int(fs))
+    # Among the heart's own harmonics, it takes a longer look to tell a line apart.
+    in_band = min(_alias(mains, fs) for mains in MAINS_HZ) < _HEART_BAND_HZ
+    places = windows.spans(len(lead), int((30 if in_band else 12) * fs), int(fs))
     blocks = np.array([lead[place] for place in places], np.float32)
     blocks -= blocks.mean(axis=1, keepdims=True)
     blocks *= np.hanning(blocks.shape[1]).astype(np.float32)

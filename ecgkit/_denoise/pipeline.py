@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,16 +85,21 @@ def _clean_chunk(chunk: np.ndarray, fs: float, method: Method) -> np.ndarray:
     return lead
 
 
+def clean_lead(lead: Any, fs: float, method: Method, out: Any) -> None:
+    """Clean one lead into ``out``. Both need only be sliceable, so both may lie on disk."""
+    longest = min(_CHUNK_SAMPLES, int(_CHUNK_SECONDS * fs))
+    places = windows.spans(len(lead), longest, int(_CHUNK_OVERLAP_SECONDS * fs))
+    windows.join((_clean_chunk(lead[place], fs, method) for place in places), places, out)
+
+
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
     """Check the input, and clean each lead with ``method``."""
     fs = inputs.rate(fs)
     array = inputs.samples(signal, fs)
     leads = array.reshape(len(array), -1)
     cleaned = np.empty(leads.shape)
-    longest = min(_CHUNK_SAMPLES, int(_CHUNK_SECONDS * fs))
-    places = windows.spans(len(leads), longest, int(_CHUNK_OVERLAP_SECONDS * fs))
     for lead, out in zip(leads.T, cleaned.T, strict=True):
-        windows.join((_clean_chunk(lead[place], fs, method) for place in places), places, out)
+        clean_lead(lead, fs, method, out)
     return cleaned.reshape(array.shape)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,14 @@ def _fade(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.clip(np.linspace(-0.25, 1.25, length), 0, 1)) ** 2
 
 
-def join(pieces: Iterable[np.ndarray], places: list[slice], out: np.ndarray) -> np.ndarray:
-    """Write the pieces into ``out``, cross-fading where they overlap."""
+def join(pieces: Iterable[np.ndarray], places: list[slice], out: Any) -> Any:
+    """Write the pieces into ``out`` (an array, or anything sliced like one), cross-fading them."""
     filled = 0
     for piece, place in zip(pieces, places, strict=True):
         shared = filled - place.start
         if shared:
             earlier = out[place.start : filled]
-            earlier += _fade(shared) * (piece[:shared] - earlier)
+            out[place.start : filled] = earlier + _fade(shared) * (piece[:shared] - earlier)
         out[filled : place.stop] = piece[shared:]
         filled = place.stop
     return out

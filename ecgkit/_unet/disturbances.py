@@ -73,6 +73,14 @@ def _other(length: int, rng: np.random.Generator) -> np.ndarray:
     return coloured * _envelope(length, rng.uniform(0, 1.2), rng)
 
 
+def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
+    """Lone smooth humps, each wider than any QRS."""
+    time, found = np.arange(length) / FS, np.zeros(length)
+    for centre in rng.uniform(0, time[-1], 1 + rng.poisson(0.5 * time[-1])):
+        found += rng.normal(0, 2) * np.exp(-0.5 * ((time - centre) / rng.uniform(0.05, 0.2)) ** 2)
+    return found
+
+
 def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
     """Noise of unit variance. ``recorded`` maps each kind to channels x samples."""
 

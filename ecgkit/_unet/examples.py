@@ -5,7 +5,7 @@ from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._data.quiet import FS
 from ecgkit._denoise.features import prepare
-from ecgkit._unet import disturbances, hearts
+from ecgkit._unet import disturbances, hearts, rarities
 from ecgkit._unet.pool import Pool
 
 HIGHPASS_HZ = 0.5
@@ -17,12 +17,13 @@ def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 
 def _example(
-    pool: Pool, recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
+    pool: Pool, recorded: dict[str, np.ndarray], length: int, rare: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Input, target, and the weight of each sample in the loss."""
     total = next_fast_len(max(length + 2 * MARGIN, 2048), real=True)
     hertz = disturbances.frequencies(total)
     raw = hearts.draw(pool, total, rng)
+    weight = rarities.add(raw, pool, rng) if rare else np.ones(total, np.float32)
     ratio = (hertz / HIGHPASS_HZ) ** 4
     target = _filtered(raw, ratio / (1 + ratio))
     spread = target.std() + np.float32(1e-9)
@@ -40,6 +41,8 @@ def _example(
     else:
         snr_db = rng.uniform(-2, 14) if rng.random() < 0.75 else rng.uniform(-9, 24)
         noisy = target + disturbances.draw(recorded, total, rng) * 10 ** (-snr_db / 20)
+    if rare and rng.random() < 0.03:
+        noisy += disturbances.bumps(total, rng)
     if rng.random() < 0.2:
         noisy += own_wander
     if rng.random() < 0.03:
@@ -50,8 +53,7 @@ def _example(
         noisy, target = _filtered(noisy, band), _filtered(target, band)
 
     first = (total - length) // 2
-    noisy, target = noisy[first : first + length], target[first : first + length]
-    weight = np.ones(length, np.float32)
+    noisy, target, weight = (part[first : first + length] for part in (noisy, target, weight))
     if rng.random() < 0.08:
         _spoil_a_moment(noisy, weight, rng)
     return noisy, target, weight
@@ -74,13 +76,20 @@ def _spoil_a_moment(noisy: np.ndarray, weight: np.ndarray, rng: np.random.Genera
 
 
 def batch(
-    pool: Pool, recorded: dict[str, np.ndarray], size: int, length: int, rng: np.random.Generator
+    pool: Pool,
+    recorded: dict[str, np.ndarray],
+    size: int,
+    length: int,
+    rare: bool,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Network inputs, and (target, weight) along the last axis.
 
     The weights undo the inputs' scaling: a weighted squared error is relative to the ECG's power.
+    ``rare`` adds the findings of :mod:`rarities`.
     """
-    drawn = [_example(pool, recorded, length, rng) for _ in range(size)]
+    drawn = [_example(pool, recorded, length, rare, rng) for _ in range(size)]
     noisy, target, weight = (np.array(part, np.float32) for part in zip(*drawn, strict=True))
     features, scale = prepare(noisy, FS, HIGHPASS_HZ)
+    scale = np.maximum(scale, 1e-12)  # A window of pure noise may happen to be flat.
     return features, np.stack([target / scale, weight * scale**2], axis=-1)

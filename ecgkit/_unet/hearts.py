@@ -46,22 +46,24 @@ def _mix_leads(leads: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return first
 
 
-def _beats(ecg: np.ndarray) -> np.ndarray:
+def beats(ecg: np.ndarray) -> np.ndarray:
+    """Roughly where the QRS complexes are, away from both ends."""
     slope = uniform_filter1d(np.abs(ecg[4:] - ecg[:-4]), 25)
     peaks = find_peaks(slope, height=0.45 * np.quantile(slope, 0.99), distance=FS // 4)[0] + 2
     return peaks[(peaks > FS // 2) & (peaks < len(ecg) - FS)]
 
 
-def _erase(ecg: np.ndarray, start: int, stop: int) -> None:
+def erase(ecg: np.ndarray, start: int, stop: int) -> None:
+    """Fade a stretch, in place, into a straight line."""
     line = np.linspace(ecg[start : start + 8].mean(), ecg[stop - 8 : stop].mean(), stop - start)
     ecg[start:stop] += tukey(stop - start, 24 / (stop - start)) * (line - ecg[start:stop])
 
 
-def _odd_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
+def odd_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
     """A real ventricular beat, or a drawn one with a wide QRS and an opposite T; height 1."""
     if pool.ventricular_beats and rng.random() < 0.7:
-        beats = pool.ventricular_beats[rng.integers(len(pool.ventricular_beats))]
-        beat = _mix_leads(beats[rng.integers(len(beats))], rng)
+        real = pool.ventricular_beats[rng.integers(len(pool.ventricular_beats))]
+        beat = _mix_leads(real[rng.integers(len(real))], rng)
     else:
         time = np.arange(-BEFORE_R, AFTER_R) / FS
         waves = [
@@ -82,23 +84,23 @@ def _odd_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
 def _vary_rhythm(ecg: np.ndarray, pool: Pool, rng: np.random.Generator) -> None:
     """Now and then add ventricular beats, a pause or an ST shift, so that none reads as noise."""
     draw = rng.random()
-    if draw > 0.36 or len(peaks := _beats(ecg)) < 3:
+    if draw > 0.36 or len(peaks := beats(ecg)) < 3:
         return
     interval = int(min(np.median(np.diff(peaks)), FS))
     before, after = int(0.33 * interval), int(0.6 * interval)
     height = np.median([np.ptp(ecg[peak - 30 : peak + 30]) for peak in peaks])
     if draw < 0.24:
-        beat = _odd_beat(pool, rng) * height * np.exp(rng.uniform(-0.7, 0.9))
+        beat = odd_beat(pool, rng) * height * np.exp(rng.uniform(-0.7, 0.9))
         count = min(rng.geometric(0.45), len(peaks) // 2)
         early = rng.uniform(0, 0.3) * interval
         for peak in rng.choice(peaks, count, replace=False):
-            _erase(ecg, peak - before, peak + after)
+            erase(ecg, peak - before, peak + after)
             start = max(peak - int(early + rng.uniform(0, 10) + 0.35 * len(beat)), 0)
             ecg[start : start + len(beat)] += beat * rng.uniform(0.9, 1.1)
     elif draw < 0.29:
         first = int(rng.integers(len(peaks)))
         last = min(first + int(rng.geometric(0.4)) - 1, len(peaks) - 1)
-        _erase(ecg, peaks[first] - rng.choice([before, 35]), peaks[last] + after)
+        erase(ecg, peaks[first] - rng.choice([before, 35]), peaks[last] + after)
     else:
         plateau = tukey(int(rng.uniform(70, 110)), 0.5) * height * rng.uniform(-0.25, 0.25)
         for peak in peaks:

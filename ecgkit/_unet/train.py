@@ -12,12 +12,23 @@ from keras import ops
 from ecgkit import _cache, _common_test, metrics
 from ecgkit._denoise import network as shipped
 from ecgkit._denoise import pipeline
-from ecgkit._unet import disturbances, examples, export, hearts, loop, network, optimizer, pool
+from ecgkit._unet import (
+    disturbances,
+    examples,
+    export,
+    hearts,
+    loop,
+    network,
+    optimizer,
+    pool,
+    rarities,
+)
 from ecgkit.datasets import PhysioNet, StandIns
 
-STEPS = 36_000
+STEPS = 26_000
 PEAK_RATE = 1e-3
-DECAY_SHARE = 0.55
+DECAY_SHARE = 0.6
+PLAIN_STEPS = 10_000  # It learns the common case first. Rare findings join after these steps.
 # Error power, relative to the ECG's, below which the loss stops caring: about -33 dB.
 LOSS_FLOOR = 5e-4
 # (windows, samples) of successive steps. Long windows teach it to compare many beats, and short
@@ -64,23 +75,28 @@ def train(data: PhysioNet, output: Path, steps: int, seed: int, start: Path | No
         kind: np.ascontiguousarray(data.noise(kind, "train").T, np.float32)
         for kind in disturbances.RECORDED
     }
-    recipe = (disturbances, examples, hearts, loop, network, optimizer, pool, shipped.features)
+    recipe = (disturbances, examples, hearts, loop, network, optimizer, pool, rarities)
     stretches = (s for group in material.groups.values() for record in group for s in record)
     folder = _cache.run_folder(
         {
-            "code": _cache.source_digest(*recipe, log_error),
+            "code": _cache.source_digest(*recipe, shipped.features, log_error),
             "data": _cache.digest(*stretches, *recorded.values()),
             "weights": _cache.digest(*model.get_weights()),
-            "recipe": [steps, seed, PEAK_RATE, DECAY_SHARE, LOSS_FLOOR, SHAPES],
+            "recipe": [steps, seed, PEAK_RATE, DECAY_SHARE, PLAIN_STEPS, LOSS_FLOOR, SHAPES],
             "keras": keras.__version__,
         }
     )
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
     peak = PEAK_RATE / 4 if start else PEAK_RATE
+
+    def draw(step: int, rng: np.random.Generator) -> loop.Batch:
+        rare = bool(start) or step >= PLAIN_STEPS
+        return examples.batch(material, recorded, *SHAPES[step % len(SHAPES)], rare, rng)
+
     history = loop.run(
         model,
         log_error,
-        lambda step, rng: examples.batch(material, recorded, *SHAPES[step % len(SHAPES)], rng),
+        draw,
         steps=steps,
         rate=lambda step: loop.learning_rate(step, steps, peak, DECAY_SHARE),
         seed=seed,

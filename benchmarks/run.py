@@ -1,0 +1,156 @@
+"""``make bench``: speed and memory. Run it on an idle machine. Name benchmarks to run only those."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import neurokit2
+import numpy as np
+import pandas as pd
+import psutil
+
+import ecgkit
+from ecgkit.datasets import PhysioNet
+from ecgkit.results import _hardware
+
+FS = 360
+Rows = Iterator[tuple[str, float, str]]  # What was measured, its value, and its target.
+
+
+def best_of(call: Callable[[], object], repeat: int) -> float:
+    call()
+    return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def noisy_ecg(seconds: int) -> np.ndarray:
+    minutes = ecgkit.synthesize(600, FS, heart_rate_sd=3, noise=0.1, seed=0)
+    return np.resize(minutes, seconds * FS)
+
+
+def watch(*arguments: str) -> tuple[float, float, str]:
+    """Run Python. Returns its seconds, its peak memory with its children in GB, and its output."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True)
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        except psutil.Error:
+            pass
+        time.sleep(0.02)
+    seconds, output = time.perf_counter() - began, process.communicate()[0]
+    if process.returncode:
+        sys.exit(f"{' '.join(arguments)} failed:\n{output}")
+    return seconds, peak / 1e9, output
+
+
+def synthesis() -> Rows:
+    ours = best_of(lambda: ecgkit.synthesize(60, 512, heart_rate=70, seed=0), 10)
+    theirs = best_of(
+        lambda: neurokit2.ecg_simulate(60, sampling_rate=512, method="ecgsyn", random_state=0), 2
+    )
+    yield "Synthesis of 60 s at 512 Hz: times faster than NeuroKit2", theirs / ours, "at least 50"
+
+
+def hour() -> Rows:
+    signal = noisy_ecg(3600)
+    theirs = best_of(lambda: neurokit2.ecg_clean(signal, FS), 10)
+    ours = best_of(lambda: ecgkit.denoise(signal, FS), 5)
+    yield "One hour at 360 Hz: seconds", ours, ""
+    yield "One hour at 360 Hz: times NeuroKit2's ecg_clean", ours / theirs, "at most 40"
+    signal += ecgkit.noise.mains(len(signal), FS, amplitude=0.2, seed=0)
+    ours = best_of(lambda: ecgkit.denoise(signal, FS), 3)
+    yield "The same with mains hum: times NeuroKit2's ecg_clean", ours / theirs, "at most 40"
+
+
+def day() -> Rows:
+    program = (
+        "import sys, time, numpy, ecgkit\n"
+        "part = ecgkit.synthesize(600, 360, noise=0.1, seed=0)\n"
+        "ecgkit.denoise(part, 360)\n"
+        "signal = numpy.resize(part, int(sys.argv[1]))\n"
+        "began = time.perf_counter()\n"
+        "ecgkit.denoise(signal, 360)\n"
+        "print(time.perf_counter() - began)"
+    )
+    samples = 24 * 3600 * FS
+    tenth = float(watch("-c", program, str(samples // 10))[2])
+    _, memory, whole = watch("-c", program, str(samples))
+    yield "24 hours, one lead: times as long as 2.4 hours", float(whole) / tenth, "about 10"
+    yield "24 hours, one lead: GB above input and output", memory - 16 * samples / 1e9, "under 1"
+
+
+def start() -> Rows:
+    program = "import numpy, ecgkit; ecgkit.denoise(numpy.sin(numpy.arange(3600)), 360)"
+    yield (
+        "Python's start to a first result on 10 s: seconds",
+        min(watch("-c", program)[0] for _ in range(3)),
+        "under 2",
+    )
+    yield (
+        "ecgkit --help: seconds",
+        min(watch("-m", "ecgkit", "--help")[0] for _ in range(3)),
+        "under 0.5",
+    )
+
+
+def holter() -> Rows:
+    measured = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seconds in (8640, 86_400):
+            source, output, report = (
+                f"{folder}/{name}"
+                for name in (f"in{seconds}.hea", f"out{seconds}.hea", f"{seconds}.html")
+            )
+            leads = np.broadcast_to(noisy_ecg(seconds)[:, None], (seconds * FS, 3))
+            ecgkit.write(source, ecgkit.Recording(leads, FS, ["I", "II", "V5"], ["mV"] * 3))
+            measured.append(
+                watch("-m", "ecgkit", "denoise", source, "-o", output, "--report", report)
+            )
+        size = Path(report).stat().st_size / 1e6
+    (short, _, _), (long, memory, _) = measured
+    yield "24-hour, 3-lead WFDB file with report: seconds", long, ""
+    yield "That file: times as long as one of 2.4 hours", long / short, "about 10"
+    yield "That file: GB of memory", memory, "under 2"
+    yield "That file: MB of HTML report", size, ""
+
+
+def cinc() -> Rows:
+    folder = PhysioNet().root / "challenge-2017" / "training2017"
+    if not folder.is_dir():
+        print("Skipped the CinC batch: run `make reproduce ONLY=03` once, to get the data.")
+        return
+    with tempfile.TemporaryDirectory() as output:
+        headers = [str(header) for header in sorted(folder.glob("*.hea"))]
+        seconds, memory, _ = watch("-m", "ecgkit", "denoise", *headers, "-o", output, "--jobs", "2")
+    yield f"Batch of {len(headers):,} CinC records, 2 jobs: seconds", seconds, ""
+    yield "That batch: GB of memory", memory, "under 2"
+
+
+def main() -> None:
+    benchmarks = {each.__name__: each for each in (synthesis, hour, day, start, holter, cinc)}
+    if unknown := set(sys.argv[1:]) - set(benchmarks):
+        sys.exit(
+            f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(benchmarks)}."
+        )
+    print(json.dumps(_hardware()))
+    rows = []
+    for name in sys.argv[1:] or benchmarks:
+        for measure, value, target in benchmarks[name]():
+            print(
+                f"{measure}: {value:.3g}" + (f" (target: {target})" if target else ""), flush=True
+            )
+            rows.append((measure, float(f"{value:.3g}"), target))
+    Path("results").mkdir(exist_ok=True)
+    pd.DataFrame(rows, columns=["measure", "value", "target"]).to_csv(
+        "results/bench.csv", index=False
+    )
+
+
+if __name__ == "__main__":
+    main()

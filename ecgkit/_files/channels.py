@@ -1,0 +1,141 @@
+"""A channel of a file, whose samples are fetched a slice at a time."""
+
+import tempfile
+import warnings
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from ecgkit._checks import EcgkitWarning
+
+Role = Literal["ecg", "other", "unknown"]
+
+BLOCK = 2**20
+MAX_VALUES = 10**10  # A week of 12 leads at 1 kHz is 7.3 billion.
+MAX_MISSING = 5 * 10**7  # Samples that jumps in time may add to a channel.
+MAX_WHOLE_BYTES = 2**30  # For formats that must be read in one piece.
+
+
+class FileError(ValueError):
+    """A file cannot be read or written as asked. The text never quotes a header's personal details."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EcgkitWarning, stacklevel=3)
+
+
+def check_size(values: int) -> None:
+    if values > MAX_VALUES:
+        raise FileError(
+            f"it claims {values:,} samples in all, and the limit is {MAX_VALUES:,}. "
+            "Check the header, or split the recording."
+        )
+
+
+def check_whole(size: int, kind: str) -> None:
+    if size > MAX_WHOLE_BYTES:
+        raise FileError(
+            f"it holds {size / 2**30:.1f} GB, and the limit for {kind} is 1 GB. "
+            "Split it, or save it as EDF, WFDB or .npy, which are read in pieces."
+        )
+
+
+class Samples(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, span: slice, /) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """Samples that ``fetch(start, stop)`` supplies on demand."""
+
+    length: int
+    fetch: Callable[[int, int], np.ndarray]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(self.length)
+        return np.asarray(self.fetch(start, stop), float) if stop > start else np.empty(0)
+
+
+class Spool:
+    """Writable samples in a temporary file."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(self._length)
+        self._file.seek(8 * start)
+        return np.frombuffer(self._file.read(8 * (stop - start))).copy()
+
+    def __setitem__(self, span: slice, values: np.ndarray) -> None:
+        self._file.seek(8 * span.start)
+        self._file.write(np.ascontiguousarray(values, float).data)
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: str
+    fs: float
+    samples: Samples
+    role: Role = "unknown"
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        for start in range(0, len(self.samples), BLOCK):
+            yield np.asarray(self.samples[start : start + BLOCK], float)
+
+
+def scattered(values: Samples, positions: np.ndarray, run: int = 1) -> Lazy:
+    """``values`` laid out in runs of ``run`` samples that start at ``positions``, NaN between."""
+    length = int(positions[-1]) + run
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        first, last = np.searchsorted(positions, [start - run + 1, stop])
+        places = (positions[first:last, None] + np.arange(run)).ravel() - start
+        inside = (places >= 0) & (places < stop - start)
+        out = np.full(stop - start, np.nan)
+        out[places[inside]] = values[first * run : last * run][inside]
+        return out
+
+    return Lazy(length, fetch)
+
+
+def on_grid(channel: Channel, fs: float, length: int) -> Channel:
+    """The channel at another rate, for formats that have only one. Each value is the nearest."""
+    own = len(channel.samples)
+    if channel.fs == fs and own == length:
+        return channel
+    if channel.fs != fs:
+        warn(
+            f"Channel {channel.name} is stored at {fs:g} Hz, not its own {channel.fs:g} Hz. "
+            "Write .npz or .edf to keep every rate."
+        )
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        exact = np.arange(start, stop) * (channel.fs / fs)
+        rows = np.minimum(exact.round().astype(int), own - 1)
+        found = np.asarray(channel.samples[rows[0] : rows[-1] + 1], float)[rows - rows[0]]
+        return np.where(exact < own, found, np.nan)
+
+    return replace(channel, fs=fs, samples=Lazy(length, fetch))
+
+
+def rows(channels: list[Channel]) -> Iterator[np.ndarray]:
+    """Blocks of samples x channels, from channels of one length."""
+    step = max(1, 2 * BLOCK // len(channels))
+    for start in range(0, len(channels[0].samples), step):
+        yield np.column_stack(
+            [np.asarray(c.samples[start : start + step], float) for c in channels]
+        )

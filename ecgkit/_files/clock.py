@@ -1,0 +1,108 @@
+"""From a time column or a counter to a sampling rate, and to each row's place in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ecgkit._files import names
+from ecgkit._files.channels import MAX_MISSING, FileError
+
+# Time units lie 1,000 apart, so at most one of them gives a rate in this range.
+PLAUSIBLE_HZ = (20, 16_000)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """``step`` per sample in the column's unit, its relative error, and each row's sample number."""
+
+    step: float
+    error: float
+    positions: np.ndarray
+
+
+def checked_positions(missing_before: np.ndarray) -> np.ndarray:
+    """Each row's sample number, given how many samples are missing just before it."""
+    if not (total := missing_before.sum()) <= MAX_MISSING:
+        raise FileError(
+            f"its time jumps (most at data row {missing_before.argmax() + 1}) by {total:,.0f} "
+            f"samples, and the limit is {MAX_MISSING:,}. Correct the time, or split the file there."
+        )
+    return np.arange(len(missing_before)) + np.cumsum(missing_before).astype(np.int64)
+
+
+def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+    """Which steps between stamps are dropouts, rather than rounding or jitter."""
+    counts, steps = np.diff(rows), np.diff(stamps)
+    each = steps / counts
+    usual = np.median(each)
+    shortest = np.quantile(each, 0.01) / usual if usual > 0 else 0
+    if shortest > 0.6:
+        gaps = steps > (counts + 0.5 + 0.8 * (1 - shortest)) * usual
+        in_bursts = gaps.sum() >= 8 and steps[gaps].sum() > 0.5 * steps.sum()
+        if gaps.mean() < 0.1 and not in_bursts:
+            return gaps
+    # Stamps that are coarse, or that arrive in bursts: a gap must exceed what they catch up again.
+    lag = int(np.clip(len(stamps) // 8, 1, 512))
+    usual = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
+    late = stamps - usual * rows
+    caught_up = maximum_filter1d(late, lag, origin=(lag - 1) // 2) - late
+    return steps - usual * counts > 1.5 * np.quantile(caught_up, 0.99) + usual
+
+
+def from_times(times: np.ndarray) -> Clock | None:
+    """Split at gaps, then fit one step to all pieces. ``None`` if the column is no clock."""
+    rows = np.flatnonzero(np.isfinite(times))
+    rows = rows[np.diff(times[rows], prepend=np.nan) != 0]  # A repeated stamp counts once.
+    if len(rows) > 3 and rows[1] - rows[0] < np.median(np.diff(rows)):
+        rows = rows[1:]  # The first tick of a coarse clock began before the recording did.
+    if len(rows) < 3:
+        return None
+    stamps = times[rows] - times[rows[0]]
+    gaps = _gaps(rows, stamps)
+    piece = np.concatenate([[0], np.cumsum(gaps)])
+    sizes = np.bincount(piece)
+    x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
+    steps = np.diff(stamps)
+    back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
+    if back.any():
+        raise FileError(
+            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows or "
+            "split the file there, or pass --fs (fs= in Python) to ignore the time column."
+        )
+    if not x.any() or not (step := float(x @ y / (x @ x))) > 0:
+        return None
+    missing = np.zeros(len(times))
+    missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - np.diff(rows)[gaps], 0)
+    scatter = np.std(y - step * x) / (step * np.abs(x).max())
+    return Clock(step, float(scatter), checked_positions(missing))
+
+
+def counter_steps(values: np.ndarray) -> np.ndarray | None:
+    """The samples missing before each row, if ``values`` count up by one and maybe wrap around."""
+    if len(values) < 4 or np.mean(np.diff(values) == 1) < 0.7:
+        return None
+    known = np.flatnonzero(np.isfinite(values))
+    steps, rows = np.diff(values[known]), np.diff(known)
+    if (steps < 0).any():
+        steps = steps % (np.ptp(values[known]) + 1)
+    if np.mean(steps == rows) < 0.9:
+        return None
+    missing = np.zeros(len(values))
+    missing[known[1:]] = np.maximum(steps - rows, 0)
+    return missing
+
+
+def rate(clock: Clock, unit: str) -> float | None:
+    """The rate in Hz. With no ``unit``, the one unit that gives an ECG's rate is taken."""
+    if unit in names.SECONDS:
+        fs = 1 / (clock.step * names.SECONDS[unit])
+    else:
+        rates = (1 / (clock.step * scale) for scale in (1, 1e-3, 1e-6, 1e-9))
+        fitting = [fs for fs in rates if PLAUSIBLE_HZ[0] <= fs <= PLAUSIBLE_HZ[1]]
+        if not fitting:
+            return None
+        fs = fitting[0]
+    # The fewest decimals that the stamps' own scatter allows.
+    slack = fs * min(max(clock.error, 1e-9), 2e-4)
+    return next((round(fs, n) for n in range(7) if abs(round(fs, n) - fs) <= slack), fs)

@@ -1,0 +1,54 @@
+"""From a text file's bytes to lines with plain digits and signs."""
+
+import codecs
+import re
+import unicodedata
+
+from ecgkit._files.channels import FileError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_PLAIN = str.maketrans(
+    "−–٫٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹“”„‘’",
+    '--.01234567890123456789"""\'\'',
+    "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069",
+)
+
+
+def _text(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, "replace")
+    even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
+    if max(even, odd) > 0.35 * len(raw[:4096]) > 10 * min(even, odd):
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits and µ are the same in all Western code pages: a wrong guess can only garble a label.
+        lenient = raw.decode("utf-8", "replace")
+        if re.search(r"[^\x00-\x7f\ufffd]", lenient[:8192]) and "\ufffd" not in lenient[:8192]:
+            return lenient
+        return raw.replace(b"\xe6V", b"\xb5V").decode("cp1252", "replace")  # DOS's µ
+
+
+def lines(raw: bytes) -> list[str]:
+    """The file's lines, whatever its encoding and line ends."""
+    text = _text(raw).rstrip("\x00\x1a")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > 0.02 * len(text[:4096]):
+        raise FileError(
+            "it is neither text nor a format that ecgkit knows. Export it as CSV, EDF or WFDB."
+        )
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
+    return (
+        text.replace("\x00", "?")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .split("\n")
+    )

@@ -1,0 +1,1 @@
+"""The before-and-after report, as HTML or PNG."""

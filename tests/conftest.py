@@ -1,0 +1,37 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import ecgkit
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path_factory, monkeypatch):
+    """No test sees the user's data or cache, or PhysioNet."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("ECGKIT_DATA", str(home / "data"))
+    monkeypatch.setenv("ECGKIT_CACHE", str(home / "runs"))
+    monkeypatch.setenv("ECGKIT_PHYSIONET_URL", "offline://")
+
+
+@pytest.fixture(scope="session")
+def ecg():
+    """30 s at 360 Hz, with no wander. Read-only, so that nothing can change its input."""
+    raw = ecgkit.synthesize(30, 360, heart_rate=70, heart_rate_sd=4, respiration=0, seed=1)
+    clean = ecgkit.filters.butterworth(raw, 360, high=None)
+    clean.flags.writeable = False
+    return clean
+
+
+@pytest.fixture(scope="session")
+def noisy(ecg):
+    spoiled = ecg + np.random.default_rng(0).normal(0, 0.05, len(ecg))
+    spoiled.flags.writeable = False
+    return spoiled

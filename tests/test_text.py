@@ -1,0 +1,353 @@
+"""The text reader, on small files in the shapes that devices and people write."""
+
+import datetime
+import json
+import warnings
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ecgkit
+from ecgkit import EcgkitWarning
+
+ECG = ecgkit.synthesize(4, 250, noise=0.02, seed=0).round(3)
+OTHER = (0.1 - ECG / 2).round(3)
+COUNTS = np.round(1000 + 200 * ECG).astype(int)
+MICRO = (ECG * 1000 + np.random.default_rng(0).random(len(ECG))).round(3)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("text") / "recording.csv"
+
+    def read(text, fs=None, encoding="utf-8"):
+        path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
+        return ecgkit.read(path, fs=fs)
+
+    return read
+
+
+def lines(row, values=ECG):
+    return "".join(row(index, value) + "\n" for index, value in enumerate(values))
+
+
+def comma(value):
+    return str(value).replace(".", ",")
+
+
+def stamp(index, start="2024-03-12T23:59:58"):
+    return datetime.datetime.fromisoformat(start) + datetime.timedelta(milliseconds=4 * index)
+
+
+APPLE = 'Name,Erika Muster\nGeburtstag,01.02.1990\nGerät,"Watch6,2"\n{}\n\n\nAbleitung,Ableitung I\nEinheit,µV\n\n'
+SIGNALS = {
+    "00:07": {"sensor": ["EDA", "ECG"], "column": ["nSeq", "I1", "A1", "A2"], "sampling rate": 250}
+}
+LAYOUTS = {  # The text, its only lead, and that lead's unit.
+    "apple": (
+        APPLE.format("Sample Rate,250 hertz") + lines(lambda i, v: str(v), MICRO),
+        MICRO,
+        "uV",
+    ),
+    "apple, decimal commas": (
+        APPLE.format("Messrate,250 Hertz") + lines(lambda i, v: comma(v), MICRO),
+        MICRO,
+        "uV",
+    ),
+    "apple, quoted": (
+        APPLE.format('Taajuus,"250,000 hertsiä"') + lines(lambda i, v: f'"{comma(v)}"', MICRO),
+        MICRO,
+        "uV",
+    ),
+    "apple, true minus": (
+        APPLE.format("サンプルレート,250ヘルツ")
+        + lines(lambda i, v: comma(v).replace("-", "−"), MICRO),
+        MICRO,
+        "uV",
+    ),
+    "polar logger": (
+        "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n"
+        + lines(
+            lambda i, v: (
+                f"{stamp(i).isoformat(timespec='milliseconds')};{599616 * 10**12 + i * 4 * 10**6};{4.0 * i};{v}"
+            ),
+            COUNTS,
+        ),
+        COUNTS,
+        "uV",
+    ),
+    "polar, optional cells": (
+        "time,ecg,hr,rr,marker\n"
+        + lines(lambda i, v: f"{17 * 10**17 + i * 4 * 10**6},{v}" + ",61,980" * (i % 250 == 9)),
+        ECG,
+        "",
+    ),
+    "shimmer": (
+        '"sep=\t"\nS_Timestamp_Unix_CAL\tS_ECG_EMG_Status1_CAL\tS_Accel_LN_X_CAL\tS_ECG_LL-RA_24BIT_CAL\t\nms\tno_units\tm/(s^2)\tmV\t\n'
+        + lines(lambda i, v: f"{1.7e12 + 4 * i:.13E}\t128.0\t{OTHER[i]}\t{v}\t"),
+        ECG,
+        "mV",
+    ),
+    "opensignals": (
+        f"# OpenSignals\n# {json.dumps(SIGNALS)}\n# EndOfHeader\n"
+        + lines(lambda i, v: f"{i % 16}\t0\t{i // 3}\t{v}\t", COUNTS),
+        COUNTS,
+        "",
+    ),
+    "physionet": (
+        "'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n"
+        + lines(lambda i, v: f"'0:{i / 250:06.3f}',{v}"),
+        ECG,
+        "mV",
+    ),
+    "physionet, dated": (
+        "'Time and date','II'\n'hh:mm:ss.mmm dd/mm/yyyy','mV'\n"
+        + lines(lambda i, v: f"'[{stamp(i):%H:%M:%S.%f %d/%m/%Y}]',{v}"),
+        ECG,
+        "mV",
+    ),
+    "physionet, interval": (
+        "'sample interval','II'\n'0.004 sec','mV'\n" + lines(lambda i, v: f"{i},{v}"),
+        ECG,
+        "mV",
+    ),
+    "rdsamp": (
+        "   Elapsed time     MLII\n      (seconds)     (mV)\n"
+        + lines(lambda i, v: f"{i / 250:15.3f}{v:9.3f}"),
+        ECG,
+        "mV",
+    ),
+    "past midnight": ("time,ecg\n" + lines(lambda i, v: f"{stamp(i):%H:%M:%S.%f},{v}"), ECG, ""),
+    "packets share a stamp": (
+        "timestamp,sample\n" + lines(lambda i, v: f"{5000 + i // 16 * 64},{v}", COUNTS),
+        COUNTS,
+        "",
+    ),
+    "a packet per row": (
+        "Timestamp,"
+        + ",".join(f"Sample{n}" for n in range(8))
+        + "\n"
+        + lines(lambda i, v: f"{32 * i}," + ",".join(map(str, v)), COUNTS.reshape(-1, 8)),
+        COUNTS,
+        "",
+    ),
+    "serial monitor": (lines(lambda i, v: f"{stamp(i):%H:%M:%S.%f} -> {v}", COUNTS), COUNTS, ""),
+    "serial plotter": (lines(lambda i, v: f"time:{4 * i},ECG:{v}", COUNTS), COUNTS, ""),
+    "comment header": (
+        "# Notch: 50 Hz\n# Sampling Rate (Hz):= 250.00\n# Labels:= ECG\n"
+        + lines(lambda i, v: str(v)),
+        ECG,
+        "",
+    ),
+    "sample period": ("Sample period: 4 ms\nUnits: mV\n" + lines(lambda i, v: str(v)), ECG, "mV"),
+    "one line": ("# fs=250\n" + ",".join(map(str, ECG)), ECG, ""),
+    "pandas index": (",time,ecg_mV\n" + lines(lambda i, v: f"{i},{i / 250},{v}"), ECG, "mV"),
+    "pandas default names": ("0,1\n" + lines(lambda i, v: f"{i / 250},{v}"), ECG, ""),
+    "text column and footer": (
+        "t,ecg,note\n" + lines(lambda i, v: f"{i / 250},{v},rest") + "Total,1000,\n",
+        ECG,
+        "",
+    ),
+    "thousands": (
+        "Zeit;EKG\n" + lines(lambda i, v: f"{comma(i / 250)};{v:,}".replace(";1,", ";1."), COUNTS),
+        COUNTS,
+        "",
+    ),
+    "quoted thousands": (
+        "time,ecg\n" + lines(lambda i, v: f'{i / 250},"{v:,}"', COUNTS),
+        COUNTS,
+        "",
+    ),
+    **{
+        f"time in units of {scale}": (lines(lambda i, v, scale=scale: f"{i * scale},{v}"), ECG, "")
+        for scale in (4, 4000, 4 * 10**6)
+    },
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_device_layouts(read, name):
+    text, expected, unit = LAYOUTS[name]
+    recording = read(text)
+    assert recording.fs == pytest.approx(250, rel=1e-6)
+    np.testing.assert_array_equal(recording.signal, expected[:, None])
+    assert recording.units == [unit]
+    assert "Muster" not in repr(recording)
+
+
+@settings(max_examples=120)
+@given(
+    delimiter=st.sampled_from([",", ";", "\t", " ", "|", ", "]),
+    decimal_comma=st.booleans(),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    title=st.sampled_from(["", "Ruhe-EKG für Erika Muster", "Export 2024-03-01"]),
+    case=st.sampled_from([str, str.upper, str.lower]),
+    quoted=st.booleans(),
+    fs=st.sampled_from([128, 130.061, 250, 360, 1000]),
+)
+def test_a_table_reads_the_same_however_it_was_saved(
+    read, delimiter, decimal_comma, encoding, newline, title, case, quoted, fs
+):
+    quoted = (quoted or (decimal_comma and "," in delimiter)) and delimiter != " "
+    rows = [[case("Time"), case("II"), case("V5")], ["s", "µV", "µV"]]
+    rows += [
+        [(comma if decimal_comma else str)(cell) for cell in (round(i / fs, 6), a, b)]
+        for i, (a, b) in enumerate(zip(ECG[:300], OTHER, strict=False))
+    ]
+    text = newline.join(
+        [title, *(delimiter.join(f'"{cell}"' if quoted else cell for cell in row) for row in rows)]
+    )
+    recording = read(text, encoding=encoding)
+    assert recording.fs == pytest.approx(fs, rel=1e-5)
+    assert (recording.leads, recording.units) == ([case("II"), case("V5")], ["uV", "uV"])
+    np.testing.assert_array_equal(recording.signal, np.column_stack([ECG, OTHER])[:300])
+
+
+@given(
+    st.lists(st.tuples(st.integers(20, 900), st.integers(1, 80)), max_size=4),
+    st.sampled_from([128, 200, 360, 500]),
+)
+def test_dropouts_become_nan_although_times_are_rounded(read, gaps, fs):
+    expected = ECG.copy()
+    for start, length in gaps:
+        expected[start : start + length] = np.nan
+    recording = read(
+        "".join(f"{i / fs:.3f},{v}\n" for i, v in enumerate(expected) if np.isfinite(v))
+    )
+    assert recording.fs == pytest.approx(fs, rel=1e-3)
+    np.testing.assert_array_equal(recording.signal[:, 0], expected)
+
+
+@pytest.mark.parametrize(
+    "late", [lambda i, rng: rng.normal(0, 0.002), lambda i, rng: (19 - i % 20) * 0.00399]
+)
+def test_jitter_and_bursts_are_no_dropouts(read, late):
+    rng = np.random.default_rng(0)
+    recording = read(
+        "time,ecg\n" + lines(lambda i, v: f"{i / 250 + late(i, rng) + 2 * (i >= 600):.6f},{v}")
+    )
+    assert recording.fs == pytest.approx(250, rel=2e-3)
+    assert np.isnan(recording.signal).sum() == pytest.approx(500, abs=20)
+    np.testing.assert_array_equal(recording.signal[np.isfinite(recording.signal)], ECG)
+
+
+def test_a_counter_is_no_clock_but_shows_lost_samples(read):
+    text = "'sample #','MLII','V5'\n" + "".join(
+        f"{i},{v},{v + 7}\n" for i, v in enumerate(COUNTS) if not 50 <= i < 60
+    )
+    with pytest.raises(ValueError, match="--fs"):
+        read(text)
+    recording = read(text, fs=360)
+    assert recording.leads == ["MLII", "V5"]
+    assert np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist() == [*range(50, 60)]
+
+
+def test_leads_off_marks_are_missing_samples(read):
+    recording = read(
+        "!\n" + lines(lambda i, v: "!" if 100 <= i < 400 else str(v), COUNTS) + "!\n", fs=190
+    )
+    assert np.flatnonzero(np.isnan(recording.signal)).tolist() == [0, *range(101, 401), 1001]
+
+
+def test_two_whole_number_columns_are_not_decimal_commas(read):
+    np.testing.assert_array_equal(
+        read(lines(lambda i, v: f"{v},{v - 500}", COUNTS), fs=250).signal[:, 1], COUNTS - 500
+    )
+
+
+def test_a_garbled_line_is_a_missing_sample_and_is_reported(read):
+    with pytest.warns(EcgkitWarning, match="1 cells of column 1"):
+        recording = read(lines(lambda i, v: "5?1" if i == 70 else str(v), COUNTS), fs=250)
+    assert np.flatnonzero(np.isnan(recording.signal)).tolist() == [70]
+
+
+def test_the_header_wins_over_the_time_column_with_a_warning(read):
+    with pytest.warns(EcgkitWarning, match="500 Hz, although the time column says 250"):
+        assert (
+            read("Sample rate: 500 Hz\ntime,ecg\n" + lines(lambda i, v: f"{i / 250},{v}")).fs == 500
+        )
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Erika Muster",
+        "Name,Erika Muster",
+        "Patient: Erika Muster",
+        "ECG of Erika Muster",
+        "Muster,Erika",
+    ],
+)
+@pytest.mark.parametrize("row", [lambda i, v: str(v), lambda i, v: f"{i / 250},{v}"])
+def test_a_name_above_the_data_is_no_lead_name(read, above, row):
+    assert read(f"{above}\n{lines(row)}", fs=250).leads == ["ECG"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("Name,Erika Muster\nBorn,1990-02-01\n", "no column of numbers|no samples"),
+        (APPLE.format("Netzfrequenz,50 Hz") + lines(lambda i, v: str(v)), "--fs"),
+        ("time,ecg\n" + lines(lambda i, v: f"{i},{v}"), "--fs"),
+        ("fs=250\nfs=500\n" + lines(lambda i, v: str(v)), "250 and 500 Hz"),
+        (
+            lines(lambda i, v: ",".join(map(str, v)) + ",1", ECG.reshape(10, 100)),
+            "one cut beat per row",
+        ),
+        (lines(lambda i, v: f"{comma(i / 250)},{comma(v)}"), "decimals and its columns"),
+        (
+            lines(lambda i, v: f"{v},{100 + i * 7919 % 900 * (i % 3) // 2}", COUNTS),
+            "decimal comma, or two whole numbers",
+        ),
+        ("time,ecg\n" + lines(lambda i, v: f"{i % 600 / 250},{v}"), "backward at data row 601"),
+        ("time,ecg\n" + lines(lambda i, v: f"{i / 250 + 1e9 * (i > 500)},{v}"), "row 502.*limit"),
+        ("time,SpO2\n" + lines(lambda i, v: f"{i / 250},{v}"), "none of its channels"),
+        (bytes(range(256)) * 9, "neither text"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_refusals_name_the_cause_and_no_person(read, text, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        read(text)
+    assert "Muster" not in str(caught.value)
+    assert "1990" not in str(caught.value)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(sorted(LAYOUTS)),
+    st.lists(st.tuples(st.integers(0, 2999), st.binary(max_size=6)), max_size=6),
+)
+def test_damage_gives_a_recording_or_an_error_that_we_foresaw(read, name, edits):
+    raw = bytearray(LAYOUTS[name][0].encode()[:3000])
+    for at, junk in edits:
+        raw[at : at + 3] = junk
+    try:
+        with warnings.catch_warnings(action="ignore", category=EcgkitWarning):
+            recording = read(bytes(raw))
+    except ValueError as error:
+        assert "it is damaged" not in str(error)
+    else:
+        assert 0 < recording.fs < np.inf
+
+
+def test_xlsx(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet()
+    for row in [
+        ["Erika Muster"],
+        [],
+        ["Time", "ECG (mV)"],
+        *([stamp(i), v] for i, v in enumerate(ECG)),
+    ]:
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    recording = ecgkit.read(tmp_path / "a.xlsx")
+    assert (recording.fs, recording.leads, recording.units) == (250, ["ECG"], ["mV"])
+    np.testing.assert_array_equal(recording.signal[:, 0], ECG)
