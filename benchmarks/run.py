@@ -1,4 +1,4 @@
-"""``make bench``: speed and memory. Run it on an idle machine. Name benchmarks to run only those."""
+"""``make bench``: speed and memory. Run it on an idle machine. ARGS names which to run."""
 
 import json
 import subprocess

@@ -15,5 +15,5 @@ def recording(seconds: int = 30, fs: int = 250) -> Recording:
     ecg += noise.mains(count, fs, amplitude=0.1, seed=rng)
     ecg += noise.muscle(count, fs, amplitude=0.06, seed=rng)
     ecg += noise.contact(count, fs, amplitude=0.3, seed=rng)
-    ecg[-7 * fs : -5 * fs] = np.nan
+    ecg[-8 * fs : -6 * fs] = np.nan
     return Recording(ecg, fs, ["Synthetic ECG"], ["mV"])

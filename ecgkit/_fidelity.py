@@ -61,7 +61,7 @@ def match(labels: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, int]:
     """Each scored label's timing error in ms (NaN: none within 150 ms), and the false peaks."""
     errors, free = [], list(found)
     for label in labels:
-        nearest = min(free, key=lambda peak: abs(peak - label), default=np.inf)  # noqa: B023
+        nearest = min(free, key=lambda peak: abs(peak - label), default=np.inf)
         hit = abs(nearest - label) <= _ms(150)
         if hit:
             free.remove(nearest)

@@ -2,11 +2,17 @@
 
 import inspect
 import json
+import warnings
 from types import CodeType
 from typing import Any
 
 import keras
 import numpy as np
+
+
+def _as_json(model: keras.Model) -> str:
+    with warnings.catch_warnings(action="ignore"):  # Keras warns of loading lambdas. We never do.
+        return model.to_json()
 
 
 def architecture(model: keras.Model) -> Any:
@@ -21,7 +27,7 @@ def architecture(model: keras.Model) -> Any:
             return [anonymous(item) for item in value]
         return aliases.get(value, value) if isinstance(value, str) else value
 
-    return anonymous(json.loads(model.to_json()))
+    return anonymous(json.loads(_as_json(model)))
 
 
 def _parts(model: keras.Model) -> list[Any]:
@@ -40,7 +46,7 @@ def custom_code(model: keras.Model, sample: np.ndarray) -> Any:
     """A configuration names custom layers and functions without their code, so try them out."""
     kinds = {type(part) for part in _parts(model)}
     custom = [kind for kind in kinds if not kind.__module__.startswith("keras.")]
-    text = model.to_json()
+    text = _as_json(model)
     if not custom and '"class_name": "function"' not in text and "__lambda__" not in text:
         return None
     methods = [

@@ -194,7 +194,7 @@ def main(arguments: list[str] | None = None) -> int:
         outcome = f"FAILED in {problem}" if problem else "done"
         print(f"  {outcome} ({time.perf_counter() - began:.0f} s)")
     if label == "paper":
-        _summary.write(options.results)
+        _summary.write(options.results, options.results.parent)
     marked = " They are SYNTHETIC." if synthetic else ""
     passed = f"{len(notebooks) - len(failures)} of {len(notebooks)} notebooks ran"
     print(f"{passed}. Results are in {options.results / label}.{marked}")

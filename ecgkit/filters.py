@@ -118,7 +118,7 @@ def wavelet(
     finest = np.abs(details[-1][..., inside])
     # A flat or straight stretch holds no noise, and must not pull the estimate down.
     live = np.ma.masked_less(finest, 1e-3 * np.quantile(finest, 0.9, axis=-1, keepdims=True))
-    sd = np.ma.median(live, axis=-1, keepdims=True).filled(0) / 0.6745
+    sd = np.ma.filled(np.ma.median(live, axis=-1, keepdims=True), 0) / 0.6745
     limit = sd * (np.sqrt(2 * np.log(count)) if threshold is None else threshold)
     with np.errstate(invalid="ignore"):  # PyWavelets divides 0 by 0 on a flat signal.
         kept = [np.nan_to_num(pywt.threshold(detail, limit, mode)) for detail in details]

@@ -9,6 +9,7 @@ import joblib
 import keras
 import numpy as np
 import pandas as pd
+import psutil
 import tensorflow as tf
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
@@ -18,6 +19,7 @@ from ecgkit._denoise import features, network
 
 __all__ = ["fit", "predict", "sweep", "unet_inputs"]
 
+_BYTES_PER_JOB = 3 * 2**30
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -142,15 +144,17 @@ def sweep(
     jobs: int = -1,
     scheduler: str | None = None,
 ) -> list[_Result]:
-    """``[task(item) for item in items]``, on ``jobs`` processes (-1: all) or on a Dask cluster.
+    """``[task(item) for item in items]``, on ``jobs`` processes or on a Dask cluster.
 
-    Build the model inside ``task`` and return arrays or tables, not the model.
+    ``jobs=-1`` takes every core that memory allows. Build the model inside ``task``, and return
+    arrays or tables rather than the model.
     """
     items = list(items)
-    calls = [joblib.delayed(task)(item) for item in items]
     if scheduler:
-        with _parallel.dask_client(scheduler), joblib.parallel_config("dask"):
-            return joblib.Parallel(n_jobs=-1, batch_size=1)(calls)
+        with _parallel.dask_client(scheduler) as client:
+            return client.gather([client.submit(task, item, pure=False) for item in items])
+    if jobs == -1:
+        jobs = max(1, min(joblib.cpu_count(), psutil.virtual_memory().total // _BYTES_PER_JOB))
     # One thread per training: small recurrent networks gain little from a second.
     limits = {
         "TF_NUM_INTRAOP_THREADS": "1",
@@ -159,6 +163,7 @@ def sweep(
     }
     added = [name for name in limits if name not in os.environ and jobs != 1]
     os.environ.update({name: limits[name] for name in added})
+    calls = [joblib.delayed(task)(item) for item in items]
     try:
         results = joblib.Parallel(jobs, batch_size=1, return_as="generator")(calls)
         return list(tqdm(results, total=len(items), leave=False, disable=None))

@@ -112,15 +112,15 @@ def test_demo(cli):
 def test_a_report_holds_no_person_no_markup_and_no_link(cli, noisy):
     label = "</script><img src=x onerror=alert(1)> $\\bad$ ECG"
     rows = "".join(f"{index / 360:.4f},{value:.4f}\n" for index, value in enumerate(noisy))
-    Path("Erika_Muster.csv").write_text(
-        f"Name,Erika Muster\nBorn,1990-02-01\n\ntime,{label}\n{rows}"
+    Path("Placeholder_Secret.csv").write_text(
+        f"Name,Placeholder Secret\nBorn,1990-02-01\n\ntime,{label}\n{rows}"
     )
-    assert cli("denoise Erika_Muster.csv -o a.csv --report a.html")[0] == 0
-    assert cli("denoise Erika_Muster.csv -o a.edf --report a.png")[0] == 0
+    assert cli("denoise Placeholder_Secret.csv -o a.csv --report a.html")[0] == 0
+    assert cli("denoise Placeholder_Secret.csv -o a.edf --report a.png")[0] == 0
     assert report_data("a.html")["leads"][0]["name"] == label
     assert not re.search("<img|https?:", Path("a.html").read_text())
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
-    assert not any(re.search(b"Muster|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
+    assert not any(re.search(b"Secret|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
 
 
 def test_the_strip_marks_each_kind_of_fault(ecg, noisy):

@@ -56,7 +56,8 @@ def test_mains_goes_even_where_it_aliases(fs, mains, method):
     clean = at_rate(fs)
     hum = noise.mains(len(clean), fs, amplitude=0.3, frequency=mains, phase=1)
     left = denoise(clean + hum, fs, method=method) - denoise(clean, fs, method=method)
-    assert left.std() < 0.1 * 0.3 / np.sqrt(2)
+    # At the lowest rates the alias lies on the heart's own harmonics, some of which go with it.
+    assert left.std() < (0.1 if fs > 64 else 0.2) * hum.std()
 
 
 def test_a_steady_heart_is_not_taken_for_aliased_mains():

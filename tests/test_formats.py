@@ -96,7 +96,7 @@ def test_wfdb_by_any_of_its_names(tmp_path):
         ["II", "PLETH"],
         PAIR,
         fmt=["212"] * 2,
-        comments=["Erika Muster"],
+        comments=["Placeholder Secret"],
         write_dir=str(tmp_path),
     )
     for name in ("r", "r.hea", "r.dat"):
@@ -125,7 +125,7 @@ def test_edf_with_several_rates_and_sensors(tmp_path, kind, signal):
         signal(ECG, 250, label="EKG", physical_dimension="mV"),
         signal(ECG * 9, 250, label="Leg L", physical_dimension="mV"),
     ]
-    kind(signals, patient=edfio.Patient(name="Erika_Muster")).write(path)
+    kind(signals, patient=edfio.Patient(name="Placeholder_Secret")).write(path)
     recording = ecgkit.read(path)
     assert (recording.fs, recording.leads, [o.fs for o in recording.others]) == (
         250,
@@ -136,7 +136,7 @@ def test_edf_with_several_rates_and_sensors(tmp_path, kind, signal):
     for name in ("out.edf", "out.npz"):
         ecgkit.write(tmp_path / name, recording)
         assert_same(ecgkit.read(tmp_path / name), recording)
-        assert b"Muster" not in (tmp_path / name).read_bytes()
+        assert b"Secret" not in (tmp_path / name).read_bytes()
     with pytest.warns(EcgkitWarning, match="C3-A2 is stored at 250 Hz"):
         ecgkit.write(tmp_path / "out.csv", recording)
 
@@ -160,7 +160,7 @@ def test_matlab_and_numpy_layouts(tmp_path):
     savemat(tmp_path / "v4.mat", {"val": PAIR.T}, format="4")
     savemat(
         tmp_path / "struct.mat",
-        {"s": {"ecg": PAIR, "Fs": 250, "name": "Erika Muster", "beats": np.arange(60)}},
+        {"s": {"ecg": PAIR, "Fs": 250, "name": "Placeholder Secret", "beats": np.arange(60)}},
     )
     savemat(tmp_path / "timed.mat", {"t": np.arange(len(ECG)) / 250, "data": PAIR})
     with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
@@ -181,10 +181,10 @@ def test_pickles_are_never_loaded(tmp_path):
 
 @pytest.mark.parametrize("extension", ["edf", "hea", "mat", "npy", "npz", "xlsx"])
 def test_a_damaged_file_gets_an_error_that_quotes_none_of_it(tmp_path, extension):
-    (tmp_path / f"a.{extension}").write_text("Erika Muster " * 99)
+    (tmp_path / f"a.{extension}").write_text("Placeholder Secret " * 99)
     with pytest.raises(ValueError, match=r"^a\..*damaged") as caught:
         ecgkit.read(tmp_path / f"a.{extension}")
-    assert "Muster" not in str(caught.value)
+    assert "Secret" not in str(caught.value)
 
 
 def test_labels_stay_text_in_a_spreadsheet(tmp_path):

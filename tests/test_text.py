@@ -42,7 +42,10 @@ def stamp(index, start="2024-03-12T23:59:58"):
     return datetime.datetime.fromisoformat(start) + datetime.timedelta(milliseconds=4 * index)
 
 
-APPLE = 'Name,Erika Muster\nGeburtstag,01.02.1990\nGerät,"Watch6,2"\n{}\n\n\nAbleitung,Ableitung I\nEinheit,µV\n\n'
+APPLE = (
+    'Name,Placeholder Secret\nGeburtstag,01.02.1990\nGerät,"Watch6,2"\n'
+    "{}\n\n\nAbleitung,Ableitung I\nEinheit,µV\n\n"
+)
 SIGNALS = {
     "00:07": {"sensor": ["EDA", "ECG"], "column": ["nSeq", "I1", "A1", "A2"], "sampling rate": 250}
 }
@@ -72,7 +75,8 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
         "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n"
         + lines(
             lambda i, v: (
-                f"{stamp(i).isoformat(timespec='milliseconds')};{599616 * 10**12 + i * 4 * 10**6};{4.0 * i};{v}"
+                f"{stamp(i):%Y-%m-%dT%H:%M:%S.%f};{6 * 10**17 + i * 4 * 10**6};{4.0 * i};{v}"
+                f"{stamp(i):%Y-%m-%dT%H:%M:%S.%f};{6 * 10**17 + i * 4 * 10**6};{4.0 * i};{v}"
             ),
             COUNTS,
         ),
@@ -86,7 +90,8 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
         "",
     ),
     "shimmer": (
-        '"sep=\t"\nS_Timestamp_Unix_CAL\tS_ECG_EMG_Status1_CAL\tS_Accel_LN_X_CAL\tS_ECG_LL-RA_24BIT_CAL\t\nms\tno_units\tm/(s^2)\tmV\t\n'
+        '"sep=\t"\nS_Timestamp_Unix_CAL\tS_ECG_EMG_Status1_CAL\tS_Accel_LN_X_CAL\t'
+        "S_ECG_LL-RA_24BIT_CAL\t\nms\tno_units\tm/(s^2)\tmV\t\n"
         + lines(lambda i, v: f"{1.7e12 + 4 * i:.13E}\t128.0\t{OTHER[i]}\t{v}\t"),
         ECG,
         "mV",
@@ -175,7 +180,7 @@ def test_device_layouts(read, name):
     assert recording.fs == pytest.approx(250, rel=1e-6)
     np.testing.assert_array_equal(recording.signal, expected[:, None])
     assert recording.units == [unit]
-    assert "Muster" not in repr(recording)
+    assert "Secret" not in repr(recording)
 
 
 @settings(max_examples=120)
@@ -184,7 +189,7 @@ def test_device_layouts(read, name):
     decimal_comma=st.booleans(),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
-    title=st.sampled_from(["", "Ruhe-EKG für Erika Muster", "Export 2024-03-01"]),
+    title=st.sampled_from(["", "Ruhe-EKG für Placeholder Secret", "Export 2024-03-01"]),
     case=st.sampled_from([str, str.upper, str.lower]),
     quoted=st.booleans(),
     fs=st.sampled_from([128, 130.061, 250, 360, 1000]),
@@ -265,6 +270,15 @@ def test_a_garbled_line_is_a_missing_sample_and_is_reported(read):
     assert np.flatnonzero(np.isnan(recording.signal)).tolist() == [70]
 
 
+@pytest.mark.parametrize("row", [0, 2])
+def test_damage_in_the_first_rows_loses_neither_them_nor_the_header(read, row):
+    text = "time,ecg (µV)\n" + lines(lambda i, v: f"{'#REF!' if i == row else i / 250},{v}")
+    with pytest.warns(EcgkitWarning, match="1 cells of column 1"):
+        recording = read(b"\xff title\n" + text.encode())
+    assert recording.units == ["uV"]
+    np.testing.assert_array_equal(recording.signal[:, 0], ECG)
+
+
 def test_the_header_wins_over_the_time_column_with_a_warning(read):
     with pytest.warns(EcgkitWarning, match="500 Hz, although the time column says 250"):
         assert (
@@ -275,11 +289,11 @@ def test_the_header_wins_over_the_time_column_with_a_warning(read):
 @pytest.mark.parametrize(
     "above",
     [
-        "Erika Muster",
-        "Name,Erika Muster",
-        "Patient: Erika Muster",
-        "ECG of Erika Muster",
-        "Muster,Erika",
+        "Placeholder Secret",
+        "Name,Placeholder Secret",
+        "Patient: Placeholder Secret",
+        "ECG of Placeholder Secret",
+        "Secret,Placeholder",
     ],
 )
 @pytest.mark.parametrize("row", [lambda i, v: str(v), lambda i, v: f"{i / 250},{v}"])
@@ -291,7 +305,8 @@ def test_a_name_above_the_data_is_no_lead_name(read, above, row):
     ("text", "message"),
     [
         ("", "empty"),
-        ("Name,Erika Muster\nBorn,1990-02-01\n", "no column of numbers|no samples"),
+        (lines(lambda i, v: f"{v:.3f}".replace(".", ";"), MICRO), "decimals and its columns"),
+        ("Name,Placeholder Secret\nBorn,1990-02-01\n", "no column of numbers|no samples"),
         (APPLE.format("Netzfrequenz,50 Hz") + lines(lambda i, v: str(v)), "--fs"),
         ("time,ecg\n" + lines(lambda i, v: f"{i},{v}"), "--fs"),
         ("fs=250\nfs=500\n" + lines(lambda i, v: str(v)), "250 and 500 Hz"),
@@ -314,7 +329,7 @@ def test_a_name_above_the_data_is_no_lead_name(read, above, row):
 def test_refusals_name_the_cause_and_no_person(read, text, message):
     with pytest.raises(ValueError, match=message) as caught:
         read(text)
-    assert "Muster" not in str(caught.value)
+    assert "Secret" not in str(caught.value)
     assert "1990" not in str(caught.value)
 
 
@@ -341,7 +356,7 @@ def test_xlsx(tmp_path):
     book.active.append(["Notes only"])
     sheet = book.create_sheet()
     for row in [
-        ["Erika Muster"],
+        ["Placeholder Secret"],
         [],
         ["Time", "ECG (mV)"],
         *([stamp(i), v] for i, v in enumerate(ECG)),

@@ -81,7 +81,8 @@ def _from_variables(stored: dict[str, Any], fs: float | None) -> list[Channel]:
     )
     if len({max(value.shape) for _, value in candidates}) > 1:
         raise FileError(
-            "several variables, of different lengths, could be the ECG. Save it alone, or name it ecg."
+            "several variables, of different lengths, could be the ECG. "
+            "Save it alone, or name it ecg."
         )
     length, columns = max(candidates[0][1].shape), []
     for name, value in times + signals:

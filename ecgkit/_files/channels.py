@@ -20,7 +20,7 @@ MAX_WHOLE_BYTES = 2**30  # For formats that must be read in one piece.
 
 
 class FileError(ValueError):
-    """A file cannot be read or written as asked. The text never quotes a header's personal details."""
+    """A file cannot be read or written as asked. The text quotes no personal detail."""
 
 
 def warn(message: str) -> None:

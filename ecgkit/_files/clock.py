@@ -14,7 +14,7 @@ PLAUSIBLE_HZ = (20, 16_000)
 
 @dataclass(frozen=True)
 class Clock:
-    """``step`` per sample in the column's unit, its relative error, and each row's sample number."""
+    """``step`` per sample in the column's unit, its relative error, and each row's place."""
 
     step: float
     error: float
@@ -36,9 +36,11 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     counts, steps = np.diff(rows), np.diff(stamps)
     each = steps / counts
     usual = np.median(each)
+    if usual > 0:  # The median alone would be off by the stamps' rounding.
+        usual = each[each <= 1.51 * usual].mean()
     shortest = np.quantile(each, 0.01) / usual if usual > 0 else 0
     if shortest > 0.6:
-        gaps = steps > (counts + 0.5 + 0.8 * (1 - shortest)) * usual
+        gaps = steps > (counts + 0.5 + 0.5 * (1 - shortest)) * usual
         in_bursts = gaps.sum() >= 8 and steps[gaps].sum() > 0.5 * steps.sum()
         if gaps.mean() < 0.1 and not in_bursts:
             return gaps

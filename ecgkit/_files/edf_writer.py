@@ -95,7 +95,7 @@ def write(path: Path, channels: list[Channel]) -> None:
         (c.name, "", c.unit, *pair, -LARGEST - 1, LARGEST, "", size, "")
         for c, pair, size in zip(channels, limits, sizes, strict=True)
     ]
-    signals.append(("EDF Annotations", "", "", -1, 1, -LARGEST - 1, LARGEST, "", text_size, ""))
+    signals.append(("EDF Annotations", "", "", "-1", "1", -LARGEST - 1, LARGEST, "", text_size, ""))
     general = [
         (0, 8),
         ("X X X X", 80),  # Patient: unknown in every field.

@@ -48,7 +48,8 @@ def _find(channels: list[Channel], wanted: str) -> Channel:
         return leads[int(wanted) - 1]
     choices = ", ".join(f"{number} or {lead.name}" for number, lead in enumerate(leads, 1))
     raise FileError(
-        f"it has no lead {wanted}. Choose by name, or by number from 1: {choices or _listed(channels)}."
+        f"it has no lead {wanted}. Choose by name, or by number from 1: "
+        f"{choices or _listed(channels)}."
     )
 
 
@@ -67,7 +68,8 @@ def select(channels: list[Channel], wanted: Sequence[str] = ()) -> list[Channel]
     slower = [lead for lead in leads if lead.fs != fastest]
     if slower:
         warn(
-            f"{_listed(slower)}: not at the {fastest:g} Hz of the other leads, so kept as is. Select with --lead."
+            f"{_listed(slower)}: not at the {fastest:g} Hz of the other leads, "
+            "so kept as is. Select with --lead."
         )
     chosen = [lead for lead in leads if lead.fs == fastest]
     rest = [c for c in channels if c.role != "ecg" and not any(c is lead for lead in leads)]

@@ -22,7 +22,8 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _OTHER_UNITS = re.compile(
-    r"(mmhg|kpa|%|bpm|nu|g|mg|hz|°?c|deg.*|[km]?ohms?|m/.*|rad.*|[hms:.]{5,}|ticks|yyyy.*|[\d.]+ ?m?s(ec)?)"
+    r"(mmhg|kpa|%|bpm|nu|g|mg|hz|°?c|deg.*|[km]?ohms?|m/.*|rad.*|"
+    r"[hms:.]{5,}|ticks|yyyy.*|[\d.]+ ?m?s(ec)?)"
 )
 
 _ECG = re.compile(r"e[ck]g|экг|心电|心電|심전도")
@@ -38,7 +39,8 @@ _NOT_ECG = re.compile(
     r"\b(pleth\w*|ppg\w*|spo2|sao2|resp\w*|abp|art|bp|nibp|cvp|pap|icp|co2|eda|gsr|emg|eeg|eog|"
     r"acc(?:el\w*)?[xyz]?|gyro?\w*|magn?[xyz]?|temp\w*|hr|rr|rri|ibi|bpm|heart ?rate|pulse|status|"
     r"batt\w*|markers?|marks?|events?|trigger|annot\w*|labels?|class|peaks?|rpeaks?|quality|flags?|"
-    r"flow|airflow|thor\w*|abdo\w*|snore|position|lux|light|pzt|rip|bvp|rssi|leads? ?off|lo|seq|nseq|"
+    r"flow|airflow|thor\w*|abdo\w*|snore|position|lux|light|pzt|rip|"
+    r"bvp|rssi|leads? ?off|lo|seq|nseq|"
     r"digital|di|do|pressure|activity|steps)\b"
 )
 _EEG_SITE = re.compile(r"(fp|af|fc|cp|po|[fotp])([1-9]|z)\b.*|c[34z]\b.*|[lr]oc\b.*|chin.*")

@@ -53,7 +53,7 @@ def files(path: Path) -> list[Path]:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before an error, and hide a library's text, which may quote the header."""
+    """Name the file in an error, and hide a library's text, which may quote the header."""
     try:
         yield
     except FileError as error:

@@ -40,7 +40,7 @@ def choose_rate(given: float | None, stated: float | None, measured: float | Non
 def _rises(values: np.ndarray) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     ticks = np.count_nonzero(steps > 0)
-    return ticks >= 3 and np.count_nonzero(steps < 0) <= 0.02 * ticks
+    return bool(ticks >= 3 and np.count_nonzero(steps < 0) <= 0.02 * ticks)
 
 
 def _is_status(values: np.ndarray) -> bool:

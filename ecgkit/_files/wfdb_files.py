@@ -138,7 +138,7 @@ def write(path: Path, channels: list[Channel]) -> None:
         gains.append(gain)
         baselines.append(-round(middle * gain))
 
-    sums, firsts = np.zeros(len(channels), np.int64), []
+    sums, firsts = np.zeros(len(channels), np.int64), list[int]()
     with path.with_suffix(".dat").open("wb") as file:
         for block in rows(channels):
             digital = np.where(

@@ -35,7 +35,8 @@ def refuse_existing(paths: list[Path]) -> None:
     for path in paths:
         if path.exists():
             raise FileExistsError(
-                f"{path} already exists. Choose another name, or pass --force (force=True in Python)."
+                f"{path} already exists. Choose another name, or pass "
+                "--force (force=True in Python)."
             )
 
 

@@ -52,7 +52,7 @@ def _draw_lead(figure: SubFigure, lead: Lead) -> None:
         name: np.nanquantile(x, [0.003, 0.997]) if np.isfinite(x).any() else np.zeros(2)
         for name, x in traces.items()
     }
-    reach = float(np.clip(0.6 * np.ptp(ends["Raw"]), 0.7 * lead.height, 2.5 * lead.height))
+    reach = float(np.clip(0.72 * np.ptp(ends["Raw"]), 0.7 * lead.height, 2.5 * lead.height))
     for name, values in traces.items():
         axes[name].plot(time, values, color=_INK[name], lw=0.9)
         axes[name].set(ylabel=f"{name} ({lead.unit or 'file units'})", xlim=(time[0], time[-1]))

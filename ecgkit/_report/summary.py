@@ -23,7 +23,7 @@ class Excerpt:
 
 @dataclass(frozen=True)
 class Lead:
-    """Values are in mV if ``unit`` says so, else in the file's own units. ``fs`` is the excerpts'."""
+    """Values are in mV if ``unit`` says so, else the file's own. ``fs`` is the excerpts'."""
 
     name: str
     unit: str

@@ -65,7 +65,8 @@ def decimal_mark(cells: Sequence[str], column: int) -> str:
         if may_group(commas) != may_group(points):
             return "." if may_group(commas) else ","
         raise FileError(
-            f"column {column + 1} has both decimal points and decimal commas. Save it with one kind."
+            f"column {column + 1} has both decimal points and decimal "
+            "commas. Save it with one kind."
         )
     mark, other = (",", ".") if commas else (".", ",")
     if may_group(marked):
@@ -83,11 +84,10 @@ def numbers(cells: Sequence[str], column: int, marks: dict[int, str]) -> tuple[n
     """The cells as floats, and how many were unreadable. ``marks`` remembers the decimal marks."""
     try:
         values = np.array(cells, dtype=float)
-        with np.errstate(invalid="ignore"):
-            fractional = values % 1 > 0
-        if marks.get(column, ".") == "." and not (
-            fractional.any() and (np.abs(values[~fractional]) > 500).any() and column not in marks
-        ):
+        fractional = values % 1 > 0
+        # Among large whole numbers, a point may group thousands: that needs a closer look.
+        suspect = fractional.any() and (np.abs(values[~fractional]) > 500).any()
+        if marks.get(column) == "." or (column not in marks and not suspect):
             return values, 0
     except ValueError:
         pass

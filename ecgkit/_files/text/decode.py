@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from typing import Any
 
 from ecgkit._files.channels import FileError
 
@@ -19,6 +20,14 @@ _PLAIN = str.maketrans(
 )
 
 
+def _as_legacy(error: Any) -> tuple[str, int]:
+    # Digits and µ are the same in all Western code pages, so a wrong guess only garbles a label.
+    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error("ecgkit-legacy", _as_legacy)
+
+
 def _text(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -26,14 +35,7 @@ def _text(raw: bytes) -> str:
     even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
     if max(even, odd) > 0.35 * len(raw[:4096]) > 10 * min(even, odd):
         return raw.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Digits and µ are the same in all Western code pages: a wrong guess can only garble a label.
-        lenient = raw.decode("utf-8", "replace")
-        if re.search(r"[^\x00-\x7f\ufffd]", lenient[:8192]) and "\ufffd" not in lenient[:8192]:
-            return lenient
-        return raw.replace(b"\xe6V", b"\xb5V").decode("cp1252", "replace")  # DOS's µ
+    return raw.replace(b"\xe6V", b"\xb5V").decode("utf-8", "ecgkit-legacy")  # \xe6 is DOS's µ.
 
 
 def lines(raw: bytes) -> list[str]:

@@ -12,7 +12,10 @@ from ecgkit._files import names
 from ecgkit._files.channels import FileError, Role
 from ecgkit._files.text import cells, layout
 
-_HERTZ = r"(k?hz|hertz|herz|hercios?|herts\w*|herc\w*|sps|samples?\s*(?:/|per)\s*s\w*|гц|герц\w*|赫兹|赫茲|ヘルツ|헤르츠|هرتز|הרץ|เฮิรตซ์|हर्ट्ज़|χερτζ)"
+_HERTZ = (
+    r"(k?hz|hertz|herz|hercios?|herts\w*|herc\w*|sps|samples?\s*(?:/|per)\s*s\w*|гц|"
+    r"герц\w*|赫兹|赫茲|ヘルツ|헤르츠|هرتز|הרץ|เฮิรตซ์|हर्ट्ज़|χερτζ)"
+)
 _VALUE = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _RATE_KEY = (
     r"(?:sampl\w*[\s_-]*(?:rate|freq\w*)|abtast\w*|messrate|[ée]chantillonnage|muestreo|campionamento|"
@@ -39,7 +42,7 @@ def _value(text: str, thousands: bool = False) -> float:
 
 def stated_rate(lines: list[str], lenient: bool) -> float | None:
     """The rate that the lines state. If they state several, an error unless ``lenient``."""
-    keyed, unkeyed, for_ecg = set(), set(), set()
+    keyed, unkeyed, for_ecg = set[float](), set[float](), set[float]()
     for line in (line[:4000].lower().replace("_", " ") for line in lines):
         found = []
         for match in re.finditer(rf"{_RATE_KEY}(?: in)?(?: hz)?{_BETWEEN}{_VALUE}\s*(khz)?", line):
@@ -90,12 +93,8 @@ def _from_json(lines: list[str], width: int) -> list[Label] | None:
 
 
 def _cells_of(line: str, delimiter: str, width: int) -> list[str]:
-    if (
-        layout.is_comment(line)
-        and line.strip()[1:2] != delimiter.strip()[:1]
-        or line.strip()[:2] == "# "
-    ):
-        line = line.lstrip("#%/ ")
+    if layout.is_comment(line) and not line.startswith(("#,", "#;", "#|")):
+        line = line.lstrip("#%/ ")  # But in "#,ecg" the sign names a counter.
     if delimiter == " " and len(line.split()) != width:
         wide = re.split(r"\s{2,}|\t|,\s*", line.strip())
         row = (
@@ -129,7 +128,7 @@ def _is_header(row: list[str], width: int) -> bool:
     if width == 1:
         if re.search("[:=]", "".join(row)):
             return False
-        # A lone label may be a title, and a title may name the patient: "ECG of Jane Doe".
+        # A lone label may be a title, and a title may name the patient: "ECG of <name>".
         short = re.fullmatch(
             r"(?i)(raw|lead|e[ck]g|[\W_]|\d|i|av[rlf]|v|ml|signal|value|data)*",
             names.split_unit(row[0])[0],
@@ -156,11 +155,11 @@ def _from_keys(lines: list[str]) -> Label:
     name = unit = ""
     for line in lines:
         parts = layout.trimmed(re.split(r"\s*[,;:=\t]\s*", line.replace('"', "").strip()))
-        if len(parts) != 2:
+        if len(parts) < 2:
             continue
         if (found := names.known_unit(parts[1])) in names.MILLIVOLTS:
             unit = found or ""
-        elif parts[0] and parts[0].lower() in parts[1].lower() or parts[0].lower() == "lead":
+        elif parts[0].lower() == "lead" or (parts[0] and parts[0].lower() in parts[1].lower()):
             lead = re.search(r"(?<![A-Za-z])(I{1,3}|aV[RLF]|V[1-6])(?![A-Za-z])", parts[1])
             name = f"Lead {lead[1]}" if lead else name
     return Label(name, unit)
@@ -176,7 +175,9 @@ def labels(above: list[str], delimiter: str, width: int) -> tuple[list[Label], f
     found: list[Label] = []
     while rows and not found:
         row = rows.pop()
-        only_units = all(names.is_unit(cell) for cell in row if cell) and len(row) <= width + 8
+        are_units = [names.is_unit(cell) for cell in row if cell]
+        under_header = bool(rows) and len(row) == width > 1 and _is_header(rows[-1], width)
+        only_units = all(are_units) or (under_header and sum(are_units) > len(are_units) / 2)
         if only_units and not units and row != ["V"]:
             units = row
         elif units and set(row) <= {"CAL", "RAW", "UNCAL"}:
@@ -191,23 +192,12 @@ def labels(above: list[str], delimiter: str, width: int) -> tuple[list[Label], f
     found = found or [Label(unit=names.unit(unit)) for unit in (units + [""] * width)[:width]]
     general = _from_keys(above)
     for index, label in enumerate(found):
-        if (
-            not names.is_time(label.name, label.unit)
-            and names.role(label.name) != "other"
-            and label.role != "other"
-        ):
-            found[index] = replace(
-                label,
-                name=label.name or general.name * (width == 1),
-                unit=label.unit
-                or general.unit
-                * (not names.is_counter(label.name) or width == 1 or index > 0)
-                * (bool(label.name) or index > 0 or width == 1),
-            )
-    interval = re.fullmatch(r"([\d.]*\d) ?(m?)s(ec)?", units[0]) if units else None
-    step = (
-        _value(interval[1]) / (1000 if interval[2] else 1)
-        if interval and interval[1].count(".") < 2
-        else 0
-    )
+        # Of several columns, the first may be time or a counter without saying so.
+        doubtful = index == 0 and width > 1 and names.role(label.name) != "ecg"
+        foreign = "other" in (label.role, names.role(label.name))
+        if not (doubtful or foreign or names.is_time(label.name, label.unit)):
+            name = label.name or (general.name if width == 1 else "")
+            found[index] = replace(label, name=name, unit=label.unit or general.unit)
+    interval = re.fullmatch(r"(\d*\.?\d+) ?(m?)s(ec)?", units[0]) if units else None
+    step = float(interval[1]) / (1000 if interval[2] else 1) if interval else 0
     return found, round(1 / step, 2) if step else None

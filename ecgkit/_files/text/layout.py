@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ecgkit._files.text.cells import Kind
 COMMENT = ("#", "%", "//")
 SINGLE = ""  # The "delimiter" of a file with one column.
 _SEARCHED_LINES = 5000
+_SPREADSHEET_ERROR = re.compile(r'"?#(N/A|NV|[A-Z/0]+[!?])')
 
 
 def is_blank(line: str) -> bool:
@@ -21,7 +23,7 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENT) and not line.upper().startswith(("#N/A", "#NV"))
+    return line.lstrip(' "').startswith(COMMENT) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -70,17 +72,13 @@ def _commas_are_decimal(lines: list[str], probe: list[str]) -> bool:
         return True
     if sum("," not in line for line in probe) > 0.03 * len(probe):
         return True
-    left, right = np.array(pairs or [[0, 0]] * 2, float).T
+    left, right = np.array(pairs or [["0", "0"]] * 2, float).T
     if len(pairs) < 8 or _smooth(right) or len(set(right)) <= 2 or (np.diff(left) >= 0).all():
         return False
     if all(len(digits) == 1 for _, digits in pairs) and len(set(right)) >= 9:
         return True
     above = next(
-        (
-            b
-            for b, line in zip(lines, lines[1:], strict=False)
-            if re.fullmatch(r"\s*[+-]?\d+,\d+\s*", line)
-        ),
+        (b for b, line in pairwise(lines) if re.fullmatch(r"\s*[+-]?\d+,\d+\s*", line)),
         "",
     )
     labels = [cell for cell in above.split(",") if cells.kind(cell) == "text"]
@@ -110,14 +108,6 @@ def delimiter_of(lines: list[str], probe: list[str]) -> str:
     if mostly(r"^([+-]?\d+(,\d+)?([eE][+-]?\d+)?( +|$)){2,}$"):
         return " "
     if mostly(","):
-        whole = [line for line in probe if re.fullmatch(r"[\d,+-]+", line.strip())]
-        if len(whole) > len(probe) / 2 and sum(
-            bool(re.search(r"(^|,)-0,|,0\d", line)) for line in whole
-        ) > 0.05 * len(whole):
-            raise FileError(
-                "commas seem to mark both its decimals and its columns. "
-                "Save it with semicolons between the columns, or with decimal points."
-            )
         return ","
     spaced = [
         line
@@ -148,8 +138,23 @@ def _usual_kinds(rows: list[list[str]]) -> list[Kind]:
     return kinds
 
 
+def _refuse_split_decimals(rows: list[list[str]]) -> None:
+    """Whole numbers such as -0 or 037 are the halves of numbers that had decimal commas."""
+    bare = [[cells.bare(cell) for cell in trimmed(row)] for row in rows]
+    whole = [row for row in bare if all(re.fullmatch(r"[+-]?\d+", cell) for cell in row)]
+    halves = sum("-0" in row[:-1] or any(re.match(r"0\d", c) for c in row[1:]) for row in whole)
+    padded = all(len({len(cell) for cell in row}) == 1 for row in whole)
+    if len(whole) > len(rows) / 2 and halves > 0.03 * len(whole) and not padded:
+        raise FileError(
+            "commas seem to have marked both its decimals and its columns. Use the original "
+            "export, or save it with semicolons between the columns, or with decimal points."
+        )
+
+
 def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
-    kinds = _usual_kinds([split(line, delimiter) for line in probe])
+    rows = [split(line, delimiter) for line in probe]
+    _refuse_split_decimals(rows)
+    kinds = _usual_kinds(rows)
     if "number" not in kinds:
         raise FileError("it holds no column of numbers. Export the ECG's samples as CSV.")
 
@@ -164,6 +169,12 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
             kind in (usual, "missing") for kind, usual in pairs if usual in ("number", "clock")
         )
 
+    def is_damaged_data(index: int) -> bool:
+        row = trimmed(split(lines[index], delimiter))
+        odd = [cell for cell in row if cells.kind(cell) == "text"]
+        garbled = all(re.search(r"^\W*#|\d\W*$", cell) for cell in odd)
+        return len(odd) < len(row) == len(kinds) > 1 and garbled
+
     def content(indices: range) -> list[int]:
         return [i for i in indices if not is_blank(lines[i]) and not is_comment(lines[i])]
 
@@ -173,6 +184,13 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
     )
     if start is None:
         raise FileError("no table of samples was found in it. Export the ECG's samples as CSV.")
+    # Damage among the first rows must not cut them off, nor the header above them.
+    for index in reversed(head[: head.index(start)]):
+        if index != start - 1 or not is_damaged_data(index):
+            break
+        start = index
+    if not lines[start].strip("-\t ,;|"):
+        start += 1  # Dashes are a row of units, or a rule.
     tail = content(range(max(start, len(lines) - _SEARCHED_LINES), len(lines)))
     last = next(
         (

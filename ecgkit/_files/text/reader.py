@@ -59,13 +59,12 @@ def _rows(
     empty = 0
     for index in range(body.start, body.stop):
         line = lines[index]
-        if line[:1].isdigit() or (line[:1] == "-" and line[1:2].isdigit()):
-            pass
-        elif layout.is_blank(line):
+        plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Spares most lines the slower checks.
+        if not plainly_data and layout.is_blank(line):
             # A few empty rows are spacing. A long run of them is a table's missing values.
             empty += bool(line.strip(" ")) or usual == 1
             continue
-        elif layout.is_comment(line) or line in repeated:
+        if not plainly_data and (layout.is_comment(line) or line in repeated):
             continue
         if empty >= _EMPTY_ROWS_IN_A_GAP:
             yield from [missing] * empty
@@ -87,7 +86,7 @@ def _rows(
 def _columns(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[table.Column]:
     kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
     parts: list[list] = [[] for _ in labels]
-    unreadable, marks, count = [0] * len(labels), {}, 0
+    unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
     notes: Counter[str] = Counter()
     rows = _rows(lines, body, len(labels), notes)
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
@@ -100,7 +99,10 @@ def _columns(lines: list[str], body: layout.Body, labels: list[header.Label]) ->
                 parts[index].append(values)
                 unreadable[index] += bad
     if notes["ragged"]:
-        problem = f"{notes['ragged']} rows, from line {notes['first ragged']} on, do not have {len(body.kinds)} cells"
+        problem = (
+            f"{notes['ragged']} rows, from line {notes['first ragged']} on, "
+            f"do not have {len(body.kinds)} cells"
+        )
         if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
             raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
         warn(f"{problem}. They count as missing samples.")
@@ -118,7 +120,8 @@ def _columns(lines: list[str], body: layout.Body, labels: list[header.Label]) ->
                 )
             if unreadable[index]:
                 warn(
-                    f"{unreadable[index]} cells of column {index + 1} are not numbers. They count as missing."
+                    f"{unreadable[index]} cells of column {index + 1} are not "
+                    "numbers. They count as missing."
                 )
             values = np.concatenate(parts[index])
             values[np.isinf(values)] = np.nan
@@ -126,7 +129,8 @@ def _columns(lines: list[str], body: layout.Body, labels: list[header.Label]) ->
     timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
     if 0 < notes["empty"] < count / 2 and not timed:
         warn(
-            f"{notes['empty']} empty rows were skipped. If they are missing samples, write NaN there."
+            f"{notes['empty']} empty rows were skipped. If they are "
+            "missing samples, write NaN there."
         )
     return columns
 

@@ -1,0 +1,77 @@
+"""The manual's examples run, and its figures are those of the result files."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ecgkit import _summary
+
+ROOT = Path(__file__).parents[1]
+PAPER = ROOT / "results" / "paper"
+DOCUMENTS = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    ROOT / "results" / "README.md",
+]
+EXAMPLES = [
+    code
+    for path in DOCUMENTS
+    for code in re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.S)
+]
+every_document = pytest.mark.parametrize(
+    "path", DOCUMENTS, ids=lambda path: str(path.relative_to(ROOT))
+)
+
+
+@pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_examples_run_and_reduce_the_noise(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(code, names)
+    result = names.get("cleaned", names.get("clean")).ravel()
+    assert (result[1:] - result[:-1]).std() < 0.6 * (
+        names["noisy"].ravel()[1:] - names["noisy"].ravel()[:-1]
+    ).std()
+
+
+def test_the_readmes_headline_figures_are_the_measured_ones():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    board = pd.read_csv(PAPER / "06_leaderboard" / "leaderboard.csv", index_col="method")
+    for method in ("U-Net (shipped)", "Butterworth 0.5-40 Hz", "NeuroKit2 ecg_clean"):
+        row = board.loc[method]
+        assert (
+            f"| {method} | {row.gain:.1f} [{row.low:.1f}, "
+            f"{row.high:.1f}] | {row.no_noise_snr:.1f} |" in readme
+        )
+    scores = pd.read_csv(PAPER / "07_qt_benchmark" / "scores.csv", index_col="method")
+    assert " | ".join(f"{score:.3f}" for score in scores.loc["unet"]) in readme
+
+
+@every_document
+def test_generated_tables_are_current(path):
+    text = path.read_text("utf-8")
+    assert text == (
+        _summary.page(PAPER) if path.parent.name == "results" else _summary.refreshed(text, PAPER)
+    )
+
+
+@every_document
+def test_links_lead_somewhere(path):
+    for target in re.findall(r"\]\(([^)#]+)", path.read_text("utf-8")):
+        assert (path.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "",
+        *".metrics .noise .filters .datasets .models .training .evaluation .plots .results".split(),
+    ],
+)
+def test_every_public_name_is_on_the_api_page(module):
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in importlib.import_module(f"ecgkit{module}").__all__:
+        assert re.search(rf"[`.]{name}[`(]", page)
