@@ -59,8 +59,8 @@ def butterworth(
     if stop and kind != "bandpass":
         raise ValueError("stop=True needs both low and high.")
     sections = dsp.butter(order, edges, "bandstop" if stop else kind, fs=fs, output="sos")
-    # An odd mirror about a sample inside a QRS would be a step, on which a high-pass rings.
-    mirror = "odd" if stop or low is None else "even"
+    # An odd mirror pins each end to its own noisy sample, and makes a step of a cut QRS.
+    mirror = "odd" if stop else "even"
     return _both_ways(sections, _finite(signal), 3 * fs / np.min(edges) + 30, mirror)
 
 

@@ -88,7 +88,14 @@ def traces(
     for row, (label, signal) in zip(rows, signals.items(), strict=True):
         time = np.arange(len(signal)) / fs
         if clean is not None:
-            row.plot(time, clean, color=colour("clean"), lw=0.8, label="Clean")
+            row.plot(
+                time,
+                clean,
+                color=colour("clean"),
+                lw=0.8,
+                label="Clean",
+                zorder=3 if colour(label) == colour("input") else 1,
+            )
         row.plot(time, signal, color=colour(label), lw=1.1, alpha=0.9)
         row.set_title(label, loc="left", fontsize="medium")
         row.set(ylabel="mV", xlim=(0, time[-1]))

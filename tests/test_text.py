@@ -264,6 +264,13 @@ def test_two_whole_number_columns_are_not_decimal_commas(read):
     )
 
 
+@pytest.mark.parametrize("difference", [0, 0.003, 0.3])
+def test_look_alike_leads_are_no_packets(read, difference):
+    leads = np.outer(ECG, 1 + difference * np.arange(12))
+    recording = read(lines(lambda i, row: ",".join(map(str, row)), leads), fs=250)
+    np.testing.assert_array_equal(recording.signal, leads)
+
+
 def test_a_garbled_line_is_a_missing_sample_and_is_reported(read):
     with pytest.warns(EcgkitWarning, match="1 cells of column 1"):
         recording = read(lines(lambda i, v: "5?1" if i == 70 else str(v), COUNTS), fs=250)
@@ -305,6 +312,7 @@ def test_a_name_above_the_data_is_no_lead_name(read, above, row):
     ("text", "message"),
     [
         ("", "empty"),
+        ("7 x\n1\n2\ny\n-", "--fs|no "),
         (lines(lambda i, v: f"{v:.3f}".replace(".", ";"), MICRO), "decimals and its columns"),
         ("Name,Placeholder Secret\nBorn,1990-02-01\n", "no column of numbers|no samples"),
         (APPLE.format("Netzfrequenz,50 Hz") + lines(lambda i, v: str(v)), "--fs"),

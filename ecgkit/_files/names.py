@@ -10,11 +10,11 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 
 _SPELLINGS = {
     "V": "v volt volts voltios в",
-    "mV": "mv millivolt millivolts мв 毫伏",
-    "uV": "uv μv microv microvolt microvolts mikrovolt мкв 微伏",
+    "mV": "mv mvolt mvolts millivolt millivolts мв 毫伏",
+    "uV": "uv μv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏",
     "nV": "nv",
     "s": "s sec secs second seconds sek sekunden",
-    "ms": "ms msec millis millisecond milliseconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
     "us": "us μs usec micros microsecond microseconds",
     "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min minutes",
@@ -86,7 +86,7 @@ def split_unit(label: str) -> tuple[str, str]:
         inside = bracketed[2] or bracketed[3] or ""
         if is_unit(inside) or (bracketed[2] and not _LEAD.fullmatch(_words(inside))):
             return bracketed[1], unit(inside)
-    suffixed = re.fullmatch(r"(.+?)(?: in |[\s_/,]+)(\w+)", label)
+    suffixed = re.fullmatch(r"(.+?)(?: in |[\s_/,]+)([^\W_]+)", label)
     # In "Lead V", the V is a lead.
     if suffixed and (found := known_unit(suffixed[2])) and not _LEAD.fullmatch(_words(label)):
         return suffixed[1], found

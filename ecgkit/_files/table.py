@@ -1,11 +1,11 @@
 """From columns of numbers to channels: which column is time, which a counter, which a signal."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ecgkit._files import clock, names
-from ecgkit._files.channels import Channel, FileError, Role, scattered, warn
+from ecgkit._files.channels import Channel, FileError, Role, Samples, scattered, warn
 
 MAX_COLUMNS = 64
 
@@ -57,7 +57,9 @@ def _is_packed(columns: list[Column]) -> bool:
     block = np.nan_to_num(np.column_stack([column.values[:2000] for column in columns]))
     along = np.abs(np.diff(block, axis=1)).mean()
     around = np.abs(block[1:, 0] - block[:-1, -1]).mean()
-    return bool(max(along, around / 2) < 0.6 * np.abs(np.diff(block, axis=0)).mean())
+    down = np.abs(np.diff(block, axis=0)).mean()
+    # The step into the next row is like any other. Between look-alike leads, it equals ``down``.
+    return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
 
 
 def _timing(
@@ -83,65 +85,81 @@ def _timing(
     return None, clock.checked_positions(counters[0]) if counters else None
 
 
-def to_channels(columns: list[Column], given: float | None, stated: float | None) -> list[Channel]:
-    """The signal columns, with dropouts as NaN. Clocks and counters are used up."""
-    times, counters, signals = [], [], []
+@dataclass
+class _Sorted:
+    """A table's columns by purpose. A counter is kept as the samples missing before each row."""
+
+    times: list[Column] = field(default_factory=list)
+    counters: list[np.ndarray] = field(default_factory=list)
+    signals: list[Column] = field(default_factory=list)
+
+
+def _sort(columns: list[Column]) -> _Sorted:
+    found = _Sorted()
     for column in columns:
         values, named_time = column.values, names.is_time(column.name, column.unit)
         said = names.role(column.name, "" if named_time else column.unit)
         if column.role != "unknown" or said == "ecg" or column.unit in names.MILLIVOLTS:
-            signals.append(column)
+            found.signals.append(column)
         elif names.is_personal(column.name) and not named_time:
             continue
         elif said == "other" and not names.is_counter(column.name):
-            signals.append(column)
-        elif (
-            missing := clock.counter_steps(values)
-        ) is not None and column.unit not in names.SECONDS:
+            found.signals.append(column)
+        elif column.unit in names.SECONDS:
+            found.times.append(column)
+        elif (missing := clock.counter_steps(values)) is not None:
             # A step of 1 with no unit may be 1 ms or one sample. Only a Unix time settles it.
             if named_time and 1e12 < np.nanmin(values) < 1e13:
-                times.append(column)
+                found.times.append(column)
             else:
-                counters.append(missing)
+                found.counters.append(missing)
         elif named_time or (len(columns) > 1 and (_rises(values) or _rises(-values))):
             if named_time or not names.is_counter(column.name):
-                times.append(column)
+                found.times.append(column)
         elif np.isfinite(values).any():
-            signals.append(column)
+            found.signals.append(column)
+    return found
 
-    vague = [c for c in signals if c.role == "unknown" and names.role(c.name, c.unit) != "other"]
-    if all(c.name[-1:].isdigit() or not c.name for c in vague) and _is_packed(vague):
-        size = len(vague)
-        flat = np.column_stack([column.values for column in vague]).ravel()
-        unpacked = [
-            replace(c, values=np.repeat(c.values, size))
-            for c in signals
-            if not any(c is v for v in vague)
-        ]
-        signals = [Column("", vague[0].unit, flat), *unpacked]
-        times = [replace(column, values=np.repeat(column.values, size)) for column in times]
-        counters = [np.kron(missing * size, np.eye(size)[0]) for missing in counters]
 
-    if not signals:
+def _unpacked(table: _Sorted) -> _Sorted:
+    """The table with one row per sample, if it had one per packet."""
+
+    def may_be_sample(column: Column) -> bool:
+        return column.role == "unknown" and names.role(column.name, column.unit) != "other"
+
+    parts = [column for column in table.signals if may_be_sample(column)]
+    if not (all(part.name[-1:].isdigit() or not part.name for part in parts) and _is_packed(parts)):
+        return table
+
+    def repeated(column: Column) -> Column:
+        return replace(column, values=np.repeat(column.values, len(parts)))
+
+    lead = Column("", parts[0].unit, np.column_stack([part.values for part in parts]).ravel())
+    return _Sorted(
+        [repeated(column) for column in table.times],
+        [np.kron(missing * len(parts), np.eye(len(parts))[0]) for missing in table.counters],
+        [lead, *(repeated(column) for column in table.signals if not may_be_sample(column))],
+    )
+
+
+def _role(column: Column, alone: bool) -> Role:
+    unsaid = column.role == names.role(column.name, column.unit) == "unknown"
+    doubtful = unsaid and not alone and column.unit not in names.MILLIVOLTS
+    return "other" if doubtful and _is_status(column.values) else column.role
+
+
+def to_channels(columns: list[Column], given: float | None, stated: float | None) -> list[Channel]:
+    """The signal columns, with dropouts as NaN. Clocks and counters are used up."""
+    table = _unpacked(_sort(columns))
+    if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    measured, positions = _timing(times, counters, ignore_disorder=given is not None)
+    measured, positions = _timing(table.times, table.counters, ignore_disorder=given is not None)
     fs = choose_rate(given, stated, measured)
-    has_gaps = positions is not None and positions[-1] + 1 != len(positions)
     channels = []
-    for column in signals:
-        role = column.role
-        unsaid = role == "unknown" and names.role(column.name, column.unit) == "unknown"
-        if (
-            unsaid
-            and len(signals) > 1
-            and column.unit not in names.MILLIVOLTS
-            and _is_status(column.values)
-        ):
-            role = "other"
-        samples = (
-            scattered(column.values, positions)
-            if has_gaps and positions is not None
-            else column.values
-        )
+    for column in table.signals:
+        samples: Samples = column.values
+        if positions is not None and positions[-1] + 1 != len(positions):
+            samples = scattered(samples, positions)
+        role = _role(column, alone=len(table.signals) == 1)
         channels.append(Channel(column.name, column.unit, fs, samples, role))
     return channels

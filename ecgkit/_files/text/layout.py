@@ -189,7 +189,7 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
         if index != start - 1 or not is_damaged_data(index):
             break
         start = index
-    if not lines[start].strip("-\t ,;|"):
+    if not lines[start].strip("-\t ,;|") and start < head[-1]:
         start += 1  # Dashes are a row of units, or a rule.
     tail = content(range(max(start, len(lines) - _SEARCHED_LINES), len(lines)))
     last = next(
