@@ -57,7 +57,7 @@ def fit(
     weights, the data, the library versions and all arguments but ``epochs``. So a repeated or
     shorter run is instant, and a killed or longer one goes on where the last one stopped.
 
-    ``jit`` compiles with XLA, which on a CPU speeds up convolutions and slows down LSTMs.
+    ``jit`` compiles with XLA, which on a CPU speeds up convolutions and slows down large LSTMs.
 
     Returns
     -------

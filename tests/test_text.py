@@ -76,7 +76,6 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
         + lines(
             lambda i, v: (
                 f"{stamp(i):%Y-%m-%dT%H:%M:%S.%f};{6 * 10**17 + i * 4 * 10**6};{4.0 * i};{v}"
-                f"{stamp(i):%Y-%m-%dT%H:%M:%S.%f};{6 * 10**17 + i * 4 * 10**6};{4.0 * i};{v}"
             ),
             COUNTS,
         ),

@@ -142,6 +142,7 @@ def test_a_sweep_keeps_the_order():
 
 def test_keras_weights_and_onnx_agree_as_shipped_and_when_exported_again(noisy, tmp_path):
     model = models.unet(pretrained=True)
+    model.compile(loop.ConvMuon(), "mse")  # As it is after training.
     export.ship(model, tmp_path)
     for length in (384, 7680):
         inputs, _ = training.unet_inputs(noisy[None, :length])

@@ -11,6 +11,7 @@ import tf2onnx
 
 from ecgkit import _atomic
 from ecgkit._denoise import network
+from ecgkit._unet.network import build
 
 
 def to_onnx(model: keras.Model, path: Path) -> None:
@@ -26,7 +27,7 @@ def to_onnx(model: keras.Model, path: Path) -> None:
 
 def ship(model: keras.Model, folder: Path) -> None:
     """Write the ONNX file and the Keras weights, without the optimizer's state."""
-    bare = keras.models.clone_model(model)
+    bare = build()
     bare.set_weights(model.get_weights())
     with _atomic.replacing(folder / network.KERAS_FILE.name) as draft:
         bare.save_weights(draft)
