@@ -42,6 +42,8 @@ _CHATTER = re.compile(
     r"^(WARNING: All log messages|[IWE]\d{4} |To enable the following).*\n?", re.M
 )
 
+_CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
+
 
 def select(folder: Path, only: str) -> list[Path]:
     """The notebooks whose names start with one of the numbers or names in ``only``."""
@@ -84,7 +86,7 @@ def _tidy(path: Path, synthetic: bool) -> None:
         if cell.cell_type == "code":
             for output in cell.outputs:
                 if output.output_type == "stream":
-                    output.text = _CHATTER.sub("", output.text)
+                    output.text = _CELL_FILE.sub("<cell>", _CHATTER.sub("", output.text))
                     for folder, name in (
                         (sys.prefix, "<env>"),
                         (Path.cwd(), "."),

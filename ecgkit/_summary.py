@@ -27,6 +27,9 @@ _INTRODUCTION = """# Which claims hold
 paper's own figure; "ours" comes from the notebook, with a 95 % bootstrap interval in brackets.
 A difference whose interval holds zero is no win. Claims marked "ecgkit" are our own targets.
 """
+_BUDGET_NOTE = """The papers' models share one short training budget, stated in their claims below. It
+favours small models: a negative gain means that a deep one had not begun to learn. The shipped U-Net
+had far more time and data, so its row does not compare architectures."""
 _SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
 
 
@@ -154,7 +157,7 @@ def _section(paper: Path, name: str) -> tuple[dict[str, object], str]:
         f"## {name[:2]} {title}",
         f"[Notebook](paper/{name}/{name}.ipynb), [all files](paper/{name}/). Seed "
         f"{run['seed']}, {run['hardware']['cores']} cores ({run['hardware']['processor']}).",
-        *([_markdown(_leaderboard(paper))] if name.startswith("06") else []),
+        *([_BUDGET_NOTE, _markdown(_leaderboard(paper))] if name.startswith("06") else []),
         f"![{title}](paper/{name}/{figure}.png)",
         _markdown(claims[["claim", "published", "ours", "verdict"]].rename(columns=str.capitalize)),
     ]

@@ -14,19 +14,19 @@ __all__ = ["colour", "log_axis", "palette", "theme", "traces"]
 
 # From the Okabe-Ito and Tol palettes. A label takes the colour of the first word that it holds.
 _COLOURS = {
+    "neurokit": "#CC79A7",
+    "fir ": "#661100",
     "clean": "#222222",
     "input": "#999999",
     "noisy": "#999999",
     "published": "#DDCC77",
     "u-net": "#0072B2",
     "unet": "#0072B2",
-    "neurokit": "#CC79A7",
     "wavelet": "#009E73",
     "butterworth": "#E69F00",
     "band-pass": "#E69F00",
     "iir": "#E69F00",
     "notch": "#999933",
-    "fir ": "#661100",
     "savitzky": "#44AA99",
     "emd": "#117733",
     "lms": "#AA4499",
