@@ -25,7 +25,7 @@ $(READY): requirements.txt pyproject.toml
 	@echo "Installing into $(VENV) (about 3 GB, once) ..."
 	@$(PYTHON) -m venv $(VENV)
 	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.txt)"
-	@"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" -r requirements.txt -e .
+	@"$(BIN)/uv" pip install --quiet --compile-bytecode --python "$(BIN)/python" -r requirements.txt -e .
 	@touch $@
 
 reproduce: $(READY)
