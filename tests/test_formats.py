@@ -1,7 +1,7 @@
 """Binary formats, against the libraries that others read and write them with."""
 
 import csv
-from pathlib import Path
+import json
 
 import edfio
 import h5py
@@ -53,9 +53,51 @@ def test_pieces_give_the_same_file_as_one_block(tmp_path, extension, monkeypatch
     assert_same(ecgkit.read(tmp_path / f"a.{extension}"), awkward())
 
 
+def write_version_1(path):
+    """The version 1 layout, spelled out without ecgkit's writers, which may move on."""
+    leads, step = np.outer(np.sin(np.arange(70) / 3), [1, 500]), np.arange(70.0) % 5
+    leads[10:13, 0] = np.nan
+    table = np.column_stack([leads, step])
+    names, units, roles = ["II", "chest", "step"], ["mV", "uV", ""], ["ecg", "ecg", "other"]
+    described = [
+        {"name": name, "unit": unit, "fs": 62.5, "samples": 70, "role": role}
+        for name, unit, role in zip(names, units, roles, strict=True)
+    ]
+    note = json.dumps({"ecgkit_format": 1, "channels": described})
+    gains = [30_000, 60, 1]
+    digital = np.nan_to_num(np.round(table * gains), nan=-32768).astype("<i2")
+    if path.suffix == ".csv":
+        headings = ["II (mV)", "chest (uV) [ECG]", "step [not ECG]"]
+        pd.DataFrame(table, np.arange(70) / 62.5, headings).to_csv(path, index_label="time (s)")
+    elif path.suffix == ".npz":
+        np.savez(path, signal=leads, other_0=step, ecgkit=note)
+    elif path.suffix == ".npy":
+        with path.open("wb") as file:
+            for array in (leads, note, step):
+                np.save(file, array)
+    elif path.suffix == ".hea":
+        signals = "".join(f"{path.stem}.dat 16 {gain}(0)/adu 16 0 0 0 0 x\n" for gain in gains)
+        path.write_text(f"{path.stem} 3 62.5 70\n{signals}# {note}\n")
+        digital.tofile(path.with_suffix(".dat"))
+    else:
+        padded = np.pad(digital, [(0, 55), (0, 0)], constant_values=-32768).T.copy()
+        signals = [
+            edfio.EdfSignal.from_digital(values, 62.5, physical_range=(low, low + 65535 / gain))
+            for values, gain in zip(padded, gains, strict=True)
+            for low in [-32768 / gain]
+        ]
+        edfio.Edf(
+            signals,
+            recording=edfio.Recording(equipment_code="ecgkit"),
+            data_record_duration=2,
+            annotations=[edfio.EdfAnnotation(0, None, f"ecgkit:{note}")],
+        ).write(path)
+
+
 @every_format
-def test_files_of_format_version_1_still_open(extension):
-    stored = ecgkit.read(Path(__file__).parent / "stored" / f"version1.{extension}")
+def test_files_of_format_version_1_still_open(tmp_path, extension):
+    write_version_1(tmp_path / f"old.{extension}")
+    stored = ecgkit.read(tmp_path / f"old.{extension}")
     assert (stored.fs, stored.leads, stored.units) == (62.5, ["II", "chest"], ["mV", "uV"])
     expected = np.outer(np.sin(np.arange(70) / 3), [1, 500])
     expected[10:13, 0] = np.nan
