@@ -1,5 +1,7 @@
 """Gaps, held values and huge swings: found, and kept from spoiling their surroundings."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -12,6 +14,14 @@ _LEVEL_SECONDS = 0.25
 def runs(mask: np.ndarray) -> np.ndarray:
     """The (start, stop) of each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def covered(spans: Iterable[Iterable[int]], length: int) -> np.ndarray:
+    """True within each (start, stop): the reverse of :func:`runs`."""
+    mask = np.zeros(length, bool)
+    for start, stop in spans:
+        mask[start:stop] = True
+    return mask
 
 
 def held(lead: np.ndarray, fs: float) -> np.ndarray:

@@ -56,18 +56,15 @@ METHODS: dict[str, Method] = {"unet": _unet, "bandpass": _bandpass, "wavelet": _
 def _clean_chunk(chunk: np.ndarray, fs: float, method: Method) -> np.ndarray:
     lead = chunk.astype(np.float64)
     missing = ~np.isfinite(lead)
-    dead = missing.copy()
     held = artefacts.held(lead, fs)
-    for start, stop in held:
-        dead[start:stop] = True
+    dead = missing | artefacts.covered(held, len(lead))
     if dead.all():
         return np.where(missing, np.nan, 0.0)
     if dead.any():
         artefacts.bridge(lead, dead, fs)
     moments = artefacts.swings(lead, dead, fs)
     contents = artefacts.lift_out(lead, moments, fs) if moments else []
-    for start, stop in moments:
-        dead[start:stop] = True
+    dead |= artefacts.covered(moments, len(lead))
 
     # The network works in float32, which must never see the offset or the unit.
     lead -= lead.mean()

@@ -29,9 +29,7 @@ def _judge_block(
     def anywhere(mask: np.ndarray) -> np.ndarray:
         return np.logical_or.reduceat(mask, edges)
 
-    dead = ~np.isfinite(raw)
-    for start, stop in artefacts.held(raw, fs):
-        dead[start:stop] = True
+    dead = ~np.isfinite(raw) | artefacts.covered(artefacts.held(raw, fs), len(raw))
     if dead.all():
         return np.full(len(edges), STATES.index("missing"))
     railed = np.zeros(len(raw), bool)
@@ -41,9 +39,7 @@ def _judge_block(
 
     bridged, kept = raw.copy(), np.nan_to_num(cleaned)
     artefacts.bridge(bridged, dead, fs)
-    wild = np.zeros(len(raw), bool)
-    for start, stop in artefacts.swings(bridged, dead, fs):
-        wild[start:stop] = True
+    wild = artefacts.covered(artefacts.swings(bridged, dead, fs), len(raw))
     # Wander and hum come off cleanly. It is noise in the heart's own band that leaves doubt.
     removed = (
         filters.butterworth(bridged - kept, fs, low=1, high=min(30, 0.4 * fs), order=4) * ~dead
