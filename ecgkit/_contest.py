@@ -69,15 +69,10 @@ def train(
     """Train with Adam for ``seconds`` of processor time; the rate falls to zero at the end."""
     pair = material(data, seed)
     gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
-    sample = pair[0][:1, :WINDOW, None]
-    if not model.built:
-        model(sample)
     folder = _cache.run_folder(
         {
             "code": _cache.source_digest(sys.modules[__name__]),
-            "architecture": _fingerprint.architecture(model),
-            "custom_code": _fingerprint.custom_code(model, sample),
-            "weights": _cache.digest(*map(np.asarray, model.variables)),
+            **_fingerprint.of(model, pair[0][:1, :WINDOW, None]),
             "data": _cache.digest(*pair),
             "arguments": [float(seconds), seed, jit, unit_range],
             "keras": keras.__version__,

@@ -9,13 +9,15 @@ from typing import Any
 import keras
 import numpy as np
 
+from ecgkit import _cache
+
 
 def _as_json(model: keras.Model) -> str:
     with warnings.catch_warnings(action="ignore"):  # Keras warns of loading lambdas. We never do.
         return model.to_json()
 
 
-def architecture(model: keras.Model) -> Any:
+def _architecture(model: keras.Model) -> Any:
     """The model's configuration, less the names and ids that differ between identical builds."""
     aliases = {part.name: f"part_{index}" for index, part in enumerate(_parts(model))}
 
@@ -42,7 +44,7 @@ def _bytecode(code: CodeType) -> str:
     return f"{code.co_code.hex()}{code.co_names}{constants}"
 
 
-def custom_code(model: keras.Model, sample: np.ndarray) -> Any:
+def _custom_code(model: keras.Model, sample: np.ndarray) -> Any:
     """A configuration names custom layers and functions without their code, so try them out."""
     kinds = {type(part) for part in _parts(model)}
     custom = [kind for kind in kinds if not kind.__module__.startswith("keras.")]
@@ -54,3 +56,14 @@ def custom_code(model: keras.Model, sample: np.ndarray) -> Any:
     ]
     code = sorted(_bytecode(method.__code__) for method in methods)
     return [code, [f"{value:.3e}" for value in np.asarray(model(sample)).ravel()[:256]]]
+
+
+def of(model: keras.Model, sample: np.ndarray) -> dict[str, Any]:
+    """The model's part of a cache key. An unbuilt model is built on ``sample``."""
+    if not model.built:
+        model(sample)
+    return {
+        "architecture": _architecture(model),
+        "custom_code": _custom_code(model, sample),
+        "weights": _cache.digest(*map(np.asarray, model.variables)),
+    }

@@ -70,13 +70,9 @@ def fit(
         raise TypeError(f"loss must be the name of a Keras loss, such as 'mse', got {loss!r}.")
     inputs, targets = _checked_pair(noisy, clean)
     held_out = _checked_pair(*validation) if validation else ()
-    if not model.built:
-        model(inputs[:1])
     folder = _cache.run_folder(
         {
-            "architecture": _fingerprint.architecture(model),
-            "custom_code": _fingerprint.custom_code(model, inputs[:1]),
-            "weights": _cache.digest(*map(np.asarray, model.variables)),
+            **_fingerprint.of(model, inputs[:1]),
             "data": _cache.digest(inputs, targets, *held_out),
             "arguments": [int(batch_size), loss, float(learning_rate), bool(jit), int(seed)],
             "versions": [keras.__version__, tf.__version__],
