@@ -1,7 +1,7 @@
 """The common test, on which any method can be scored, and bootstrap intervals."""
 
 import time
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from ecgkit import _common_test, metrics
 from ecgkit._common_test import CONDITIONS, FS, SCORED
+from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet
 
 if TYPE_CHECKING:
     import keras
 
 __all__ = ["CommonTest", "Interval", "interval"]
-
-Method = Callable[[np.ndarray, float], np.ndarray]
 
 
 class Interval(NamedTuple):
@@ -28,7 +27,8 @@ class Interval(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        return f"{self.mean:.3g} [{self.low:.3g}, {self.high:.3g}]"
+        plain = partial(np.format_float_positional, precision=3, fractional=False, trim="-")
+        return f"{plain(self.mean)} [{plain(self.low)}, {plain(self.high)}]"
 
 
 def interval(values: ArrayLike, groups: ArrayLike, *, seed: int = 0) -> Interval:
@@ -46,9 +46,8 @@ def interval(values: ArrayLike, groups: ArrayLike, *, seed: int = 0) -> Interval
     sums = np.array([np.bincount(codes, row) for row in table])
     rng, draws = np.random.default_rng(seed), 2000
     group_counts = rng.multinomial(len(names), np.full(len(names), 1 / len(names)), draws)
-    seed_shares = rng.multinomial(len(table), np.full(len(table), 1 / len(table)), draws) / len(
-        table
-    )
+    seeds = len(table)
+    seed_shares = rng.multinomial(seeds, np.full(seeds, 1 / seeds), draws) / seeds
     with np.errstate(invalid="ignore"):
         means = ((seed_shares @ sums) * group_counts).sum(axis=1) / (
             group_counts @ np.bincount(codes)

@@ -1,5 +1,6 @@
 """The shared plot theme: colour-blind safe, with one colour per method everywhere."""
 
+import re
 import zlib
 from collections.abc import Iterable, Mapping
 
@@ -12,10 +13,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 __all__ = ["colour", "log_axis", "palette", "theme", "traces"]
 
-# From the Okabe-Ito and Tol palettes. A label takes the colour of the first word that it holds.
+# From the Okabe-Ito and Tol palettes. A label takes the colour of its first known word.
 _COLOURS = {
-    "neurokit": "#CC79A7",
-    "fir ": "#661100",
+    "neurokit2": "#CC79A7",
+    "fir": "#661100",
     "clean": "#222222",
     "input": "#999999",
     "noisy": "#999999",
@@ -37,6 +38,7 @@ _COLOURS = {
     "autoencoder": "#56B4E9",
     "rnn": "#6699CC",
 }
+_KNOWN = re.compile(rf"\b(?:{'|'.join(_COLOURS)})\b")
 _SPARE = ["#EE3377", "#33BBEE", "#EE7733", "#009988", "#5D3A9B"]
 
 
@@ -48,9 +50,8 @@ def theme() -> None:
 
 def colour(label: str) -> str:
     """The colour of a method or signal, by its label."""
-    for word, value in _COLOURS.items():
-        if word in f"{label.lower()} ":
-            return value
+    if words := _KNOWN.findall(label.lower()):
+        return _COLOURS["published" if "published" in words else words[0]]
     return _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
 
 
@@ -81,9 +82,8 @@ def traces(
     """One row per signal, in seconds and mV, each drawn over ``clean`` if that is given."""
     if axes is None:
         size = (10, 0.8 + 1.5 * len(signals))
-        axes = plt.subplots(len(signals), sharex=True, sharey=True, figsize=size, squeeze=False)[1][
-            :, 0
-        ]
+        _, grid = plt.subplots(len(signals), sharex=True, sharey=True, figsize=size, squeeze=False)
+        axes = grid[:, 0]
     rows = list(axes)
     for row, (label, signal) in zip(rows, signals.items(), strict=True):
         time = np.arange(len(signal)) / fs
