@@ -130,6 +130,11 @@ def with_pause(clean: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, slice]
     return quiet.highpass(paused), slice(start + _ms(100), stop - _ms(100))
 
 
+def tallest_wave(signal: np.ndarray, span: slice) -> float:
+    """The greatest height, as :func:`heights` measures it, within ``span``."""
+    return float(heights(signal, np.arange(span.start + _ms(100), span.stop - _ms(100), 9)).max())
+
+
 def aligned(signal: np.ndarray, peaks: np.ndarray, before_ms: float, after_ms: float) -> np.ndarray:
     """Beats x samples around each peak that has room."""
     peaks = peaks[(peaks >= _ms(before_ms)) & (peaks < len(signal) - _ms(after_ms))]

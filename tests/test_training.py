@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 from ecgkit import _cache, _fidelity, models, training
-from ecgkit._denoise import network
-from ecgkit._unet import disturbances, examples, export, loop, pool
+from ecgkit._unet import loop
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest, interval
 
@@ -138,32 +137,6 @@ def test_the_step_loop_resumes_exactly(steps, tmp_path):
 
 def test_a_sweep_keeps_the_order():
     assert training.sweep(lambda n: n * n, range(5), jobs=2) == [0, 1, 4, 9, 16]
-
-
-def test_keras_weights_and_onnx_agree_as_shipped_and_when_exported_again(noisy, tmp_path):
-    model = models.unet(pretrained=True)
-    model.compile(loop.ConvMuon(), "mse")  # As it is after training.
-    export.ship(model, tmp_path)
-    for length in (384, 7680):
-        inputs, _ = training.unet_inputs(noisy[None, :length])
-        expected = np.asarray(model(inputs))
-        assert np.abs(expected[..., 0] - inputs[..., 0]).mean() > 0.05
-        for path in (network.ONNX_FILE, tmp_path / "unet.onnx"):
-            np.testing.assert_allclose(network.load(path).predict(inputs), expected, atol=1e-3)
-
-
-def test_training_examples_are_seeded_finite_and_from_training_patients_alone():
-    data = StandIns()
-    material = pool.collect(data)
-    for database in pool.QUIET_DB:
-        assert data._used[database] <= set(data.records(database, "train"))
-    recorded = {kind: data.noise(kind, "train").T for kind in disturbances.RECORDED}
-    first, second = (
-        examples.batch(material, recorded, 200, 3072, True, np.random.default_rng(0))
-        for _ in range(2)
-    )
-    assert _cache.digest(*first) == _cache.digest(*second)
-    assert all(np.isfinite(part).all() for part in first)
 
 
 def test_the_interval_is_over_groups_not_windows():

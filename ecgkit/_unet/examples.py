@@ -1,15 +1,26 @@
 """Training batches: a drawn heart plus drawn noise, as recorders really deliver them."""
 
+from enum import IntEnum
+
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._data.quiet import FS
 from ecgkit._denoise.features import prepare
-from ecgkit._unet import disturbances, hearts, rarities
+from ecgkit._unet import disturbances, faint, hearts, rarities
 from ecgkit._unet.pool import Pool
 
 HIGHPASS_HZ = 0.5
 MARGIN = 256  # Drawn beyond each end of a window, so that the target has no edge effect.
+FAINT_SHARE = 0.4
+
+
+class Lesson(IntEnum):
+    """What is drawn onto the ECG. Each lesson includes those before it."""
+
+    COMMON = 0
+    RARE = 1
+    FAINT = 2
 
 
 def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -17,13 +28,23 @@ def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 
 def _example(
-    pool: Pool, recorded: dict[str, np.ndarray], length: int, rare: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Input, target, and the weight of each sample in the loss."""
+    pool: Pool,
+    recorded: dict[str, np.ndarray],
+    length: int,
+    lesson: Lesson,
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """Input, target, each sample's weight in the loss, and marks on the beats to be measured."""
     total = next_fast_len(max(length + 2 * MARGIN, 2048), real=True)
     hertz = disturbances.frequencies(total)
     raw = hearts.draw(pool, total, rng)
-    weight = rarities.add(raw, pool, rng) if rare else np.ones(total, np.float32)
+    weight, marks = np.ones(total, np.float32), np.zeros(total, np.float32)
+    if lesson >= Lesson.FAINT and rng.random() < FAINT_SHARE:
+        weight, marks = faint.add(raw, pool, rng)
+    elif lesson >= Lesson.RARE:
+        weight = rarities.add(raw, pool, rng)
+        if lesson >= Lesson.FAINT:
+            marks[faint.unlike_the_rest(raw)] = 1
     ratio = (hertz / HIGHPASS_HZ) ** 4
     target = _filtered(raw, ratio / (1 + ratio))
     spread = target.std() + np.float32(1e-9)
@@ -38,10 +59,11 @@ def _example(
     elif draw < 0.105:
         # No heart at all: the right answer is a flat line.
         target, noisy = np.zeros_like(target), 2 * disturbances.draw(recorded, total, rng)
+        marks[:] = 0
     else:
         snr_db = rng.uniform(-2, 14) if rng.random() < 0.75 else rng.uniform(-9, 24)
         noisy = target + disturbances.draw(recorded, total, rng) * 10 ** (-snr_db / 20)
-    if rare and rng.random() < 0.03:
+    if lesson >= Lesson.RARE and rng.random() < 0.03:
         noisy += disturbances.bumps(total, rng)
     if rng.random() < 0.2:
         noisy += own_wander
@@ -53,10 +75,12 @@ def _example(
         noisy, target = _filtered(noisy, band), _filtered(target, band)
 
     first = (total - length) // 2
-    noisy, target, weight = (part[first : first + length] for part in (noisy, target, weight))
+    noisy, target, weight, marks = (
+        part[first : first + length] for part in (noisy, target, weight, marks)
+    )
     if rng.random() < 0.08:
         _spoil_a_moment(noisy, weight, rng)
-    return noisy, target, weight
+    return [noisy, target, weight, marks * (weight > 0)]
 
 
 def _spoil_a_moment(noisy: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> None:
@@ -80,16 +104,15 @@ def batch(
     recorded: dict[str, np.ndarray],
     size: int,
     length: int,
-    rare: bool,
+    lesson: Lesson,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Network inputs, and (target, weight) along the last axis.
+    """Network inputs, and (target, weight, marks) along the last axis.
 
     The weights undo the inputs' scaling: a weighted squared error is relative to the ECG's power.
-    ``rare`` adds the findings of :mod:`rarities`.
     """
-    drawn = [_example(pool, recorded, length, rare, rng) for _ in range(size)]
-    noisy, target, weight = (np.array(part, np.float32) for part in zip(*drawn, strict=True))
+    drawn = [_example(pool, recorded, length, lesson, rng) for _ in range(size)]
+    noisy, target, weight, marks = (np.array(part, np.float32) for part in zip(*drawn, strict=True))
     features, scale = prepare(noisy, FS, HIGHPASS_HZ)
     scale = np.maximum(scale, 1e-12)  # A window of pure noise may happen to be flat.
-    return features, np.stack([target / scale, weight * scale**2], axis=-1)
+    return features, np.stack([target / scale, weight * scale**2, marks], axis=-1)

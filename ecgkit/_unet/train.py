@@ -2,115 +2,130 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
-from keras import ops
 
-from ecgkit import _cache, _common_test, metrics
+from ecgkit import _cache
 from ecgkit._denoise import network as shipped
 from ecgkit._denoise import pipeline
 from ecgkit._unet import (
     disturbances,
     examples,
     export,
+    faint,
     hearts,
     loop,
+    losses,
     network,
     optimizer,
     pool,
     rarities,
 )
+from ecgkit._unet.examples import Lesson
+from ecgkit._unet.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
 
-STEPS = 26_000
-PEAK_RATE = 1e-3
-DECAY_SHARE = 0.6
-PLAIN_STEPS = 10_000  # It learns the common case first. Rare findings join after these steps.
-# Error power, relative to the ECG's, below which the loss stops caring: about -33 dB.
-LOSS_FLOOR = 5e-4
 # (windows, samples) of successive steps. Long windows teach it to compare many beats, and short
 # ones serve short recordings. PTB-XL's 10 s records fit only the shorter two.
 SHAPES = [(16, 3072), (8, 6144)] * 9 + [(16, 3072), (32, 640)]
 
 
-def log_error(truth: Any, estimate: Any) -> Any:
-    """The log of each window's relative error power, which is what a mean gain in dB measures."""
-    error = truth[..., 1] * (truth[..., 0] - estimate[..., 0]) ** 2
-    return ops.log(ops.mean(error, axis=1) + LOSS_FLOOR)
+@dataclass(frozen=True)
+class Stage:
+    """One rise and fall of the learning rate. ``lesson`` joins after ``plain_steps``."""
+
+    steps: int
+    peak_rate: float
+    decay_share: float
+    loss: Callable[[Any, Any], Any]
+    lesson: Lesson
+    plain_steps: int = 0
+
+    def scaled(self, factor: float) -> "Stage":
+        steps, plain = (round(count * factor) for count in (self.steps, self.plain_steps))
+        return replace(self, steps=max(steps, 1), plain_steps=plain)
 
 
-def _validator(model: keras.Model, data: PhysioNet) -> Callable[[], dict[str, float]]:
-    stretches = _common_test.references(data, "validation", per_lead=1)
-    noises = _common_test.Noises(data, "validation")
-    runner = shipped.Network(keras.Model(model.input, model.output).predict_on_batch)
-    scored, levels = _common_test.SCORED, _common_test.LEVELS
-
-    def validate() -> dict[str, float]:
-        scores = {}
-        for kind in (*_common_test.NOISES, "none"):
-            gains = []
-            for index, stretch in enumerate(stretches):
-                level = levels[index % len(levels)]
-                noisy = noises.spoil(stretch, kind, level, seed=0)
-                cleaned = pipeline.run(noisy, _common_test.FS, lambda lead, _: runner(lead))
-                snr = metrics.snr(stretch.clean[scored], cleaned[scored])
-                gains.append(snr if kind == "none" else snr - level)
-            scores[kind] = float(np.median(gains) if kind == "none" else np.mean(gains))
-        return scores
-
-    return validate
+STAGES = (
+    Stage(26_000, 1e-3, 0.6, losses.log_error, Lesson.RARE, plain_steps=10_000),
+    Stage(14_000, 5e-4, 0.8, losses.log_and_height_error, Lesson.FAINT),
+)
 
 
-def train(data: PhysioNet, output: Path, steps: int, seed: int, start: Path | None = None) -> None:
-    """Train from scratch, or from the weights in ``start``, and write the model to ``output``."""
+class Trainer:
+    """Runs stages on one model, each resumable from its own folder in the run cache."""
+
+    def __init__(self, model: keras.Model, data: PhysioNet) -> None:
+        self.model, self.material, self.validation = model, pool.collect(data), Validation(data)
+        self.recorded = {
+            kind: np.ascontiguousarray(data.noise(kind, "train").T, np.float32)
+            for kind in disturbances.RECORDED
+        }
+        self.runner = shipped.Network(keras.Model(model.input, model.output).predict_on_batch)
+
+    def _folder(self, stage: Stage, seed: int) -> Path:
+        code = (disturbances, examples, faint, hearts, loop, losses, network, optimizer, pool)
+        groups = self.material.groups.values()
+        stretches = (stretch for group in groups for record in group for stretch in record)
+        return _cache.run_folder(
+            {
+                "code": _cache.source_digest(*code, rarities, shipped.features),
+                "data": _cache.digest(*stretches, *self.recorded.values()),
+                "weights": _cache.digest(*self.model.get_weights()),
+                "stage": vars(stage) | {"loss": stage.loss.__name__},
+                "recipe": [seed, SHAPES],
+                "keras": keras.__version__,
+            }
+        )
+
+    def _denoise(self, noisy: np.ndarray) -> np.ndarray:
+        return pipeline.run(noisy, self.runner.settings.fs, lambda lead, _: self.runner(lead))
+
+    def run(self, stage: Stage, seed: int) -> None:
+        def draw(step: int, rng: np.random.Generator) -> loop.Batch:
+            lesson = stage.lesson if step >= stage.plain_steps else Lesson.COMMON
+            shape = SHAPES[step % len(SHAPES)]
+            return examples.batch(self.material, self.recorded, *shape, lesson, rng)
+
+        folder = self._folder(stage, seed)
+        print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
+        history = loop.run(
+            self.model,
+            stage.loss,
+            draw,
+            steps=stage.steps,
+            rate=lambda at: loop.learning_rate(at, stage.steps, stage.peak_rate, stage.decay_share),
+            seed=seed,
+            folder=folder,
+            validate=lambda: self.validation(self._denoise),
+        )
+        history.to_csv(folder / "history.csv", index=False)
+        print(history.tail(3).round(1).to_string(index=False))
+
+
+def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune: bool) -> None:
+    """Run every stage, or the last one from the shipped weights, for ``steps`` in all."""
     keras.utils.set_random_seed(seed)
     model = network.build()
-    if start:
-        model.load_weights(start)
-    material = pool.collect(data)
-    recorded = {
-        kind: np.ascontiguousarray(data.noise(kind, "train").T, np.float32)
-        for kind in disturbances.RECORDED
-    }
-    recipe = (disturbances, examples, hearts, loop, network, optimizer, pool, rarities)
-    stretches = (s for group in material.groups.values() for record in group for s in record)
-    folder = _cache.run_folder(
-        {
-            "code": _cache.source_digest(*recipe, shipped.features, log_error),
-            "data": _cache.digest(*stretches, *recorded.values()),
-            "weights": _cache.digest(*model.get_weights()),
-            "recipe": [steps, seed, PEAK_RATE, DECAY_SHARE, PLAIN_STEPS, LOSS_FLOOR, SHAPES],
-            "keras": keras.__version__,
-        }
-    )
-    print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
-    peak = PEAK_RATE / 4 if start else PEAK_RATE
-
-    def draw(step: int, rng: np.random.Generator) -> loop.Batch:
-        rare = bool(start) or step >= PLAIN_STEPS
-        return examples.batch(material, recorded, *SHAPES[step % len(SHAPES)], rare, rng)
-
-    history = loop.run(
-        model,
-        log_error,
-        draw,
-        steps=steps,
-        rate=lambda step: loop.learning_rate(step, steps, peak, DECAY_SHARE),
-        seed=seed,
-        folder=folder,
-        validate=_validator(model, data),
-    )
+    stages = dict(enumerate(STAGES))
+    if fine_tune:
+        model.load_weights(shipped.KERAS_FILE)
+        stages = {len(STAGES) - 1: STAGES[-1]}
+    factor = steps / sum(stage.steps for stage in stages.values()) if steps else 1
+    trainer = Trainer(model, data)
+    for number, stage in stages.items():
+        trainer.run(stage.scaled(factor), seed + number)
     export.ship(model, output)
-    history.to_csv(folder / "history.csv", index=False)
-    print(history.tail(5).round(2).to_string(index=False), f"\nWrote the model to {output}.")
+    print(f"Wrote the model to {output}.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="make train", description=__doc__)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--steps", type=int, help="default: the shipped network's")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, help="default: replace the package's network")
     parser.add_argument("--fine-tune", action="store_true", help="start from the shipped weights")
@@ -118,12 +133,14 @@ def main() -> None:
     options = parser.parse_args()
     if (options.synthetic or options.fine_tune) and not options.output:
         parser.error("this would replace the shipped network: give --output")
+    if options.steps is not None and options.steps < 1:
+        parser.error(f"--steps must be 1 or more, got {options.steps}")
     train(
         StandIns() if options.synthetic else PhysioNet(),
         options.output or shipped.ONNX_FILE.parent,
         options.steps,
         options.seed,
-        shipped.KERAS_FILE if options.fine_tune else None,
+        options.fine_tune,
     )
 
 
