@@ -9,7 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
-from ecgkit import _cache, _common_test, _fingerprint, training
+from ecgkit import _cache, _common_test, _fingerprint, _lstm, training
 from ecgkit._common_test import FS, LENGTH, NOISES
 from ecgkit._data import quiet
 from ecgkit._denoise import windows
@@ -90,7 +90,8 @@ def train(
         batch = _cut(pair, BATCH, WINDOW, np.random.default_rng([seed, step]))
         # Processor time, so that a busy machine or more threads change the budget little.
         began = time.process_time()
-        model.train_on_batch(*(part[..., None] * gain + offset for part in batch))
+        with _lstm.fused(model):
+            model.train_on_batch(*(part[..., None] * gain + offset for part in batch))
         spent += (time.process_time() - began) * (step > first_step)  # The first step compiles.
         step += 1
         if spent - saved > _CHECKPOINT_SECONDS or spent >= seconds:

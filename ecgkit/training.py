@@ -14,7 +14,7 @@ import tensorflow as tf
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from ecgkit import _cache, _fingerprint, _parallel
+from ecgkit import _cache, _fingerprint, _lstm, _parallel
 from ecgkit._denoise import features, network
 
 __all__ = ["fit", "predict", "sweep", "unet_inputs"]
@@ -57,7 +57,7 @@ def fit(
     weights, the data, the library versions and all arguments but ``epochs``. So a repeated or
     shorter run is instant, and a killed or longer one goes on where the last one stopped.
 
-    ``jit`` compiles with XLA, which on a CPU speeds up convolutions and slows down large LSTMs.
+    ``jit`` compiles with XLA, which on a CPU speeds up convolutions and slows down LSTMs.
 
     Returns
     -------
@@ -88,7 +88,8 @@ def fit(
 
     starts = range(0, len(inputs), batch_size)
     total, done = epochs * len(starts), len(history) * len(starts)
-    with tqdm(desc=model.name, total=total, initial=done, leave=False, disable=None) as progress:
+    progress = tqdm(desc=model.name, total=total, initial=done, leave=False, disable=None)
+    with progress, _lstm.fused(model):
         for epoch in range(len(history), epochs):
             began = time.perf_counter()
             order = np.random.default_rng([seed, epoch]).permutation(len(inputs))
@@ -114,7 +115,9 @@ def predict(model: keras.Model, noisy: ArrayLike) -> np.ndarray:
     """The model's output, as windows x samples."""
     inputs = _with_channel(noisy)
     size = max(1, 2**16 // inputs.shape[1])
-    outputs = [model.predict_on_batch(inputs[at : at + size]) for at in range(0, len(inputs), size)]
+    batches = (inputs[at : at + size] for at in range(0, len(inputs), size))
+    with _lstm.fused(model):
+        outputs = [model.predict_on_batch(batch) for batch in batches]
     return np.concatenate(outputs)[..., 0]
 
 

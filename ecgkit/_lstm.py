@@ -1,0 +1,74 @@
+"""Running a model's LSTM layers on TensorFlow's fused CPU kernel: the same sums, in less time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+
+def _is_plain(layer: Any) -> bool:
+    if type(layer) is not keras.layers.LSTM:
+        return False
+    cell = layer.cell
+    return (
+        cell.activation is keras.activations.tanh
+        and cell.recurrent_activation is keras.activations.sigmoid
+        and cell.use_bias
+        and not (cell.dropout or cell.recurrent_dropout)
+        and cell.compute_dtype == "float32"
+    )
+
+
+def _plain_layers(part: Any) -> list[Any]:
+    if isinstance(part, keras.layers.Bidirectional):
+        inner = [part.forward_layer, part.backward_layer]
+    else:
+        inner = part.layers if isinstance(part, keras.Model) else []
+    return [part] * _is_plain(part) + [found for each in inner for found in _plain_layers(each)]
+
+
+def _reordered(weights: Any) -> Any:
+    entry, forget, candidate, output = tf.split(weights, 4, axis=-1)
+    return tf.concat([entry, candidate, forget, output], -1)
+
+
+def _loop(layer: Any, sequences: Any, initial_state: Any, mask: Any, training: bool = False) -> Any:
+    if mask is not None:
+        return type(layer).inner_loop(layer, sequences, initial_state, mask, training)
+    cell, steps = layer.cell, tf.transpose(sequences, (1, 0, 2))
+    no_peephole = tf.zeros(cell.units)
+    # Not BlockLSTMV2: it takes Keras's order of gates, but its gradient assumes this one.
+    found = tf.raw_ops.BlockLSTM(
+        seq_len_max=tf.shape(steps, tf.int64)[0],
+        x=steps[::-1] if layer.go_backwards else steps,
+        h_prev=initial_state[0],
+        cs_prev=initial_state[1],
+        w=_reordered(tf.concat([cell.kernel, cell.recurrent_kernel], 0)),
+        b=_reordered(cell.bias),
+        wci=no_peephole,
+        wcf=no_peephole,
+        wco=no_peephole,
+        forget_bias=0.0,
+        cell_clip=-1.0,
+    )
+    return found.h[-1], tf.transpose(found.h, (1, 0, 2)), [found.h[-1], found.cs[-1]]
+
+
+@contextmanager
+def fused(model: keras.Model) -> Iterator[None]:
+    """Use the kernel in what is traced within. The layers stay Keras's own, and save as such.
+
+    XLA lacks the kernel, and on a GPU Keras has a faster one, so then nothing changes.
+    """
+    usable = not model.jit_compile and not tf.config.list_logical_devices("GPU")
+    layers = _plain_layers(model) if usable else []
+    for layer in layers:
+        vars(layer)["inner_loop"] = partial(_loop, layer)
+    try:
+        yield
+    finally:
+        for layer in layers:
+            vars(layer).pop("inner_loop", None)
