@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 
@@ -30,6 +31,7 @@ A difference whose interval holds zero is no win. Claims marked "ecgkit" are our
 _BUDGET_NOTE = """The papers' models share one short training budget, stated in their claims below.
 It favours small models: a negative gain means that a deep one had not begun to learn. The shipped
 U-Net had far more time and data, so its row does not compare architectures."""
+_FINDINGS = "## What we found"
 _SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
 
 
@@ -141,6 +143,13 @@ _BLOCKS = {
 }
 
 
+def _findings(notebook: Path) -> str:
+    """The text of the notebook's "What we found" cell, if it has one."""
+    cells = (cell.source for cell in nbformat.read(notebook, as_version=4).cells)
+    found = next((source for source in cells if source.startswith(_FINDINGS)), "")
+    return found.partition("\n")[2].strip()
+
+
 def _section(paper: Path, name: str) -> tuple[dict[str, object], str]:
     """A notebook's row in the overview, and its section."""
     title, figure = _NOTEBOOKS[name]
@@ -157,11 +166,12 @@ def _section(paper: Path, name: str) -> tuple[dict[str, object], str]:
         f"## {name[:2]} {title}",
         f"[Notebook](paper/{name}/{name}.ipynb), [all files](paper/{name}/). Seed "
         f"{run['seed']}, {run['hardware']['cores']} cores ({run['hardware']['processor']}).",
+        _findings(paper / name / f"{name}.ipynb"),
         *([_BUDGET_NOTE, _markdown(_leaderboard(paper))] if name.startswith("06") else []),
         f"![{title}](paper/{name}/{figure}.png)",
         _markdown(claims[["claim", "published", "ours", "verdict"]].rename(columns=str.capitalize)),
     ]
-    return {"Notebook": f"{name[:2]} {title}", **counts}, "\n\n".join(parts)
+    return {"Notebook": f"{name[:2]} {title}", **counts}, "\n\n".join(filter(None, parts))
 
 
 def page(paper: Path) -> str:
