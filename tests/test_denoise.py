@@ -181,6 +181,20 @@ def test_a_lone_beat_in_a_long_pause_survives(ecg):
     assert np.ptp(denoise(signal, FS)) == pytest.approx(np.ptp(signal), rel=0.1)
 
 
+def test_a_low_ectopic_beat_in_noise_leaves_no_false_pause(ecg):
+    peak, time = find_peaks(ecg, height=0.7)[0][15], np.arange(len(ecg))
+    clean = ecg.copy()
+    clean[peak - 100 : peak + 170] = np.linspace(ecg[peak - 100], ecg[peak + 170], 270)
+    for height, delay, width in ((-0.1, -50, 9), (0.025, 35, 22)):
+        clean += height * np.ptp(ecg) * np.exp(-0.5 * ((time - peak - delay) / width) ** 2)
+    beat, kept = slice(peak - 86, peak - 14), []
+    for seed in range(12):
+        added = noise.mix(*(each(len(ecg), FS, seed=seed) for each in (noise.muscle, noise.motion)))
+        kept.append(np.ptp(denoise(noise.add(clean, added, snr=6), FS)[beat]) / np.ptp(clean[beat]))
+    assert min(kept) > 0.8
+    assert np.median(kept) == pytest.approx(1, abs=0.2)
+
+
 def test_no_seams_between_windows_or_chunks(monkeypatch):
     clean = at_rate(FS, 150)
     monkeypatch.setattr(pipeline, "_CHUNK_SECONDS", 60)
