@@ -29,8 +29,8 @@ paper's own figure; "ours" comes from the notebook, with a 95 % bootstrap interv
 A difference whose interval holds zero is no win. Claims marked "ecgkit" are our own targets.
 """
 _BUDGET_NOTE = """The papers' models share one short training budget, stated in their claims below.
-It favours small models: a negative gain means that a deep one had not begun to learn. The shipped
-U-Net had far more time and data, so its row does not compare architectures."""
+It favours small models. The shipped U-Net had far more time and data, so its row does not compare
+architectures."""
 _FINDINGS = "## What we found"
 _SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
 
