@@ -1,8 +1,10 @@
 """Seeded, cached and resumable training, and parallel sweeps."""
 
+import logging
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import joblib
@@ -22,6 +24,20 @@ __all__ = ["fit", "predict", "sweep", "unet_inputs"]
 _BYTES_PER_JOB = 3 * 2**30
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+@contextmanager
+def _no_retracing_warning() -> Iterator[None]:
+    """Each new model is traced once, which TensorFlow takes for one function traced again."""
+
+    def wanted(record: logging.LogRecord) -> bool:
+        return "triggered tf.function retracing" not in record.getMessage()
+
+    tf.get_logger().addFilter(wanted)
+    try:
+        yield
+    finally:
+        tf.get_logger().removeFilter(wanted)
 
 
 def _with_channel(windows: ArrayLike) -> np.ndarray:
@@ -89,7 +105,7 @@ def fit(
     starts = range(0, len(inputs), batch_size)
     total, done = epochs * len(starts), len(history) * len(starts)
     progress = tqdm(desc=model.name, total=total, initial=done, leave=False, disable=None)
-    with progress, _lstm.fused(model):
+    with progress, _lstm.fused(model), _no_retracing_warning():
         for epoch in range(len(history), epochs):
             began = time.perf_counter()
             order = np.random.default_rng([seed, epoch]).permutation(len(inputs))
@@ -116,7 +132,7 @@ def predict(model: keras.Model, noisy: ArrayLike) -> np.ndarray:
     inputs = _with_channel(noisy)
     size = max(1, 2**16 // inputs.shape[1])
     batches = (inputs[at : at + size] for at in range(0, len(inputs), size))
-    with _lstm.fused(model):
+    with _lstm.fused(model), _no_retracing_warning():
         outputs = [model.predict_on_batch(batch) for batch in batches]
     return np.concatenate(outputs)[..., 0]
 

@@ -135,6 +135,12 @@ def test_the_step_loop_resumes_exactly(steps, tmp_path):
     assert len(steps) == 3 + 4 + 6
 
 
+def test_many_models_in_a_row_raise_no_false_alarm_of_retracing(caplog):
+    for seed in range(12):
+        training.predict(small(seed=seed), NOISY)
+    assert "retracing" not in caplog.text
+
+
 def test_a_sweep_keeps_the_order():
     assert training.sweep(lambda n: n * n, range(5), jobs=2) == [0, 1, 4, 9, 16]
 
