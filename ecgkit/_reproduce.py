@@ -41,7 +41,7 @@ _BANNER = (
 _CHATTER = re.compile(
     r"^(WARNING: All log messages|[IWE]\d{4} |To enable the following).*\n?", re.M
 )
-
+_WIDGET = "application/vnd.jupyter.widget-view+json"
 _CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
 
 
@@ -75,7 +75,7 @@ def _lacks_data(notebooks: list[Path]) -> bool:
 
 
 def _tidy(path: Path, synthetic: bool) -> None:
-    """Take this machine's paths and log chatter out of an executed notebook."""
+    """Take local paths, log chatter and dead widgets (progress bars) out of an executed copy."""
     notebook = nbformat.read(path, as_version=4)
     notebook.metadata.pop("papermill", None)
     notebook.metadata.pop("widgets", None)
@@ -93,7 +93,11 @@ def _tidy(path: Path, synthetic: bool) -> None:
                         (Path.home(), "~"),
                     ):
                         output.text = output.text.replace(f"{folder}{os.sep}", f"{name}/")
-            cell.outputs = [out for out in cell.outputs if out.get("text", "shown").strip()]
+            cell.outputs = [
+                output
+                for output in cell.outputs
+                if output.get("text", "shown").strip() and _WIDGET not in output.get("data", ())
+            ]
     if synthetic:
         notebook.cells.insert(0, nbformat.v4.new_markdown_cell(_BANNER))
     nbformat.write(notebook, path)

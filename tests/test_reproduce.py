@@ -75,6 +75,7 @@ def test_smoke(smoke_runs, notebook):
     assert "SYNTHETIC" in executed
     assert str(folder.parent) not in executed
     assert str(ROOT) not in executed
+    assert "widget-view" not in executed
 
 
 def write_notebook(path, source):
