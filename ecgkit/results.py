@@ -92,8 +92,14 @@ class Run:
     def choose(
         self, name: str, given: _Value | None, *, smoke: _Value, quick: _Value, paper: _Value
     ) -> _Value:
-        """The parameter's ``given`` value or, if that is ``None``, the profile's."""
+        """The parameter's ``given`` value or, if that is ``None``, the profile's.
+
+        One that is a positive whole number in every profile is a count, and cannot be 0 or less.
+        """
         sizes = {"smoke": smoke, "quick": quick, "paper": paper}
+        is_count = all(type(size) is int and size > 0 for size in sizes.values())
+        if is_count and isinstance(given, int) and given < 1:
+            raise ValueError(f"{name} must be 1 or more, got {given}. None takes the profile's.")
         value = sizes[self._profile] if given is None else given
         self._parameters[name] = value
         return value

@@ -11,6 +11,8 @@ import nbformat
 import pandas as pd
 import pytest
 
+from ecgkit.results import Run
+
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
@@ -115,3 +117,10 @@ def test_a_wrong_selection_lists_the_choices(tmp_path, arguments, message):
     process = reproduce(tmp_path, *arguments)
     assert process.returncode
     assert message in process.stderr
+
+
+def test_a_count_below_one_is_refused_by_name(tmp_path):
+    run = Run("counts", "smoke", seed=0, output=tmp_path)
+    with pytest.raises(ValueError, match="repeats must be 1 or more, got 0"):
+        run.choose("repeats", 0, smoke=1, quick=1, paper=3)
+    assert run.choose("trial_steps", 0, smoke=5, quick=0, paper=9) == 0
