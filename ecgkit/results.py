@@ -97,7 +97,7 @@ class Run:
         One that is a positive whole number in every profile is a count, and cannot be 0 or less.
         """
         sizes = {"smoke": smoke, "quick": quick, "paper": paper}
-        is_count = all(type(size) is int and size > 0 for size in sizes.values())
+        is_count = all(isinstance(size, int) and size > 0 for size in sizes.values())
         if is_count and isinstance(given, int) and given < 1:
             raise ValueError(f"{name} must be 1 or more, got {given}. None takes the profile's.")
         value = sizes[self._profile] if given is None else given
