@@ -17,7 +17,7 @@ import nbformat
 import papermill
 import yaml
 
-from ecgkit import _summary
+from ecgkit import _engine, _summary
 from ecgkit._data import catalog, download
 from ecgkit.datasets import PhysioNet
 
@@ -129,6 +129,7 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
                 notebook,
                 executed,
                 {**parameters, "output": str(draft.resolve())},
+                engine_name=_engine.NAME,
                 kernel_name="python3",
                 progress_bar={
                     "desc": notebook.stem,
@@ -137,7 +138,6 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
                     "disable": None,
                 },
                 cwd=notebook.parent,
-                extra_arguments=["--log-level=ERROR"],
             )
     except papermill.PapermillExecutionError as error:
         first_line = error.source.strip().splitlines()[0]

@@ -27,6 +27,10 @@ _LIBRARIES = "keras tensorflow numpy scipy scikit-learn PyWavelets wfdb onnxrunt
 _Value = TypeVar("_Value")
 
 
+def _is_count(size: object) -> bool:
+    return type(size) is int and size > 0
+
+
 def _hardware() -> dict[str, Any]:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
@@ -97,7 +101,7 @@ class Run:
         One that is a positive whole number in every profile is a count, and cannot be 0 or less.
         """
         sizes = {"smoke": smoke, "quick": quick, "paper": paper}
-        is_count = all(isinstance(size, int) and size > 0 for size in sizes.values())
+        is_count = all(_is_count(size) for size in sizes.values())
         if is_count and isinstance(given, int) and given < 1:
             raise ValueError(f"{name} must be 1 or more, got {given}. None takes the profile's.")
         value = sizes[self._profile] if given is None else given

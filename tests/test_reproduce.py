@@ -94,6 +94,16 @@ def write_notebook(path, source):
 
 
 @pytest.mark.slow
+def test_an_output_widget_is_not_answered_so_its_text_stays_in_the_cell(tmp_path):
+    source = "import ipywidgets\nwith ipywidgets.Output():\n    print('drawn', flush=True)"
+    write_notebook(tmp_path / "09_widget.ipynb", source)
+    process = reproduce(tmp_path, "--notebooks", tmp_path, "--profile", "smoke")
+    assert process.returncode == 0, process.stderr
+    executed = nbformat.read(tmp_path / "smoke" / "09_widget" / "09_widget.ipynb", as_version=4)
+    assert "".join(output.text for output in executed.cells[-1].outputs) == "drawn\n"
+
+
+@pytest.mark.slow
 def test_with_no_data_and_one_broken_notebook(tmp_path):
     write_notebook(tmp_path / "01_broken.ipynb", "1 / 0")
     write_notebook(tmp_path / "02_sound.ipynb", "assert synthetic and profile == 'quick'")
@@ -124,3 +134,4 @@ def test_a_count_below_one_is_refused_by_name(tmp_path):
     with pytest.raises(ValueError, match="repeats must be 1 or more, got 0"):
         run.choose("repeats", 0, smoke=1, quick=1, paper=3)
     assert run.choose("trial_steps", 0, smoke=5, quick=0, paper=9) == 0
+    assert run.choose("shuffle", False, smoke=True, quick=True, paper=True) is False
