@@ -29,7 +29,7 @@ $(READY): requirements.txt pyproject.toml
 	@touch $@
 
 reproduce: $(READY)
-	@"$(BIN)/python" -m ecgkit._reproduce --profile "$(PROFILE)" --only "$(ONLY)" --set $(SET)
+	@"$(BIN)/python" -m ecgkit.results._reproduce --profile "$(PROFILE)" --only "$(ONLY)" --set $(SET)
 
 test: $(READY)
 	"$(BIN)/python" -m pytest $(ARGS)

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ecgkit import filters, metrics, noise
-    from ecgkit._checks import EcgkitWarning
     from ecgkit._denoise.pipeline import denoise
     from ecgkit._files.reading import read
     from ecgkit._files.writing import write
-    from ecgkit._recording import Recording
     from ecgkit._synthesis import synthesize
+    from ecgkit._utils.checks import EcgkitWarning
+    from ecgkit._utils.recording import Recording
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,8 +27,8 @@ __all__ = [
 
 # Names load on first use, so that `ecgkit --help` does not wait for SciPy.
 _HOMES = {
-    "EcgkitWarning": "_checks",
-    "Recording": "_recording",
+    "EcgkitWarning": "_utils.checks",
+    "Recording": "_utils.recording",
     "denoise": "_denoise.pipeline",
     "read": "_files.reading",
     "synthesize": "_synthesis",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from ecgkit._checks import Seed, number
+from ecgkit._utils.checks import Seed, number
 
 ANGLES = (-60.0, -15.0, 0.0, 15.0, 90.0)
 AMPLITUDES = (1.2, -5.0, 30.0, -7.5, 0.75)

@@ -8,7 +8,7 @@ import pywt
 from numpy.typing import ArrayLike
 from scipy import signal as dsp
 
-from ecgkit._checks import number
+from ecgkit._utils.checks import number
 
 __all__ = ["butterworth", "fir", "notch", "wavelet"]
 

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._checks import Seed, number
-from ecgkit._resample import resample
+from ecgkit._utils.checks import Seed, number
+from ecgkit._utils.resample import resample
 
 __all__ = ["add", "contact", "mains", "mix", "motion", "muscle", "recorded", "wander", "white"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ecgkit import _summary
+from ecgkit.results import _page
 
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "results" / "paper"
@@ -54,7 +54,7 @@ def test_the_readmes_headline_figures_are_the_measured_ones():
 def test_generated_tables_are_current(path):
     text = path.read_text("utf-8")
     assert text == (
-        _summary.page(PAPER) if path.parent.name == "results" else _summary.refreshed(text, PAPER)
+        _page.page(PAPER) if path.parent.name == "results" else _page.refreshed(text, PAPER)
     )
 
 

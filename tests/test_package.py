@@ -11,17 +11,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ARRAYS = {
-    "_atomic",
-    "_checks",
-    "_recording",
-    "_resample",
-    "_synthesis",
-    "filters",
-    "metrics",
-    "noise",
-}
-USER = {"_denoise", "_files", "_report", "_demo", "_parallel"}
+ARRAYS = {"_utils", "_synthesis", "filters", "metrics", "noise"}
+USER = {"_denoise", "_files", "_report"}
 COMMAND_LINE = {"_cli", "__main__"}
 STUDY_LIBRARIES = {
     "keras",

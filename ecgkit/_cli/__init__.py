@@ -225,7 +225,7 @@ def demo(
     force: Force = False,
 ) -> None:
     """Make a noisy synthetic recording, clean it and write a report. Needs no file or network."""
-    from ecgkit import _demo
+    from ecgkit._cli import demo_recording
     from ecgkit._cli.job import Job, Settings
     from ecgkit._files import writing
 
@@ -237,7 +237,7 @@ def demo(
     )
     if not force:
         writing.refuse_existing([task.source, *task.targets()])
-    writing.write(task.source, _demo.recording(), force=True)
+    writing.write(task.source, demo_recording.recording(), force=True)
     typer.echo(f"Wrote {task.source}: a synthetic ECG with wander, hum, muscle noise and a gap.")
     _clean_one(task, force)
     typer.echo("Open it in a browser. Then try a file of your own:")

@@ -14,13 +14,13 @@ from pathlib import Path
 import joblib
 from tqdm import tqdm
 
-from ecgkit import _atomic, _parallel
-from ecgkit._checks import EcgkitWarning
 from ecgkit._cli import job as single
 from ecgkit._cli.job import Job, Settings
 from ecgkit._cli.messages import one_line
 from ecgkit._files import names, reading
 from ecgkit._files.channels import FileError
+from ecgkit._utils import atomic
+from ecgkit._utils.checks import EcgkitWarning
 
 SUMMARY = "summary.csv"
 JOURNAL = ".ecgkit-batch.jsonl"  # What each output was made from, a line per finished file.
@@ -113,7 +113,7 @@ def _execute(jobs: list[Job], processes: int, scheduler: str | None) -> Iterator
         parallel = joblib.Parallel(processes, return_as="generator_unordered")
         yield from parallel(joblib.delayed(attempt)(job) for job in jobs)
         return
-    with _parallel.dask_client(scheduler) as client:
+    with parallel.dask_client(scheduler) as client:
         from distributed import as_completed
 
         futures = dict(zip(client.map(attempt, jobs, pure=False), jobs, strict=True))
@@ -176,7 +176,7 @@ def _write_summary(path: Path, outcomes: list[Outcome]) -> None:
         output = "" if outcome.status == "failed" else outcome.job.output.relative_to(path.parent)
         rows.append((shown(outcome.job.source), outcome.status, str(output), outcome.detail))
     with (
-        _atomic.replacing(path) as draft,
+        atomic.replacing(path) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         csv.writer(file).writerows(map(names.spreadsheet_safe, row) for row in rows)
@@ -221,7 +221,7 @@ def run(
                     print(json.dumps(entry), file=journal, flush=True)
         except BrokenExecutor:
             pass  # The jobs that it took with it are listed below.
-    _atomic.clear_leftovers(target for job in pending for target in job.targets())
+    atomic.clear_leftovers(target for job in pending for target in job.targets())
     lost = "A worker was killed, perhaps for lack of memory. Run again with fewer --jobs."
     finished = [outcome or Outcome(job, "failed", lost) for job, outcome in outcomes.items()]
     _write_summary(output / SUMMARY, finished)

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from ecgkit import __version__, _atomic
+from ecgkit import __version__
 from ecgkit._denoise import inputs, pipeline
 from ecgkit._files import reading, writing
 from ecgkit._files.channels import BLOCK, Channel, FileError, Lazy, Spool, warn
 from ecgkit._report import summary
+from ecgkit._utils import atomic
 
 _REPORTS = {".html": "page", ".htm": "page", ".png": "picture"}
 
@@ -112,7 +113,7 @@ def run(job: Job, show_progress: bool = False) -> str:
         )
         shown = [summary.summarise(raw, clean, len(leads)) for raw, clean in pairs]
         writer = import_module(f"ecgkit._report.{_REPORTS[job.report.suffix.lower()]}")
-        with _atomic.replacing(job.report) as draft:
+        with atomic.replacing(job.report) as draft:
             # Named after the output, which the user chose: an export's own name may be a person's.
             writer.write(
                 draft,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgkit._checks import number
+from ecgkit._utils.checks import number
 
 LOWEST_FS, HIGHEST_FS = 50, 8000
 _RATE_SLACK = 1.002  # A nominal 50 Hz, measured from time stamps, may be 49.95.

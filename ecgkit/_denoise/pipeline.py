@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ecgkit import filters
 from ecgkit._denoise import artefacts, hum, inputs, network, windows
-from ecgkit._resample import by_ratio
+from ecgkit._utils.resample import by_ratio
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 

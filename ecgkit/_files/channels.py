@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from ecgkit._checks import EcgkitWarning
+from ecgkit._utils.checks import EcgkitWarning
 
 Role = Literal["ecg", "other", "unknown"]
 

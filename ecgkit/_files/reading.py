@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._checks import number
 from ecgkit._files import leads
 from ecgkit._files.channels import Channel, FileError, rows
-from ecgkit._recording import Recording
+from ecgkit._utils.checks import number
+from ecgkit._utils.recording import Recording
 
 # By extension: the module, imported only when needed, and its function. All else is tried as text.
 _READERS = {

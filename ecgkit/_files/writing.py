@@ -4,9 +4,9 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from ecgkit import _atomic
 from ecgkit._files.channels import Channel, FileError, Role
-from ecgkit._recording import Recording
+from ecgkit._utils import atomic
+from ecgkit._utils.recording import Recording
 
 _WRITERS = {
     ".csv": ("csv_writer", "write"),
@@ -44,7 +44,7 @@ def write_channels(path: Path, channels: list[Channel]) -> None:
     main = files(path)[0]
     module, function = _WRITERS[path.suffix.lower()]
     try:
-        with _atomic.replacing(main) as draft:
+        with atomic.replacing(main) as draft:
             getattr(import_module(f"ecgkit._files.{module}"), function)(draft, channels)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import dct, idct
 
-from ecgkit._data.quiet import FS
-from ecgkit._unet.hearts import random_cut
+from ecgkit._utils.resample import random_cut
+from ecgkit.datasets._quiet import FS
 
 RECORDED = ("bw", "ma", "em")
 SHARES = {"bw": 0.12, "ma": 0.2, "em": 0.28, "white": 0.1, "mix": 0.22, "other": 0.08}

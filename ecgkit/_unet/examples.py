@@ -5,10 +5,10 @@ from enum import IntEnum
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
 
-from ecgkit._data.quiet import FS
 from ecgkit._denoise.features import prepare
 from ecgkit._unet import disturbances, faint, hearts, rarities
 from ecgkit._unet.pool import Pool
+from ecgkit.datasets._quiet import FS
 
 HIGHPASS_HZ = 0.5
 MARGIN = 256  # Drawn beyond each end of a window, so that the target has no edge effect.

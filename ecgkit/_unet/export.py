@@ -10,9 +10,9 @@ import onnx
 import tensorflow as tf
 import tf2onnx
 
-from ecgkit import _atomic
 from ecgkit._denoise import network
-from ecgkit._unet.network import build
+from ecgkit._utils import atomic
+from ecgkit.models._unet import build
 
 
 def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
@@ -40,7 +40,7 @@ def to_onnx(model: keras.Model, path: Path) -> None:
     graph, _ = tf2onnx.convert.from_function(forward, signature, opset=17)
     settings = json.dumps(asdict(network.Settings()))
     onnx.helper.set_model_props(graph, {network.METADATA_KEY: settings})
-    with _atomic.replacing(path) as draft:
+    with atomic.replacing(path) as draft:
         onnx.save(graph, draft)
 
 
@@ -48,6 +48,6 @@ def ship(model: keras.Model, folder: Path) -> None:
     """Write the ONNX file and the Keras weights, without the optimizer's state."""
     bare = build()
     bare.set_weights(model.get_weights())
-    with _atomic.replacing(folder / network.KERAS_FILE.name) as draft:
+    with atomic.replacing(folder / network.KERAS_FILE.name) as draft:
         bare.save_weights(draft)
     to_onnx(bare, folder / network.ONNX_FILE.name)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._data.quiet import FS
 from ecgkit._unet import hearts
 from ecgkit._unet.pool import AFTER_R, BEFORE_R, Pool
 from ecgkit._unet.rarities import EMPHASIS
+from ecgkit.datasets._quiet import FS
 
 _R_AT = BEFORE_R / (BEFORE_R + AFTER_R)  # Where in a beat its R peak lies.
 

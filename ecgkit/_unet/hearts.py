@@ -1,13 +1,13 @@
 """Training targets: real quiet ECG, varied in shape, rate and rhythm."""
 
 import numpy as np
-from scipy.fft import dct, idct, next_fast_len
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 from scipy.signal.windows import tukey
 
-from ecgkit._data.quiet import FS
 from ecgkit._unet.pool import AFTER_R, BEFORE_R, Pool
+from ecgkit._utils.resample import random_cut, stretch
+from ecgkit.datasets._quiet import FS
 
 SHARES = {
     "qtdb": 0.32,
@@ -18,21 +18,6 @@ SHARES = {
     "challenge-2017O": 0.12,
     "challenge-2017A": 0.06,
 }
-
-
-def stretch(signal: np.ndarray, length: int) -> np.ndarray:
-    """Band-limited resampling of a whole signal to ``length`` samples."""
-    return idct(dct(signal, norm="forward"), n=length, norm="forward")
-
-
-def random_cut(
-    signal: np.ndarray, length: int, speed: float, rng: np.random.Generator
-) -> np.ndarray:
-    """``length`` samples from a random place, played ``speed`` times as fast if they suffice."""
-    taken = next_fast_len(int(length * speed), real=True)
-    taken = min(taken, len(signal))
-    start = rng.integers(len(signal) - taken + 1)
-    return stretch(signal[start : start + taken], length)
 
 
 def _mix_leads(leads: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm.auto import tqdm
 
-from ecgkit._data import quiet
-from ecgkit._data.quiet import FS
-from ecgkit.datasets import PhysioNet
+from ecgkit.datasets import PhysioNet, _quiet
+from ecgkit.datasets._quiet import FS
 
 STRETCH = 24 * FS
 BEFORE_R, AFTER_R = 90, 170  # The extent of a beat, in samples.
@@ -29,7 +28,7 @@ def _quiet_stretches(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarra
     length = min(STRETCH, len(signal))
     leads = defaultdict(list)
     for lead in signal.T:
-        for rank, (level, start) in enumerate(quiet.rank_stretches(lead, length)):
+        for rank, (level, start) in enumerate(_quiet.rank_stretches(lead, length)):
             # A long record's best stretches may be a little worse: rare shapes are worth it.
             allowance = 2.5 if rank < 3 and len(signal) > 10 * STRETCH else 0
             if level < limit_db + allowance:
@@ -44,7 +43,7 @@ def _add_ventricular(pool: Pool, stretches: dict[int, np.ndarray], peaks: np.nda
         inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + STRETCH - AFTER_R)] - start
         if len(inside):
             rich.append(leads)
-            filtered = quiet.highpass(leads).astype(np.float32)
+            filtered = _quiet.highpass(leads).astype(np.float32)
             beats += [filtered[:, peak - BEFORE_R : peak + AFTER_R] for peak in inside]
     if len(rich) >= 2:
         pool.groups["ventricular"].append(rich)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.fft import idct
 from scipy.signal.windows import tukey
 
-from ecgkit._data.quiet import FS
 from ecgkit._unet import hearts
 from ecgkit._unet.pool import Pool
+from ecgkit.datasets._quiet import FS
 
 EMPHASIS = 5.0  # The weight, in the loss, of a beat that differs from its neighbours.
 

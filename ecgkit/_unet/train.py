@@ -8,26 +8,16 @@ from typing import Any
 
 import keras
 import numpy as np
+import pandas as pd
 
-from ecgkit import _cache
 from ecgkit._denoise import network as shipped
 from ecgkit._denoise import pipeline
-from ecgkit._unet import (
-    disturbances,
-    examples,
-    export,
-    faint,
-    hearts,
-    loop,
-    losses,
-    network,
-    optimizer,
-    pool,
-    rarities,
-)
+from ecgkit._unet import disturbances, examples, export, faint, hearts, losses, pool, rarities
 from ecgkit._unet.examples import Lesson
 from ecgkit._unet.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
+from ecgkit.models import _unet
+from ecgkit.training import _cache, _loop, _muon
 
 # (windows, samples) of successive steps. Long windows teach it to compare many beats, and short
 # ones serve short recordings. PTB-XL's 10 s records fit only the shorter two.
@@ -68,7 +58,7 @@ class Trainer:
         self.runner = shipped.Network(keras.Model(model.input, model.output).predict_on_batch)
 
     def _folder(self, stage: Stage, seed: int) -> Path:
-        code = (disturbances, examples, faint, hearts, loop, losses, network, optimizer, pool)
+        code = (disturbances, examples, faint, hearts, _loop, losses, _unet, _muon, pool)
         groups = self.material.groups.values()
         stretches = (stretch for group in groups for record in group for stretch in record)
         return _cache.run_folder(
@@ -86,22 +76,26 @@ class Trainer:
         return pipeline.run(noisy, self.runner.settings.fs, lambda lead, _: self.runner(lead))
 
     def run(self, stage: Stage, seed: int) -> None:
-        def draw(step: int, rng: np.random.Generator) -> loop.Batch:
+        def draw(step: int) -> _loop.Batch:
+            rng = np.random.default_rng([seed, step])
             lesson = stage.lesson if step >= stage.plain_steps else Lesson.COMMON
             shape = SHAPES[step % len(SHAPES)]
             return examples.batch(self.material, self.recorded, *shape, lesson, rng)
 
         folder = self._folder(stage, seed)
         print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
-        history = loop.run(
-            self.model,
-            stage.loss,
-            draw,
-            steps=stage.steps,
-            rate=lambda at: loop.learning_rate(at, stage.steps, stage.peak_rate, stage.decay_share),
-            seed=seed,
-            folder=folder,
-            validate=lambda: self.validation(self._denoise),
+        rate = _loop.warm_and_decay(stage.steps, stage.peak_rate, stage.decay_share)
+        history = pd.DataFrame(
+            _loop.run(
+                self.model,
+                _muon.ConvMuon(),
+                stage.loss,
+                draw,
+                _loop.Plan(every=1000, steps=stage.steps, rate=rate),
+                folder=folder,
+                validate=lambda: self.validation(self._denoise),
+                jit=True,
+            )
         )
         history.to_csv(folder / "history.csv", index=False)
         print(history.tail(3).round(1).to_string(index=False))
@@ -110,7 +104,7 @@ class Trainer:
 def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune: bool) -> None:
     """Run every stage, or the last one from the shipped weights, for ``steps`` in all."""
     keras.utils.set_random_seed(seed)
-    model = network.build()
+    model = _unet.build()
     stages = dict(enumerate(STAGES))
     if fine_tune:
         model.load_weights(shipped.KERAS_FILE)

@@ -1,1 +1,0 @@
-"""Record lists, the patient split, downloads and synthetic stand-ins."""

@@ -1,0 +1,165 @@
+"""PhysioNet records, read from ``$ECGKIT_DATA`` and downloaded when missing."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pooch
+import wfdb
+
+from ecgkit._utils.recording import Recording
+from ecgkit._utils.resample import resample
+from ecgkit.datasets import _catalog, _download, _stand_ins
+
+__all__ = ["PhysioNet", "StandIns"]
+
+
+class PhysioNet:
+    """The five databases: ``challenge-2017``, ``nstdb``, ``ptb-xl``, ``ptbdb`` and ``qtdb``.
+
+    Parameters
+    ----------
+    root
+        Holds one folder per database. Default: ``$ECGKIT_DATA``, else the user's cache folder.
+    """
+
+    synthetic = False
+
+    def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
+        chosen = root or os.environ.get("ECGKIT_DATA") or pooch.os_cache("ecgkit") / "data"
+        self.root = Path(chosen).expanduser()
+        self._used: dict[str, set[str]] = defaultdict(set)
+
+    def records(self, database: str, split: str | None = None) -> list[str]:
+        """Record names: all, or those of the ``train``, ``validation`` or ``test`` patients."""
+        if database not in _catalog.RECORDS:
+            raise ValueError(f"database must be one of {list(_catalog.RECORDS)}, got {database!r}.")
+        names = self._names(database)
+        if split is None:
+            return names
+        if split not in _catalog.SPLITS:
+            raise ValueError(f"split must be one of {_catalog.SPLITS} or None, got {split!r}.")
+        patients = self.patients(database)
+        return [name for name in names if _catalog.split_of(database, patients[name]) == split]
+
+    def patients(self, database: str) -> dict[str, str]:
+        """The patient of each record; records of one patient must stay on one side of a split."""
+        if database == "ptb-xl" and not self.synthetic:
+            self._require(database, ["ptbxl_database.csv"])
+            table = pd.read_csv(self.root / database / "ptbxl_database.csv", index_col="ecg_id")
+            ids = table["patient_id"]
+            return {name: str(int(ids[int(name[:5])])) for name in self._names(database)}
+        return {name: _catalog.SAME_PATIENT.get(name, name) for name in self._names(database)}
+
+    def load(self, database: str, name: str, *, fs: float | None = None) -> Recording:
+        """One record in mV, at its own rate or resampled to ``fs`` Hz."""
+        recording = self._read(database, name)
+        self._used[database].add(name)
+        if fs is None or fs == recording.fs:
+            return recording
+        signal = resample(recording.signal, recording.fs, fs)
+        return Recording(signal, fs, recording.leads, recording.units)
+
+    def windows(
+        self,
+        database: str,
+        split: str,
+        *,
+        lead: str,
+        fs: float,
+        length: int,
+        count: int,
+        seed: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """``count`` windows x ``length`` samples of one lead, none overlapping, and their records.
+
+        Each record gives an equal share, in random order. Stand-ins give as many as they hold.
+        """
+        rng = np.random.default_rng(seed)
+        found = []
+        for name in self.records(database, split):
+            recording = self.load(database, name)
+            leads = [label.lower() for label in recording.leads]
+            if lead.lower() not in leads:
+                raise ValueError(f"lead must be one of {recording.leads}, got {lead!r}.")
+            signal = resample(recording.signal[:, leads.index(lead.lower())], recording.fs, fs)
+            cut = rng.permutation(signal[: len(signal) // length * length].reshape(-1, length))
+            found += [(turn, name, window) for turn, window in enumerate(cut)]
+        if len(found) < count and not self.synthetic:
+            raise ValueError(f"count is {count}, but the {split} records hold only {len(found)}.")
+        _, names, windows = zip(*sorted(found, key=lambda item: item[:2])[:count], strict=True)
+        return np.array(windows), np.array(names)
+
+    def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
+        """Sample numbers (at 250 Hz) and symbols of a QT Database annotation file.
+
+        ``annotator`` is ``atr`` (beat labels; empty where the record has none), ``q1c``
+        (cardiologists' wave marks), or ``pu0`` or ``pu1`` (automatic wave marks).
+        """
+        if annotator == "atr" and name in _catalog.QT_UNLABELLED:
+            return np.array([], dtype=int), np.array([], dtype=str)
+        self._require("qtdb", [f"{name}.hea", f"{name}.{annotator}"])
+        annotation = wfdb.rdann(str(self.root / "qtdb" / name), annotator)
+        return annotation.sample, np.array(annotation.symbol)
+
+    def rhythms(self, *, final: bool = True) -> pd.Series:
+        """CinC 2017 labels by record: N, A (fibrillation), O (other) or ~ (noisy).
+
+        ``final=False`` gives the labels that came with the challenge's training set.
+        """
+        file = "REFERENCE-v3.csv" if final else "training2017/REFERENCE.csv"
+        self._require("challenge-2017", [file])
+        path = self.root / "challenge-2017" / file
+        return pd.read_csv(path, names=["record", "rhythm"], index_col="record")["rhythm"]
+
+    def noise(self, kind: str, split: str) -> np.ndarray:
+        """Recorded ``bw``, ``em`` or ``ma`` noise: samples x 2 channels at 360 Hz.
+
+        ``train`` and ``validation`` share the first half of the record; ``test`` has the second.
+        """
+        if split not in _catalog.SPLITS:
+            raise ValueError(f"split must be one of {_catalog.SPLITS}, got {split!r}.")
+        signal = self.load("nstdb", kind).signal
+        return signal[_catalog.NOISE_SPLIT :] if split == "test" else signal[: _catalog.NOISE_SPLIT]
+
+    def _names(self, database: str) -> list[str]:
+        return list(_catalog.RECORDS[database])
+
+    def _read(self, database: str, name: str) -> Recording:
+        if name not in _catalog.RECORDS.get(database, ()):
+            raise ValueError(f"{database} has no record {name!r}; records() lists its names.")
+        self._require(database, _catalog.record_files(database, name))
+        path = self.root / database / (_catalog.folder(database) + name)
+        # PTB's last three channels, the Frank leads, are in a file that we don't fetch.
+        record = wfdb.rdrecord(str(path), channels=list(range(12)) if database == "ptbdb" else None)
+        return Recording(record.p_signal, record.fs, record.sig_name, ["mV"] * record.n_sig)
+
+    def _require(self, database: str, files: Iterable[str]) -> None:
+        missing = [file for file in files if not (self.root / database / file).exists()]
+        if missing:
+            _download.fetch(self.root, database, missing)
+
+
+class StandIns(PhysioNet):
+    """A few synthetic records in the shape of each database, for runs without data.
+
+    They exercise the code. They say nothing about real ECG.
+    """
+
+    synthetic = True
+
+    def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
+        return _stand_ins.marks(name, annotator)
+
+    def rhythms(self, *, final: bool = True) -> pd.Series:
+        names = self._names("challenge-2017")
+        return pd.Series([_stand_ins.rhythm(name) for name in names], index=names, name="rhythm")
+
+    def _names(self, database: str) -> list[str]:
+        return _stand_ins.names(database)
+
+    def _read(self, database: str, name: str) -> Recording:
+        return _stand_ins.record(database, name)

@@ -1,0 +1,91 @@
+"""Synthetic records, marks and noise in the shape of each database."""
+
+import zlib
+from functools import lru_cache
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from ecgkit import noise
+from ecgkit._synthesis import AMPLITUDES, synthesize
+from ecgkit._utils.recording import Recording
+from ecgkit.datasets import _catalog
+
+_TWELVE = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6"]
+# Rate, seconds and leads.
+_SHAPES = {
+    "challenge-2017": (300, 30, ["ECG"]),
+    "ptb-xl": (500, 10, _TWELVE),
+    "ptbdb": (1000, 30, _TWELVE),
+    "qtdb": (250, 60, ["ECG1", "ECG2"]),
+}
+_WAVE_MARKS = (
+    {"(": -0.24, "p": -0.16, ")": -0.1},
+    {"(": -0.06, "N": 0, ")": 0.06},
+    {"t": 0.26, ")": 0.38},
+)
+
+
+def names(database: str) -> list[str]:
+    if database == "qtdb":
+        return ["sel100", "sel102", "sel103", "sel116", "sel123", "sel14046", "sel15814"]
+    return _catalog.RECORDS[database][: {"challenge-2017": 120, "ptb-xl": 4}.get(database, 9)]
+
+
+def rhythm(name: str) -> str:
+    return "NAONANO~"[int(name[1:]) % 8]
+
+
+def _noise_record(kind: str, rng: np.random.Generator) -> Recording:
+    count, fs = 2 * _catalog.NOISE_SPLIT, 360
+
+    def channel() -> np.ndarray:
+        if kind == "ma":
+            return noise.muscle(count, fs, amplitude=0.1, seed=rng)
+        if kind == "em":
+            bumps = noise.motion(count, fs, rate=2, seed=rng)
+        else:
+            bumps = noise.mix(
+                *(noise.wander(count, fs, frequency=f, seed=rng) for f in (0.07, 0.3))
+            )
+        return bumps + noise.white(count, fs, amplitude=0.005, seed=rng)
+
+    return Recording(np.column_stack([channel(), channel()]), fs, ["noise1", "noise2"], ["mV"] * 2)
+
+
+@lru_cache(maxsize=16)
+def record(database: str, name: str) -> Recording:
+    seed = zlib.crc32(name.encode())
+    rng = np.random.default_rng(seed)
+    if database == "nstdb":
+        return _noise_record(name, rng)
+    fs, seconds, leads = _SHAPES[database]
+    kind = rhythm(name) if database == "challenge-2017" else "N"
+    heart_rate = rng.uniform(58, 80) + (30 if kind == "O" else 0)
+    signals = []
+    for _ in leads:
+        amplitudes = np.multiply(AMPLITUDES, rng.uniform(0.7, 1.3, 5))
+        amplitudes[0] *= kind != "A"
+        ecg = synthesize(
+            seconds,
+            fs,
+            heart_rate=heart_rate,
+            heart_rate_sd=12 if kind == "A" else 2,
+            amplitudes=amplitudes.tolist(),
+            respiration=0.001,
+            noise=0.3 if kind == "~" else 0.003,
+            seed=seed,  # The leads share their beats.
+        )
+        signals.append(ecg * rng.uniform(0.6, 1.2))
+    return Recording(np.column_stack(signals), fs, leads, ["mV"] * len(leads))
+
+
+def marks(name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
+    """Marks at fixed distances from each R peak. Every ninth beat is called ventricular."""
+    lead = record("qtdb", name).signal[:, 0]
+    peaks = find_peaks(lead, height=0.7 * lead.max(), distance=80)[0][1:-1]
+    if annotator == "atr":
+        return peaks, np.where(np.arange(len(peaks)) % 9 == 4, "V", "N")
+    symbols = [symbol for wave in _WAVE_MARKS for symbol in wave]
+    offsets = np.array([round(250 * at) for wave in _WAVE_MARKS for at in wave.values()])
+    return (peaks[:, None] + offsets).ravel(), np.tile(symbols, len(peaks))

@@ -1,0 +1,116 @@
+"""Training any model for the leaderboard: the same windows, scaling and time budget for all."""
+
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import keras
+import numpy as np
+
+from ecgkit import training
+from ecgkit._denoise import windows
+from ecgkit._denoise.pipeline import Method
+from ecgkit.datasets import PhysioNet, _quiet
+from ecgkit.evaluation import _material
+from ecgkit.evaluation._material import FS, LENGTH, NOISES
+from ecgkit.training import _cache, _fingerprint, _loop
+
+RECIPE_VERSION = 1  # Part of the cache key: raise it when a change here alters the weights.
+WINDOW = 512
+BATCH = 16
+PEAK_RATE = 3e-3
+_CHECKPOINT_SECONDS = 20
+
+
+def _scaled(noisy: np.ndarray) -> tuple[np.ndarray, float]:
+    """High-passed, and small enough for an output bounded by ±1."""
+    steady = _quiet.highpass(noisy)
+    scale = 1.25 * np.abs(steady).max() or 1.0
+    return steady / scale, scale
+
+
+@lru_cache(maxsize=1)
+def material(data: PhysioNet, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Noisy and clean training stretches, scaled alike."""
+    rng = np.random.default_rng(seed)
+    noises = _material.Noises(data, "train")
+    pairs = []
+    for stretch in _material.references(data, "train", per_lead=6):
+        for kind in rng.choice([*NOISES, "none"], 2, p=[0.19] * 5 + [0.05]):
+            noisy, scale = _scaled(noises.spoil(stretch, kind, rng.uniform(-1, 13), seed))
+            pairs.append(np.array([noisy, stretch.clean / scale], np.float32))
+    stacked = np.array(pairs)
+    return stacked[:, 0], stacked[:, 1]
+
+
+def _cut(
+    pair: tuple[np.ndarray, ...], count: int, length: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    rows = rng.integers(len(pair[0]), size=(count, 1))
+    columns = rng.integers(LENGTH - length, size=(count, 1)) + np.arange(length)
+    return [part[rows, columns] for part in pair]
+
+
+def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Method:
+    def method(signal: np.ndarray, fs: float) -> np.ndarray:
+        if fs != FS or np.ndim(signal) != 1 or len(signal) < length:
+            raise ValueError(f"This model takes one lead of {length} samples or more at {FS} Hz.")
+        scaled, scale = _scaled(np.asarray(signal, float))
+        places = windows.spans(len(scaled), length, length // 4, length)
+        outputs = predict(np.array([scaled[place] for place in places], np.float32))
+        return windows.join(outputs, places, np.empty(len(scaled))) * scale
+
+    return method
+
+
+def train(
+    model: keras.Model, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
+) -> Method:
+    """Train with Adam for ``seconds`` of processor time; the rate falls to zero at the end."""
+    pair = material(data, seed)
+    gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
+    folder = _cache.run_folder(
+        {
+            "recipe_version": RECIPE_VERSION,
+            **_fingerprint.of(model, pair[0][:1, :WINDOW, None]),
+            "data": _cache.digest(*pair),
+            "arguments": [float(seconds), seed, jit, unit_range],
+            "keras": keras.__version__,
+        }
+    )
+
+    def draw(step: int) -> _loop.Batch:
+        noisy, clean = _cut(pair, BATCH, WINDOW, np.random.default_rng([seed, step]))
+        return noisy[..., None] * gain + offset, clean[..., None] * gain + offset
+
+    plan = _loop.Plan(
+        every=_CHECKPOINT_SECONDS,
+        seconds=seconds,
+        rate=lambda step, share: PEAK_RATE * min(1, (step + 1) / 20, 2 * (1 - share)),
+    )
+    optimizer = keras.optimizers.Adam(PEAK_RATE, global_clipnorm=1.0)
+    _loop.run(model, optimizer, _root_error, draw, plan, folder=folder, jit=jit)
+    return _as_method(
+        lambda x: (training.predict(model, x * gain + offset) - offset) / gain, WINDOW
+    )
+
+
+def _root_error(truth: Any, estimate: Any) -> Any:
+    return keras.ops.sqrt(keras.ops.mean((truth - estimate) ** 2, axis=(1, 2)) + 1e-8)
+
+
+def train_regressor(regressor: Any, data: PhysioNet, seconds: float, seed: int) -> Method:
+    """Fit a linear one-per-output regressor on frames of 100, doubling them while time allows."""
+    pair, frame = material(data, seed), 100
+    count, spent = 500, 0.0
+    while True:
+        began = time.process_time()
+        regressor.fit(*_cut(pair, count, frame, np.random.default_rng(seed)))
+        took = time.process_time() - began
+        spent, count = spent + took, 2 * count
+        if spent + 2 * took > seconds or count > 64_000:
+            break
+    weights = np.array([each.coef_ for each in regressor.estimators_]).T
+    bias = np.concatenate([each.intercept_ for each in regressor.estimators_])
+    return _as_method(lambda frames: frames @ weights + bias, frame)

@@ -1,0 +1,212 @@
+"""``make reproduce``: run the notebooks through papermill."""
+
+import argparse
+import logging
+import os
+import re
+import shutil
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import nbformat
+import papermill
+import yaml
+
+from ecgkit.datasets import PhysioNet, _catalog, _download
+from ecgkit.results import _engine, _page
+
+# The databases that each notebook reads. One that is not listed may read any.
+_NEEDS = {
+    "00": ("nstdb", "ptbdb"),
+    "01": ("ptbdb",),
+    "02": ("ptbdb",),
+    "03": ("challenge-2017",),
+    "04": ("challenge-2017",),
+    "05": (),
+    "06": ("nstdb", "ptbdb", "qtdb"),
+    "07": ("nstdb", "qtdb"),
+    "08": ("challenge-2017", "nstdb", "ptbdb", "qtdb"),
+    "09": (),
+}
+_BANNER = (
+    "> **SYNTHETIC stand-in data.** This run exercises the code. It says nothing about real ECG."
+)
+# Native libraries log their start-up to stderr, whatever level is asked for.
+_CHATTER = re.compile(
+    r"^(WARNING: All log messages|[IWE]\d{4} |To enable the following).*\n?", re.M
+)
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+_CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
+
+
+def select(folder: Path, only: str) -> list[Path]:
+    """The notebooks whose names start with one of the numbers or names in ``only``."""
+    notebooks = sorted(folder.glob("[0-9]*.ipynb"))
+    wanted = tuple(word.zfill(2) for word in re.split(r"[,\s]+", only.strip()) if word)
+    for word in wanted or ("",):
+        if not any(notebook.name.startswith(word) for notebook in notebooks):
+            numbers = ", ".join(notebook.name[:2] for notebook in notebooks) or "none"
+            sys.exit(f"No notebook in {folder} matches ONLY={word}. There are: {numbers}.")
+    return [notebook for notebook in notebooks if notebook.name.startswith(wanted or "")]
+
+
+def _lacks_data(notebooks: list[Path]) -> bool:
+    """Whether data is missing and cannot be fetched. If so, says what to do."""
+    root = PhysioNet().root
+    needed = {name for nb in notebooks for name in _NEEDS.get(nb.name[:2], _catalog.RECORDS)}
+    missing = [name for name in sorted(needed) if not any((root / name).rglob("*.hea"))]
+    if not missing:
+        return False
+    if _download.reachable():
+        print(f"{', '.join(missing)} will be downloaded from PhysioNet to {root}.")
+        return False
+    print(
+        f"No real data: {root} lacks {', '.join(missing)}, and PhysioNet does not answer.\n"
+        "Connect to the internet, or set ECGKIT_DATA to a folder that holds these databases.\n"
+        "Running on SYNTHETIC stand-ins instead, which say nothing about real ECG."
+    )
+    return True
+
+
+def _tidy(path: Path, synthetic: bool) -> None:
+    """Take local paths, log chatter and dead widgets (progress bars) out of an executed copy."""
+    notebook = nbformat.read(path, as_version=4)
+    notebook.metadata.pop("papermill", None)
+    notebook.metadata.pop("widgets", None)
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        if "injected-parameters" in cell.metadata.get("tags", ()):
+            cell.source = re.sub(r"^(output|scheduler) = .*\n", "", cell.source, flags=re.M)
+        if cell.cell_type == "code":
+            for output in cell.outputs:
+                if output.output_type == "stream":
+                    output.text = _CELL_FILE.sub("<cell>", _CHATTER.sub("", output.text))
+                    for folder, name in (
+                        (sys.prefix, "<env>"),
+                        (Path.cwd(), "."),
+                        (Path.home(), "~"),
+                    ):
+                        output.text = output.text.replace(f"{folder}{os.sep}", f"{name}/")
+            cell.outputs = [
+                output
+                for output in cell.outputs
+                if output.get("text", "shown").strip() and _WIDGET not in output.get("data", ())
+            ]
+    if synthetic:
+        notebook.cells.insert(0, nbformat.v4.new_markdown_cell(_BANNER))
+    nbformat.write(notebook, path)
+
+
+@contextmanager
+def _diverted_stderr(log: Path) -> Iterator[TextIO]:
+    """Send what the kernel's native libraries print to a file. Yields the real stderr."""
+    with os.fdopen(os.dup(2), "w") as terminal, log.open("w") as file:
+        os.dup2(file.fileno(), 2)
+        try:
+            yield terminal
+        finally:
+            os.dup2(terminal.fileno(), 2)
+
+
+def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str | None:
+    """Run one notebook into ``folder``. Returns what went wrong, if anything did.
+
+    Earlier results stay until the new ones are whole; a failed run is left beside them.
+    """
+    draft = folder.with_name(f"{folder.name}.unfinished")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    executed, log = draft / notebook.name, draft / "kernel.log"
+    try:
+        with warnings.catch_warnings(action="ignore"), _diverted_stderr(log) as terminal:
+            papermill.execute_notebook(
+                notebook,
+                executed,
+                {**parameters, "output": str(draft.resolve())},
+                engine_name=_engine.NAME,
+                kernel_name="python3",
+                progress_bar={
+                    "desc": notebook.stem,
+                    "leave": False,
+                    "file": terminal,
+                    "disable": None,
+                },
+                cwd=notebook.parent,
+            )
+    except papermill.PapermillExecutionError as error:
+        first_line = error.source.strip().splitlines()[0]
+        return f"cell {error.exec_count} (`{first_line}`): {error.ename}: {error.evalue}"
+    except Exception as error:  # A dead kernel or a damaged notebook must not stop the others.
+        return f"{type(error).__name__}: {error}"
+    finally:
+        if executed.exists():
+            _tidy(executed, bool(parameters["synthetic"]))
+    log.unlink()
+    shutil.rmtree(folder, ignore_errors=True)
+    draft.rename(folder)
+    return None
+
+
+def _setting(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected name=value, got {text!r}")
+    try:
+        return name, int(value) if value.lstrip("-").isdigit() else float(value)
+    except ValueError:
+        return name, yaml.safe_load(value)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="make reproduce", description=__doc__)
+    parser.add_argument("--profile", default="quick", choices=["smoke", "quick", "paper"])
+    parser.add_argument("--only", default="")
+    parser.add_argument("--set", type=_setting, nargs="*", default=[], metavar="NAME=VALUE")
+    parser.add_argument("--notebooks", type=Path, default=Path("notebooks"))
+    parser.add_argument("--results", type=Path, default=Path("results"))
+    options = parser.parse_args(arguments)
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    for name in ("ECGKIT_DATA", "ECGKIT_CACHE"):  # The notebooks run in another folder.
+        if os.environ.get(name):
+            os.environ[name] = str(Path(os.environ[name]).expanduser().resolve())
+
+    notebooks, settings = select(options.notebooks, options.only), dict(options.set)
+    accepted = {nb: set(papermill.inspect_notebook(nb)) if settings else set() for nb in notebooks}
+    if unknown := set(settings).difference(*accepted.values()):
+        known = ", ".join(sorted(set().union(*accepted.values())))
+        sys.exit(f"No selected notebook has a parameter {', '.join(unknown)}. They have: {known}.")
+    smoke = options.profile == "smoke"
+    synthetic = smoke or bool(settings.get("synthetic")) or _lacks_data(notebooks)
+    label = options.profile + ("-synthetic" if synthetic and not smoke else "")
+    if set(settings) - {"jobs", "scheduler", "synthetic"}:
+        label += "-custom"
+
+    failures = {}
+    for notebook in notebooks:
+        began = time.perf_counter()
+        own = {name: value for name, value in settings.items() if name in accepted[notebook]}
+        parameters = {**own, "profile": options.profile, "synthetic": synthetic}
+        print(f"{notebook.stem} ...")
+        if problem := execute(notebook, options.results / label / notebook.stem, parameters):
+            failures[notebook.stem] = problem
+        outcome = f"FAILED in {problem}" if problem else "done"
+        print(f"  {outcome} ({time.perf_counter() - began:.0f} s)")
+    if label == "paper":
+        _page.write(options.results, options.results.parent)
+    marked = " They are SYNTHETIC." if synthetic else ""
+    passed = f"{len(notebooks) - len(failures)} of {len(notebooks)} notebooks ran"
+    print(f"{passed}. Results are in {options.results / label}.{marked}")
+    for name, problem in failures.items():
+        print(f"{name} failed in {problem}", file=sys.stderr)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

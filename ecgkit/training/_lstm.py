@@ -1,0 +1,75 @@
+"""Running a model's LSTM layers on TensorFlow's fused CPU kernel: the same sums, in less time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from ecgkit.training import _fingerprint
+
+
+def _is_plain(layer: Any) -> bool:
+    if type(layer) is not keras.layers.LSTM:
+        return False
+    cell = layer.cell
+    return (
+        cell.activation is keras.activations.tanh
+        and cell.recurrent_activation is keras.activations.sigmoid
+        and cell.use_bias
+        and not (cell.dropout or cell.recurrent_dropout)
+        and cell.compute_dtype == "float32"
+    )
+
+
+def _reordered(weights: Any) -> Any:
+    entry, forget, candidate, output = tf.split(weights, 4, axis=-1)
+    return tf.concat([entry, candidate, forget, output], -1)
+
+
+def _loop(layer: Any, sequences: Any, initial_state: Any, mask: Any, training: bool = False) -> Any:
+    if mask is not None:
+        return type(layer).inner_loop(layer, sequences, initial_state, mask, training)
+    cell, steps = layer.cell, tf.transpose(sequences, (1, 0, 2))
+    no_peephole = tf.zeros(cell.units)
+    # Not BlockLSTMV2: it takes Keras's order of gates, but its gradient assumes this one.
+    found = tf.raw_ops.BlockLSTM(
+        seq_len_max=tf.shape(steps, tf.int64)[0],
+        x=steps[::-1] if layer.go_backwards else steps,
+        h_prev=initial_state[0],
+        cs_prev=initial_state[1],
+        w=_reordered(tf.concat([cell.kernel, cell.recurrent_kernel], 0)),
+        b=_reordered(cell.bias),
+        wci=no_peephole,
+        wcf=no_peephole,
+        wco=no_peephole,
+        forget_bias=0.0,
+        cell_clip=-1.0,
+    )
+    return found.h[-1], tf.transpose(found.h, (1, 0, 2)), [found.h[-1], found.cs[-1]]
+
+
+@contextmanager
+def fused(model: keras.Model) -> Iterator[None]:
+    """Use the kernel in what is traced within. The layers stay Keras's own, and save as such.
+
+    XLA lacks the kernel, and on a GPU Keras has a faster one, so then nothing changes.
+    """
+    usable = not model.jit_compile and not tf.config.list_logical_devices("GPU")
+    inner = [
+        getattr(part, side, part)
+        for part in _fingerprint.parts(model)
+        for side in ("forward_layer", "backward_layer")
+    ]
+    # Within another such block there is nothing to add, and so nothing to take away.
+    layers = [each for each in inner if usable and _is_plain(each)]
+    layers = [layer for layer in layers if "inner_loop" not in vars(layer)]
+    for layer in layers:
+        vars(layer)["inner_loop"] = partial(_loop, layer)
+    try:
+        yield
+    finally:
+        for layer in layers:
+            vars(layer).pop("inner_loop", None)

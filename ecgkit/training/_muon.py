@@ -1,0 +1,23 @@
+"""Muon for convolutional networks."""
+
+from typing import Any
+
+import keras
+from keras import ops
+
+
+class ConvMuon(keras.optimizers.Muon):
+    """Keras's Muon, which takes matrices only, extended to convolution kernels."""
+
+    def __init__(self, learning_rate: float = 0.0, **options: Any) -> None:
+        usual = {"weight_decay": 0.05, "adam_weight_decay": 0.0, "global_clipnorm": 1.0}
+        super().__init__(learning_rate, **usual | options)
+
+    def _should_use_adamw(self, variable: Any) -> bool:
+        return len(variable.shape) < 2 or min(variable.shape[-2:]) < 16
+
+    def _muon_update_step(self, gradient: Any, variable: Any, lr: Any, m: Any) -> None:
+        self.assign(m, self.momentum * m + gradient)
+        matrix = ops.reshape(gradient + self.momentum * m, (-1, variable.shape[-1]))
+        update = self.lr_adjust(lr * self.zeropower_via_newtonschulz5(matrix, self.ns_steps))
+        self.assign_sub(variable, ops.reshape(update, variable.shape))

@@ -1,0 +1,166 @@
+"""Splits, and downloads from a loopback server that misbehaves on request."""
+
+import hashlib
+import http.server
+import io
+import threading
+import zipfile
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from ecgkit import metrics
+from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
+from ecgkit.evaluation import _material, _qt
+
+SIGNAL = np.arange(-500, 500, dtype="<i2").tobytes()
+
+
+def header(name, file):
+    return f"{name} 1 360 1000\n{file} 16 200 16 0 0 0 0 ECG\n".encode()
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests[self.path] += 1
+        faults = self.server.faults.get(self.path)
+        fault, body = faults.pop(0) if faults else None, self.server.files.get(self.path)
+        if body is None or fault == "busy":
+            return self.send_error(503 if fault else 404)
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write({"cut": body[:50], "wrong": body[::-1]}.get(fault, body))
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    files = {"bw.hea": header("bw", "bw.dat"), "bw.dat": SIGNAL, "em.dat": SIGNAL}
+    files["SHA256SUMS.txt"] = "".join(
+        f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items()
+    ).encode()
+    server.files = {f"/nstdb/1.0.0/{name}": body for name, body in files.items()}
+    server.faults, server.requests = {}, Counter()
+    monkeypatch.setenv("ECGKIT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setattr(_download, "PAUSE_SECONDS", 0)
+    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_only_what_is_needed_is_fetched_and_only_once(server):
+    for _ in range(2):
+        np.testing.assert_allclose(
+            PhysioNet().load("nstdb", "bw").signal[:, 0], np.arange(-500, 500) / 200
+        )
+    assert server.requests == {
+        f"/nstdb/1.0.0/{name}": 1 for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat")
+    }
+
+
+def test_broken_transfers_are_retried(server):
+    server.faults["/nstdb/1.0.0/bw.dat"] = ["cut", "wrong", "busy"]
+    data = PhysioNet()
+    data.load("nstdb", "bw")
+    assert (data.root / "nstdb/bw.dat").read_bytes() == SIGNAL
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "checksum"), ("busy", "503")]
+)
+def test_a_lasting_fault_leaves_no_half_file(server, fault, message):
+    server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * _download.ATTEMPTS
+    data = PhysioNet()
+    with pytest.raises(OSError, match=message):
+        data.load("nstdb", "bw")
+    assert {file.name for file in data.root.rglob("*")} == {"nstdb", "SHA256SUMS.txt", "bw.hea"}
+    assert len(data.load("nstdb", "bw").signal) == 1000
+
+
+def test_the_challenge_comes_as_one_archive(server):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("training2017/A00001.hea", header("A00001", "A00001.mat"))
+        archive.writestr("training2017/A00001.mat", SIGNAL)
+        archive.writestr("training2017/REFERENCE.csv", "A00001,N\n")
+    server.files["/challenge-2017/1.0.0/training2017.zip"] = packed.getvalue()
+    server.faults["/challenge-2017/1.0.0/training2017.zip"] = ["cut"]
+    data = PhysioNet()
+    assert data.load("challenge-2017", "A00001").signal[0, 0] == -2.5
+    assert data.rhythms(final=False).to_dict() == {"A00001": "N"}
+    assert not list(data.root.rglob("*.zip"))
+
+
+def test_record_lists_have_the_published_counts():
+    counts = {name: len(set(records)) for name, records in _catalog.RECORDS.items()}
+    assert counts == {"challenge-2017": 8528, "nstdb": 3, "ptb-xl": 500, "ptbdb": 45, "qtdb": 105}
+
+
+@pytest.mark.parametrize("database", ["challenge-2017", "ptbdb", "qtdb"])
+def test_no_patient_is_on_two_sides(database):
+    data = PhysioNet()
+    patients = data.patients(database)
+    sides = [
+        {patients[name] for name in data.records(database, split)} for split in _catalog.SPLITS
+    ]
+    assert all(sides)
+    assert sum(map(len, sides)) == len(set(patients.values()))
+
+
+def test_the_benchmarks_test_records_and_their_twin_are_test_patients():
+    assert set(PhysioNet().records("qtdb", "test")) == {*_catalog.QT_TEST, "sele0122"}
+
+
+def test_training_and_test_noise_do_not_overlap():
+    data = StandIns()
+    halves = [data.noise("em", split) for split in ("train", "test")]
+    assert len(halves[0]) == 325_000
+    np.testing.assert_array_equal(np.concatenate(halves), data.load("nstdb", "em").signal)
+
+
+def test_the_common_test_adds_noise_at_the_stated_level():
+    data = StandIns()
+    stretch, noises = _material.references(data, "test")[0], _material.Noises(data, "test")
+    assert len(_material.CONDITIONS) == 16
+    for kind, level in _material.CONDITIONS:
+        noisy = noises.spoil(stretch, kind, level, seed=0)
+        assert metrics.snr(stretch.clean[720:-720], noisy[720:-720]) == pytest.approx(level)
+
+
+def test_benchmark_beats_are_cut_dropped_and_padded_by_the_rules():
+    marks = {
+        100: "(",
+        110: "p",
+        150: "N",
+        300: "(",
+        310: "p",
+        350: "N",
+        420: "N",
+        500: "(",
+        510: "p",
+        900: "(",
+        910: "p",
+    }
+    lead = 2 + np.exp(-(((np.arange(1000) - 190) / 10) ** 2))
+    (beat,) = _qt.cut_beats(lead, np.array([*marks]), np.array([*marks.values()]))
+    assert beat.argmax() == 16 + 144 + 1
+    assert beat.max() == pytest.approx(1, abs=0.01)
+    assert not beat[:16].any()
+    assert not beat[16 + 288 :].any()
+
+
+def test_benchmark_noise_and_scores():
+    _, test = _qt.load(StandIns())
+    added = _qt.inputs(test, np.sin(np.arange(325_000) / 99)) - test.targets
+    np.testing.assert_allclose(
+        np.ptp(added, axis=1) / np.ptp(test.targets, axis=1), test.ratios, rtol=1e-4
+    )
+    target = np.resize([1.0, -1.0], (1, 512))
+    assert _qt.score(target, [target / 2]).iloc[0].tolist() == pytest.approx([128, 0.5, 100, 1, 50])

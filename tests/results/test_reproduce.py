@@ -1,0 +1,137 @@
+"""The notebooks, and the runner behind ``make reproduce``."""
+
+import ast
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+
+from ecgkit.results import Run
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def reproduce(results, *arguments):
+    command = [sys.executable, "-m", "ecgkit.results._reproduce", "--results", results, *arguments]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+def parameters_of(notebook):
+    cells = nbformat.read(notebook, 4).cells
+    (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+    return {statement.targets[0].id for statement in ast.parse(cell.source).body}
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_committed_without_outputs(notebook):
+    assert not any(cell.get("outputs") for cell in nbformat.read(notebook, 4).cells)
+    assert {"profile", "seed", "synthetic", "output"} <= parameters_of(notebook)
+
+
+@pytest.fixture(scope="module")
+def smoke_runs(tmp_path_factory):
+    """Starts a notebook's smoke run, two at a time, and waits for it."""
+    results = tmp_path_factory.mktemp("results")
+    with ThreadPoolExecutor(2) as pool:
+        started = {}
+
+        def finished(notebook):
+            for each in NOTEBOOKS[NOTEBOOKS.index(notebook) :][:3]:
+                if each not in started:
+                    jobs = ["--set", "jobs=1"] if "jobs" in parameters_of(each) else []
+                    started[each] = pool.submit(
+                        reproduce, results, "--profile", "smoke", "--only", each.name[:2], *jobs
+                    )
+            return started[notebook].result(), results / "smoke" / notebook.stem
+
+        yield finished
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_smoke(smoke_runs, notebook):
+    process, folder = smoke_runs(notebook)
+    assert process.returncode == 0, process.stderr
+    run = json.loads((folder / "run.json").read_text())
+    assert run["synthetic"]
+    assert set(run["parameters"]) == parameters_of(notebook) - {
+        "profile",
+        "seed",
+        "synthetic",
+        "output",
+        "jobs",
+        "scheduler",
+    }
+    claims = pd.read_csv(folder / "claims.csv")
+    assert list(claims)[:4] == ["claim", "published", "ours", "verdict"]
+    assert set(claims.verdict) <= {"reproduced", "not reproduced", "not testable"}
+    assert list(folder.glob("*.png"))
+    assert all((pd.read_csv(table).data == "synthetic").all() for table in folder.glob("*.csv"))
+    executed = (folder / notebook.name).read_text()
+    assert "SYNTHETIC" in executed
+    assert str(folder.parent) not in executed
+    assert str(ROOT) not in executed
+    assert "widget-view" not in executed
+
+
+def write_notebook(path, source):
+    first = nbformat.v4.new_code_cell(
+        "profile = synthetic = output = None", metadata={"tags": ["parameters"]}
+    )
+    metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(
+        nbformat.v4.new_notebook(
+            cells=[first, nbformat.v4.new_code_cell(source)], metadata=metadata
+        ),
+        path,
+    )
+
+
+@pytest.mark.slow
+def test_an_output_widget_is_not_answered_so_its_text_stays_in_the_cell(tmp_path):
+    source = "import ipywidgets\nwith ipywidgets.Output():\n    print('drawn', flush=True)"
+    write_notebook(tmp_path / "09_widget.ipynb", source)
+    process = reproduce(tmp_path, "--notebooks", tmp_path, "--profile", "smoke")
+    assert process.returncode == 0, process.stderr
+    executed = nbformat.read(tmp_path / "smoke" / "09_widget" / "09_widget.ipynb", as_version=4)
+    assert "".join(output.text for output in executed.cells[-1].outputs) == "drawn\n"
+
+
+@pytest.mark.slow
+def test_with_no_data_and_one_broken_notebook(tmp_path):
+    write_notebook(tmp_path / "01_broken.ipynb", "1 / 0")
+    write_notebook(tmp_path / "02_sound.ipynb", "assert synthetic and profile == 'quick'")
+    earlier = tmp_path / "quick-synthetic" / "01_broken" / "claims.csv"
+    earlier.parent.mkdir(parents=True)
+    earlier.write_text("kept")
+    process = reproduce(tmp_path, "--notebooks", tmp_path)
+    assert process.returncode == 1
+    assert process.stdout.startswith("No real data")
+    assert "ECGKIT_DATA" in process.stdout
+    assert "01_broken failed in cell 3 (`1 / 0`): ZeroDivisionError" in process.stderr
+    assert (tmp_path / "quick-synthetic" / "02_sound" / "02_sound.ipynb").exists()
+    assert earlier.read_text() == "kept"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["--only", "77"], "There are: 00, 01"), (["--only", "3", "--set", "epoks=1"], "epochs")],
+)
+def test_a_wrong_selection_lists_the_choices(tmp_path, arguments, message):
+    process = reproduce(tmp_path, *arguments)
+    assert process.returncode
+    assert message in process.stderr
+
+
+def test_a_count_below_one_is_refused_by_name(tmp_path):
+    run = Run("counts", "smoke", seed=0, output=tmp_path)
+    with pytest.raises(ValueError, match="repeats must be 1 or more, got 0"):
+        run.choose("repeats", 0, smoke=1, quick=1, paper=3)
+    assert run.choose("trial_steps", 0, smoke=5, quick=0, paper=9) == 0
+    assert run.choose("shuffle", False, smoke=True, quick=True, paper=True) is False

@@ -1,0 +1,69 @@
+"""The fused kernel against Keras's own loop."""
+
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+from keras import layers
+
+from ecgkit import models, training
+from ecgkit.training import _lstm
+
+INPUTS = np.random.default_rng(0).normal(size=(3, 40, 1)).astype(np.float32)
+INPUTS[0, 30:] = 0
+
+
+def stack(*stages):
+    keras.utils.set_random_seed(0)
+    return keras.Sequential([keras.Input((None, 1)), *stages])
+
+
+def lstm(**options):
+    return layers.LSTM(3, **{"return_sequences": True} | options)
+
+
+def handing_over_state():
+    inputs = keras.Input((None, 1))
+    _, *state = lstm(return_state=True)(inputs)
+    return keras.Model(inputs, lstm()(inputs, initial_state=state))
+
+
+def output_and_gradients(model):
+    with tf.GradientTape() as tape:
+        output = model(INPUTS)
+        loss = tf.reduce_mean((output - 1) ** 2)
+    return [output, *tape.gradient(loss, model.trainable_variables)]
+
+
+@pytest.mark.filterwarnings("ignore:.*does not support masking")  # Said of any LSTM.
+@pytest.mark.parametrize(
+    ("build", "calls"),
+    [
+        (lambda: models.antczak_v1(2), 3),
+        (lambda: models.nonyelu(4), 3),
+        (lambda: stack(stack(lstm(return_sequences=False, go_backwards=True))), 1),
+        (lambda: stack(lstm(bias_initializer=keras.initializers.Constant(1.5))), 1),  # No clipping.
+        (handing_over_state, 2),
+        (lambda: stack(layers.Masking(), lstm()), 0),
+        (lambda: stack(lstm(activation="relu"), lstm(use_bias=False), lstm(dropout=0.1)), 0),
+    ],
+)
+def test_outputs_and_gradients_equal_those_of_keras(build, calls, monkeypatch):
+    model, made, kernel = build(), [], tf.raw_ops.BlockLSTM
+    monkeypatch.setattr(tf.raw_ops, "BlockLSTM", lambda **given: made.append(1) or kernel(**given))
+    with _lstm.fused(model):
+        found = output_and_gradients(model)
+    for ours, theirs in zip(found, output_and_gradients(model), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
+    assert len(made) == calls
+
+
+def test_training_agrees_with_xla_and_leaves_a_model_that_saves(tmp_path):
+    outputs = []
+    for jit in (True, False):
+        model = models.keshavarzi_rnn(4)
+        training.fit(model, INPUTS, -INPUTS, epochs=3, batch_size=3, learning_rate=0.01, jit=jit)
+        outputs.append(training.predict(model, INPUTS))
+    model.save(tmp_path / "model.keras")
+    outputs.append(keras.saving.load_model(tmp_path / "model.keras")(INPUTS)[..., 0])
+    np.testing.assert_allclose(outputs[1:], [outputs[0]] * 2, atol=1e-4)
