@@ -73,22 +73,27 @@ def _cleaned(lead: Channel, method: str, progress: tqdm) -> Channel:
     return replace(lead, samples=out)
 
 
+def _check(source: Path, lead: Channel) -> None:
+    """Apply the denoiser's own limits, and word them for a file."""
+    try:
+        inputs.rate(lead.fs)
+    except ValueError:
+        raise FileError(
+            f"{source.name}: its rate is {lead.fs:g} Hz, and denoising needs {inputs.LOWEST_FS} to "
+            f"{inputs.HIGHEST_FS} Hz. If that rate is wrong, pass --fs."
+        ) from None
+    try:
+        inputs.samples(lead.samples[:BLOCK], lead.fs)
+    except ValueError as error:
+        raise FileError(f"{source.name}: {error}") from None
+
+
 def run(job: Job, show_progress: bool = False) -> str:
     """Do the job, replacing its targets. Returns a line that describes the recording."""
     channels = reading.open_channels(job.source, job.settings.fs, job.settings.leads)
     leads = [channel for channel in channels if channel.role == "ecg"]
     fs, length = leads[0].fs, len(leads[0].samples)
-    try:
-        inputs.rate(fs)
-    except ValueError:
-        raise FileError(
-            f"{job.source.name}: its rate is {fs:g} Hz, and denoising needs {inputs.LOWEST_FS} to "
-            f"{inputs.HIGHEST_FS} Hz. If that rate is wrong, pass --fs."
-        ) from None
-    if length < int(fs):
-        raise FileError(
-            f"{job.source.name}: it holds {length / fs:.2f} s, and at least 1 second is needed."
-        )
+    _check(job.source, leads[0])
 
     bar = {
         "unit": "sample",

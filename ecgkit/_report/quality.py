@@ -4,6 +4,7 @@ import numpy as np
 
 from ecgkit import filters
 from ecgkit._denoise import artefacts
+from ecgkit._files import integers
 from ecgkit._files.channels import BLOCK, Channel
 
 SECONDS = 2  # The length of each judged stretch.
@@ -15,12 +16,6 @@ MEANINGS = (
     "clipped: the recorder hit its limit",
     "missing or flat",
 )
-
-
-def _rails(raw: Channel) -> tuple[float, float]:
-    finite = (block[np.isfinite(block)] for block in raw.blocks())
-    ends = [(block.min(), block.max()) for block in finite if len(block)] or [(np.nan, np.nan)]
-    return min(low for low, _ in ends), max(high for _, high in ends)
 
 
 def _judge_block(
@@ -51,7 +46,8 @@ def _judge_block(
 
 def judge(raw: Channel, cleaned: Channel) -> np.ndarray:
     """An index into ``STATES`` for each stretch."""
-    length, rails = len(raw.samples), _rails(raw)
+    length, extent = len(raw.samples), integers.extent(raw)
+    rails = extent.low, extent.high
     count = max(1, round(length / (SECONDS * raw.fs)))
     edges = np.append(np.round(np.arange(count) * SECONDS * raw.fs).astype(int), length)
     states = []

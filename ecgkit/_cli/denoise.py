@@ -1,0 +1,144 @@
+"""``ecgkit denoise``"""
+
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecgkit._cli.options import Force, Rate, check_rate
+from ecgkit._denoise.names import MethodName
+
+if TYPE_CHECKING:
+    from ecgkit._cli.job import Job
+
+_LONGEST_TABLE = 40
+_FILE_SUFFIXES = (".csv", ".edf", ".hea", ".dat", ".npy", ".npz", ".html", ".png")
+
+
+class Format(StrEnum):
+    csv = "csv"
+    edf = "edf"
+    wfdb = "wfdb"
+    npy = "npy"
+    npz = "npz"
+
+
+def clean_one(task: "Job", force: bool) -> None:
+    from ecgkit._cli import job
+    from ecgkit._files import reading, writing
+
+    job.refuse_inputs(task.targets(), set(map(job.identity, reading.files(task.source))))
+    if not force:
+        writing.refuse_existing(task.targets())
+    typer.echo(f"Wrote {task.output}: {job.run(task, show_progress=True)}.")
+    if task.report:
+        typer.echo(f"Wrote the report {task.report}.")
+
+
+def _clean_many(
+    tasks: "list[Job]", output: Path, force: bool, jobs: int, scheduler: str | None
+) -> None:
+    from ecgkit._cli import batch
+
+    outcomes = batch.run(tasks, output, force, jobs, scheduler)
+    failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    listed = outcomes if len(outcomes) <= _LONGEST_TABLE else failed[:_LONGEST_TABLE]
+    width = max((len(outcome.job.source.name) for outcome in listed), default=0)
+    for outcome in listed:
+        name = outcome.job.source.name
+        typer.echo(f"{outcome.status:8}{name:{width}}  {outcome.detail.removeprefix(name + ': ')}")
+    counts = Counter(outcome.status for outcome in outcomes)
+    totals = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
+    typer.echo(f"{totals}. Each file's outcome is in {output / batch.SUMMARY}.")
+    if failed:
+        raise typer.Exit(1)
+
+
+def denoise(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Files or folders: CSV or other text, xlsx, EDF, BDF, WFDB, MATLAB, NumPy.",
+        ),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            help="A .csv, .edf, .hea (WFDB), .npy or .npz file; for a batch, a folder.",
+        ),
+    ],
+    fs: Rate = None,
+    lead: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Only this lead, by name or by number from 1. May be repeated."
+        ),
+    ] = None,
+    method: Annotated[
+        MethodName, typer.Option(help="unet is the pretrained network.")
+    ] = MethodName.unet,
+    report: Annotated[
+        Path | None, typer.Option(help="Also write a .html or .png report; for a batch, a folder.")
+    ] = None,
+    kind: Annotated[
+        Format | None,
+        typer.Option(
+            "--format", help="A batch's output format. Default: each input's own, else csv."
+        ),
+    ] = None,
+    jobs: Annotated[
+        int,
+        typer.Option(
+            "--jobs", "-j", metavar="N", help="Files to clean side by side; -1 uses every core."
+        ),
+    ] = 1,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Run a batch on this Dask cluster, whose workers see the same files.",
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Clean one recording, several, or a folder of them.
+
+    \b
+    ecgkit denoise my_watch.csv -o clean.csv --report clean.html
+    ecgkit denoise arduino.txt --fs 190 -o clean.edf
+    ecgkit denoise recordings/ -o cleaned/ --jobs 4
+    """
+    from ecgkit._cli import job
+
+    if jobs < 1 and jobs != -1:
+        raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")
+    check_rate(fs)
+    settings = job.Settings(fs, tuple(lead or ()), method.value)
+    to_folder = output.is_dir() or not output.suffix
+    if len(inputs) == 1 and not inputs[0].is_dir() and not to_folder:
+        if kind or scheduler:
+            raise ValueError(
+                "--format and --scheduler are for batches. Give -o a folder, or leave them out."
+            )
+        clean_one(job.Job(inputs[0], output, report, settings), force)
+        return
+
+    from ecgkit._cli import batch
+
+    for option, folder in {"-o": output, "--report": report}.items():
+        if (
+            folder
+            and not folder.is_dir()
+            and (folder.exists() or folder.suffix.lower() in _FILE_SUFFIXES)
+        ):
+            raise ValueError(
+                f"For a batch, {option} must be a folder, such as {folder.with_suffix('')}/."
+            )
+    extension = "hea" if kind is Format.wfdb else kind.value if kind else None
+    tasks = batch.plan(batch.find(inputs, output), output, report, extension, settings)
+    _clean_many(tasks, output, force, jobs, scheduler)
