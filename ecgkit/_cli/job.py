@@ -83,7 +83,7 @@ def _check(source: Path, lead: Channel) -> None:
             f"{inputs.HIGHEST_FS} Hz. If that rate is wrong, pass --fs."
         ) from None
     try:
-        inputs.samples(lead.samples[:BLOCK], lead.fs)
+        inputs.samples(lead.samples[: round(lead.fs) + 1], lead.fs)
     except ValueError as error:
         raise FileError(f"{source.name}: {error}") from None
 
