@@ -3,13 +3,15 @@
 import tempfile
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Literal, Protocol
 
 import numpy as np
 
 from ecgkit._utils.checks import EcgkitWarning
+from ecgkit._utils.recording import Event
 
 Role = Literal["ecg", "other", "unknown"]
 
@@ -91,10 +93,33 @@ class Channel:
     fs: float
     samples: Samples
     role: Role = "unknown"
+    prefilter: str = ""
 
     def blocks(self) -> Iterator[np.ndarray]:
         for start in range(0, len(self.samples), BLOCK):
             yield np.asarray(self.samples[start : start + BLOCK], float)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file holds: its channels in the file's order, its events and its start."""
+
+    channels: list[Channel]
+    events: Sequence[Event] = ()
+    start: datetime | None = None
+
+    @property
+    def leads(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel.role == "ecg"]
+
+    @property
+    def others(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel.role != "ecg"]
+
+    def with_leads(self, leads: Sequence[Channel]) -> "Contents":
+        """The same, with each lead replaced where it stands."""
+        new = iter(leads)
+        return replace(self, channels=[next(new) if c.role == "ecg" else c for c in self.channels])
 
 
 def scattered(values: Samples, positions: np.ndarray, run: int = 1) -> Lazy:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgkit._files import leads
-from ecgkit._files.channels import Channel, FileError, rows
+from ecgkit._files.channels import Channel, Contents, FileError, rows
 from ecgkit._utils.checks import number
 from ecgkit._utils.recording import Recording
 
@@ -93,6 +93,10 @@ def open_channels(path: Path, fs: float | None = None, wanted: Sequence[str] = (
         if not all(len(channel.samples) for channel in channels):
             raise FileError("it holds no samples.")
         return leads.select(channels, wanted)
+
+
+def open_contents(path: Path, fs: float | None = None, wanted: Sequence[str] = ()) -> Contents:
+    return Contents(open_channels(path, fs, wanted))
 
 
 def _loaded(channels: list[Channel], others: Sequence[Recording] = ()) -> Recording:

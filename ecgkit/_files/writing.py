@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from ecgkit._files.channels import Channel, FileError, Role
+from ecgkit._files.channels import Channel, Contents, FileError, Role
 from ecgkit._utils import atomic
 from ecgkit._utils.recording import Recording
 
@@ -48,6 +48,15 @@ def write_channels(path: Path, channels: list[Channel]) -> None:
             getattr(import_module(f"ecgkit._files.{module}"), function)(draft, channels)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None
+
+
+def event_files(path: Path, contents: Contents) -> list[Path]:
+    """The further files that the events make, beside those of :func:`files`."""
+    return []
+
+
+def write_contents(path: Path, contents: Contents) -> None:
+    write_channels(path, contents.channels)
 
 
 def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:

@@ -1,11 +1,38 @@
 """The in-memory form of a recording."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgkit._utils.checks import number
+
+
+class Event(NamedTuple):
+    """Something that happened ``onset`` seconds after the first sample.
+
+    ``wfdb`` is set for a WFDB annotation, whose ``text`` is its symbol and then its note:
+    the file's extension, and the annotation's subtype, channel and number.
+    """
+
+    onset: float
+    duration: float
+    text: str
+    wfdb: tuple[str, int, int, int] | None = None
+
+
+def _event(given: Sequence) -> Event:
+    try:
+        onset, duration, text, wfdb = Event(*given)
+        event = Event(float(onset), float(duration or 0), str(text), wfdb and tuple(wfdb))
+    except (TypeError, ValueError):
+        raise TypeError("each of events must be (onset, duration, text), in seconds.") from None
+    if not (math.isfinite(event.onset) and 0 <= event.duration < math.inf):
+        raise ValueError("an event needs a finite onset, and a finite duration of zero or more.")
+    return event
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +50,12 @@ class Recording:
     others
         The file's channels that are not ECG, one ``Recording`` each, at their own rates.
         :func:`ecgkit.write` keeps them.
+    events
+        Annotations and markers, as named tuples ``(onset, duration, text)`` in seconds.
+    start
+        When the first sample was taken, if the file says.
+    order
+        The names of the leads and other channels, in the order in which they are written.
     """
 
     signal: np.ndarray
@@ -30,6 +63,9 @@ class Recording:
     leads: Sequence[str] = ()
     units: Sequence[str] = ()
     others: Sequence["Recording"] = field(default=(), kw_only=True)
+    events: Sequence[Event] = field(default=(), kw_only=True, repr=False)
+    start: datetime | None = field(default=None, kw_only=True, repr=False)
+    order: Sequence[str] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         signal = np.asarray(self.signal)
@@ -55,3 +91,7 @@ class Recording:
         object.__setattr__(self, "signal", signal)
         object.__setattr__(self, "fs", number("fs", self.fs))
         object.__setattr__(self, "others", tuple(self.others))
+        object.__setattr__(self, "events", tuple(map(_event, self.events)))
+        object.__setattr__(self, "order", tuple(self.order))
+        if not isinstance(self.start, datetime | None):
+            raise TypeError(f"start must be a datetime, got {type(self.start).__name__}.")
