@@ -3,6 +3,8 @@
 import re
 import zlib
 from collections.abc import Iterable, Mapping
+from itertools import groupby
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-__all__ = ["colour", "log_axis", "palette", "theme", "traces"]
+__all__ = ["colour", "log_axis", "network", "palette", "theme", "traces"]
 
-# From the Okabe-Ito and Tol palettes. A label takes the colour of its first known word.
-_COLOURS = {
+# From the Okabe-Ito and Tol palettes.
+_METHODS = {
     "neurokit2": "#CC79A7",
     "fir": "#661100",
     "clean": "#222222",
@@ -38,7 +40,15 @@ _COLOURS = {
     "autoencoder": "#56B4E9",
     "rnn": "#6699CC",
 }
-_KNOWN = re.compile(rf"\b(?:{'|'.join(_COLOURS)})\b")
+_ROLES = {
+    "causal": "#8C510A",
+    "constant": "#555555",
+    "control": "#EE3377",
+    "variant": "#33BBEE",
+    "training": "#4477AA",
+}
+_COLOURS = _METHODS | _ROLES
+_KNOWN = re.compile(rf"\b(?:{'|'.join(_METHODS)})\b")
 _SPARE = ["#EE3377", "#33BBEE", "#EE7733", "#009988", "#5D3A9B"]
 
 
@@ -48,16 +58,32 @@ def theme() -> None:
     sns.set_theme(style="whitegrid", palette="colorblind", font_scale=0.95, rc=style)
 
 
+def _keyed(key: str) -> str:
+    if key not in _COLOURS:
+        raise ValueError(f"A colour's key must be one of {', '.join(_COLOURS)}, got {key!r}.")
+    return _COLOURS[key]
+
+
 def colour(label: str) -> str:
-    """The colour of a method or signal, by its label."""
+    """The colour of a key, such as ``"unet"``, ``"wavelet"`` or ``"input"``.
+
+    Any other label takes the colour of the first method that it names, or a spare one.
+    """
+    if label in _COLOURS:
+        return _COLOURS[label]
     if words := _KNOWN.findall(label.lower()):
         return _COLOURS["published" if "published" in words else words[0]]
     return _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
 
 
-def palette(labels: Iterable[str]) -> dict[str, str]:
-    """A seaborn palette for these labels."""
-    return {label: colour(label) for label in labels}
+def palette(labels: Iterable[str], keys: Iterable[str] | None = None) -> dict[str, str]:
+    """A seaborn palette for these labels. With ``keys``, one per label, their words don't count."""
+    if keys is None:
+        return {label: colour(label) for label in labels}
+    labels, keys = list(labels), list(keys)
+    if len(labels) != len(keys):
+        raise ValueError(f"keys needs one key for each of {len(labels)} labels, got {len(keys)}.")
+    return {label: _keyed(key) for label, key in zip(labels, keys, strict=True)}
 
 
 def log_axis(axes: Axes, which: str = "y") -> None:
@@ -78,8 +104,13 @@ def traces(
     clean: np.ndarray | None = None,
     title: str = "",
     axes: Iterable[Axes] | None = None,
+    keys: Iterable[str] | None = None,
 ) -> Figure:
-    """One row per signal, in seconds and mV, each drawn over ``clean`` if that is given."""
+    """One row per signal, in seconds and mV, each drawn over ``clean`` if that is given.
+
+    ``keys`` gives each signal's colour, as in :func:`palette`.
+    """
+    colours = palette(signals, keys)
     if axes is None:
         size = (10, 0.8 + 1.5 * len(signals))
         _, grid = plt.subplots(len(signals), sharex=True, sharey=True, figsize=size, squeeze=False)
@@ -94,9 +125,9 @@ def traces(
                 color=colour("clean"),
                 lw=0.8,
                 label="Clean",
-                zorder=3 if colour(label) == colour("input") else 1,
+                zorder=3 if colours[label] == colour("input") else 1,
             )
-        row.plot(time, signal, color=colour(label), lw=1.1, alpha=0.9)
+        row.plot(time, signal, color=colours[label], lw=1.1, alpha=0.9)
         row.set_title(label, loc="left", fontsize="medium")
         row.set(ylabel="mV", xlim=(0, time[-1]))
     if clean is not None:
@@ -106,4 +137,59 @@ def traces(
     assert figure is not None
     if title:
         figure.suptitle(title)
+    return figure
+
+
+def _layer_rows(model: Any, samples: int) -> list[tuple[str, int, int, int]]:
+    """Each layer's description, output length, output channels and parameters."""
+    shape = (None, samples, 1)
+    rows = [("Noisy ECG", samples, 1, 0)]
+    for layer in model.layers:
+        shape, settings = layer.compute_output_shape(shape), layer.get_config()
+        words = [type(layer).__name__]
+        if hasattr(layer, "forward_layer"):
+            words = [f"{words[0]} {type(layer.forward_layer).__name__}"]
+        if "kernel_size" in settings:
+            words.append(f"kernel {settings['kernel_size'][0]}, stride {settings['strides'][0]}")
+        if "rate" in settings:
+            words.append(f"{settings['rate']:g}")
+        if "activation" in settings and "recurrent_activation" not in settings:
+            words.append(settings["activation"])
+        rows.append((", ".join(words), shape[1], shape[2], layer.count_params()))
+    return rows
+
+
+def network(model: Any, samples: int, key: str) -> Figure:
+    """A diagram of a Keras ``Sequential`` on windows of ``samples``, beside its layer table.
+
+    A layer is as wide as its output is long, and thicker with more channels. Arrows inside show
+    which way an LSTM reads. ``key`` gives the colour.
+    """
+    rows = [(row, len([*alike])) for row, alike in groupby(_layer_rows(model, samples))]
+    figure, ax = plt.subplots(figsize=(10, 0.55 * len(rows) + 0.9))
+    arrow = {"arrowstyle": "->", "color": "0.3", "shrinkA": 0, "shrinkB": 0}
+    thickness = [0.12 + 0.07 * np.log2(row[2]) for row, _ in rows]
+
+    def write(y: float, *cells: str, **style: Any) -> None:
+        for x, side, cell in zip((4, 8.8, 10), ("left", "right", "right"), cells, strict=True):
+            ax.text(x, y, cell, ha=side, va="center", **style)
+
+    write(-0.9, "Layer", "Samples × channels", "Weights", weight="bold")
+    for y, ((name, length, channels, weights), times) in enumerate(rows):
+        width, fill = 3.4 * length / samples, _keyed(key if weights else "input")
+        ax.barh(y, width, thickness[y], 1.8 - width / 2, color=fill)
+        if y:
+            ends = y - thickness[y] / 2, y - 1 + thickness[y - 1] / 2
+            ax.annotate("", (1.8, ends[0]), (1.8, ends[1]), arrowprops=arrow)
+        if "LSTM" in name:
+            way = "<->" if "Bidirectional" in name else "->"
+            ax.annotate("", (3.2, y), (0.4, y), arrowprops={"arrowstyle": way, "color": "white"})
+        if times > 1:
+            ax.text(3.55, y, f"×{times}", va="center")
+        title = f"{name} ({times} layers)" if times > 1 else name
+        write(y, title, f"{length:,} × {channels}", f"{times * weights:,}" if weights else "")
+    write(len(rows) - 0.1, "In all", "", f"{model.count_params():,}", weight="bold")
+    ax.hlines([-0.5, len(rows) - 0.5], 4, 10, color="0.6", lw=0.8)
+    ax.set(xlim=(0, 10), ylim=(len(rows) + 0.2, -1.2))
+    ax.set_axis_off()
     return figure
