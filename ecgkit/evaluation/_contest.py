@@ -7,6 +7,7 @@ from typing import Any
 
 import keras
 import numpy as np
+import sklearn
 
 from ecgkit import training
 from ecgkit._denoise import windows
@@ -18,9 +19,11 @@ from ecgkit.training import _cache, _fingerprint, _loop
 
 RECIPE_VERSION = 1  # Part of the cache key: raise it when a change here alters the weights.
 WINDOW = 512
+FRAME = 100  # A regressor's window.
 BATCH = 16
 PEAK_RATE = 3e-3
 _CHECKPOINT_SECONDS = 20
+_Pair = tuple[np.ndarray, np.ndarray]
 
 
 def _scaled(noisy: np.ndarray) -> tuple[np.ndarray, float]:
@@ -31,7 +34,7 @@ def _scaled(noisy: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @lru_cache(maxsize=1)
-def material(data: PhysioNet, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def material(data: PhysioNet, seed: int) -> _Pair:
     """Noisy and clean training stretches, scaled alike."""
     rng = np.random.default_rng(seed)
     noises = _material.Noises(data, "train")
@@ -44,9 +47,7 @@ def material(data: PhysioNet, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return stacked[:, 0], stacked[:, 1]
 
 
-def _cut(
-    pair: tuple[np.ndarray, ...], count: int, length: int, rng: np.random.Generator
-) -> list[np.ndarray]:
+def _cut(pair: _Pair, count: int, length: int, rng: np.random.Generator) -> list[np.ndarray]:
     rows = rng.integers(len(pair[0]), size=(count, 1))
     columns = rng.integers(LENGTH - length, size=(count, 1)) + np.arange(length)
     return [part[rows, columns] for part in pair]
@@ -65,10 +66,12 @@ def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Meth
 
 
 def train(
-    model: keras.Model, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
+    model: Any, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
 ) -> Method:
     """Train with Adam for ``seconds`` of processor time; the rate falls to zero at the end."""
     pair = material(data, seed)
+    if not isinstance(model, keras.Model):
+        return _train_regressor(model, pair, seconds, seed)
     gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
     folder = _cache.run_folder(
         {
@@ -100,17 +103,33 @@ def _root_error(truth: Any, estimate: Any) -> Any:
     return keras.ops.sqrt(keras.ops.mean((truth - estimate) ** 2, axis=(1, 2)) + 1e-8)
 
 
-def train_regressor(regressor: Any, data: PhysioNet, seconds: float, seed: int) -> Method:
-    """Fit a linear one-per-output regressor on frames of 100, doubling them while time allows."""
-    pair, frame = material(data, seed), 100
-    count, spent = 500, 0.0
-    while True:
-        began = time.process_time()
-        regressor.fit(*_cut(pair, count, frame, np.random.default_rng(seed)))
-        took = time.process_time() - began
-        spent, count = spent + took, 2 * count
-        if spent + 2 * took > seconds or count > 64_000:
-            break
-    weights = np.array([each.coef_ for each in regressor.estimators_]).T
-    bias = np.concatenate([each.intercept_ for each in regressor.estimators_])
-    return _as_method(lambda frames: frames @ weights + bias, frame)
+def _train_regressor(regressor: Any, pair: _Pair, seconds: float, seed: int) -> Method:
+    """Fit a linear one-per-output regressor on frames, doubling their number while time allows."""
+    if not hasattr(regressor, "estimator"):
+        raise TypeError(
+            "model must be a Keras model, or a linear regressor in scikit-learn's "
+            f"MultiOutputRegressor, got {type(regressor).__name__}."
+        )
+    folder = _cache.run_folder(
+        {
+            "recipe_version": RECIPE_VERSION,
+            "regressor": {name: repr(value) for name, value in regressor.get_params().items()},
+            "data": _cache.digest(*pair),
+            "arguments": [float(seconds), seed],
+            "sklearn": sklearn.__version__,
+        }
+    )
+    file = folder / "checkpoint.npz"
+    if not file.exists():
+        count, spent, took = 500, 0.0, 0.0
+        while not spent or (spent + 2 * took <= seconds and count <= 64_000):
+            began = time.process_time()
+            regressor.fit(*_cut(pair, count, FRAME, np.random.default_rng(seed)))
+            took = time.process_time() - began
+            spent, count = spent + took, 2 * count
+        weights = np.array([each.coef_ for each in regressor.estimators_]).T
+        bias = np.hstack([each.intercept_ for each in regressor.estimators_])
+        _cache.save(file, [weights, bias], spent=spent)
+    with np.load(file) as stored:
+        weights, bias = stored["variable_0"], stored["variable_1"]
+    return _as_method(lambda frames: frames @ weights + bias, FRAME)
