@@ -47,7 +47,8 @@ def test_the_readmes_headline_figures_are_the_measured_ones():
             f"{row.high:.1f}] | {row.no_noise_snr:.1f} |" in readme
         )
     scores = pd.read_csv(PAPER / "07_qt_benchmark" / "scores.csv", index_col="method")
-    assert " | ".join(f"{score:.3f}" for score in scores.loc["unet"]) in readme
+    ssd, *others = (f"{score:.3f}" for score in scores.loc["unet"])
+    assert re.search(rf"benchmark \| {ssd} \[.*\] \| " + r" \| ".join(others), readme)
 
 
 @every_document

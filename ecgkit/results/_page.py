@@ -1,14 +1,17 @@
 """Writes ``results/README.md``, and the docs' tables of figures, from the result files."""
 
+import ast
 import json
 import re
 from pathlib import Path
 
 import nbformat
-import numpy as np
 import pandas as pd
 
 from ecgkit._utils import atomic
+from ecgkit.results import _tables, _verdicts
+from ecgkit.results._run import FOUND_FILE
+from ecgkit.results._tables import markdown
 
 # Each notebook's title, and the figure that tells most.
 _NOTEBOOKS = {
@@ -25,163 +28,131 @@ _NOTEBOOKS = {
 _INTRODUCTION = """# Which claims hold
 
 `make reproduce PROFILE=paper` writes this page from the files in [paper/](paper/). "Published" is a
-paper's own figure; "ours" comes from the notebook, with a 95 % bootstrap interval in brackets.
-A difference whose interval holds zero is no win. Claims marked "ecgkit" are our own targets.
-"""
-_BUDGET_NOTE = """The papers' models share one short training budget, stated in their claims below.
-It favours small models. The shipped U-Net had far more time and data, so its row does not compare
-architectures."""
-_FINDINGS = "## What we found"
-_SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
+paper's own figure; "ours" comes from the notebook. All are judged by [one rule](#the-rule)."""
+_FOUND_HEADING = "## What we found"
+_EARLIER_RULE = (
+    "> **These results come from an earlier version of the notebook, and their verdicts from the "
+    'earlier rule**, which knew no "inconclusive" and no "better than published", and did not '
+    "check a network's training. Some will change."
+)
+_EARLIER_CODE = "> **The notebook's code has changed since this run.**"
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    rows = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
-    return "\n".join("| " + " | ".join(str(cell) for cell in row) + " |" for row in rows)
+def _code(notebook: Path) -> list[str]:
+    cells = nbformat.read(notebook, as_version=4).cells
+    own = (cell for cell in cells if "injected-parameters" not in cell.metadata.get("tags", ()))
+    return [cell.source for cell in own if cell.cell_type == "code"]
 
 
-def _fixed(values: pd.Series, decimals: int = 1) -> pd.Series:
-    return values.map(
-        lambda v: (
-            "" if np.isnan(v) else "∞" if np.isinf(v) else f"{round(v, decimals) + 0:,.{decimals}f}"
-        )
-    )
+def _central_claims(notebook: Path) -> list[str]:
+    """The claims that a notebook's code marks as central."""
+    calls = (node for cell in _code(notebook) for node in ast.walk(ast.parse(cell)))
+    return [
+        str(call.args[0].value)
+        for call in calls
+        if isinstance(call, ast.Call)
+        and any(ast.unparse(keyword) == "central=True" for keyword in call.keywords)
+        and call.args
+        and isinstance(call.args[0], ast.Constant)
+    ]
 
 
-def _leaderboard(paper: Path, only: tuple[str, ...] = ()) -> pd.DataFrame:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    board = board[board.method.isin(only)] if only else board
-    interval = " [" + _fixed(board.low) + ", " + _fixed(board.high) + "]"
-    return pd.DataFrame(
-        {
-            "Method": board.method,
-            "Mean SNR gain, dB": _fixed(board.gain) + interval,
-            **{kind: _fixed(board[kind]) for kind in ("bw", "ma", "em", "white", "mix")},
-            "No noise: SNR, dB": _fixed(board.no_noise_snr),
-            "Parameters": _fixed(board.parameters, 0),
-            "Times real time": _fixed(board.times_real_time.round(-1), 0),
+def _claims_table(claims: pd.DataFrame) -> pd.DataFrame:
+    verdict = "**" + claims.verdict + "**"
+    if "why" in claims:
+        verdict += (": " + claims.why).where(claims.why != "", "")
+    shown = claims[["claim", "published", "ours"]].assign(verdict=verdict)
+    return shown.rename(columns=str.capitalize)
+
+
+class _Result:
+    """What a notebook left in the paper profile, beside the notebook as it is today."""
+
+    def __init__(self, paper: Path, name: str) -> None:
+        self.name, self.folder = name, paper / name
+        self.title = f"{name[:2]} {_NOTEBOOKS[name][0]}"
+        self.source = paper.parent.parent / "notebooks" / f"{name}.ipynb"
+        self.executed = self.folder / f"{name}.ipynb"
+        self.exists = (self.folder / "claims.csv").exists()
+        self.claims = _tables.claims(self.folder) if self.exists else pd.DataFrame()
+        self.by_this_rule = "why" in self.claims
+
+    @property
+    def _notice(self) -> str:
+        rerun = f" `make reproduce PROFILE=paper ONLY={self.name[:2]}` renews them."
+        if not self.by_this_rule:
+            return _EARLIER_RULE + rerun
+        changed = self.source.exists() and _code(self.source) != _code(self.executed)
+        return _EARLIER_CODE + rerun.replace("them", "its results") if changed else ""
+
+    @property
+    def _scope(self) -> str:
+        scope = self.claims.scope[0].partition("; ")[2] if len(self.claims) else ""
+        return scope and f"*{scope}.*"
+
+    @property
+    def _found(self) -> str:
+        if (self.folder / FOUND_FILE).exists():
+            return (self.folder / FOUND_FILE).read_text("utf-8").strip()
+        cells = (cell.source for cell in nbformat.read(self.executed, as_version=4).cells)
+        found = next((source for source in cells if source.startswith(_FOUND_HEADING)), "")
+        return found.partition("\n")[2].strip()
+
+    def opening(self) -> list[str]:
+        if self.by_this_rule:
+            central = self.claims[self.claims.central == "True"]
+            parts = [markdown(_claims_table(central)), self._scope] if len(central) else []
+        else:
+            awaited = _central_claims(self.source) if self.source.exists() else []
+            table = pd.DataFrame({"Claim": awaited, "Verdict": "*awaits its full-size run*"})
+            earlier = "An earlier version's verdicts, under the earlier rule, are further down."
+            parts = [markdown(table), earlier if self.exists else ""] if awaited else []
+        return parts and [f"**{self.title}**", *parts]
+
+    def counts(self) -> dict[str, str]:
+        if not self.exists:
+            return {"Notebook": f"{self.title}: *not yet run at full size*"}
+        found = self.claims.verdict.value_counts()
+        met, missed = (found.get(outcome, 0) for outcome in (_verdicts.MET, _verdicts.MISSED))
+        return {
+            "Notebook": self.title + ("" if self.by_this_rule else " *(earlier rule)*"),
+            **{name.capitalize(): str(found.get(name, "")) for name in _verdicts.VERDICTS},
+            "Our targets met": f"{met} of {met + missed}" if met + missed else "",
         }
-    )
 
-
-def _headline(paper: Path) -> str:
-    board = _leaderboard(paper, (_SHIPPED, _FILTER, "NeuroKit2 ecg_clean"))
-    return _markdown(board[["Method", "Mean SNR gain, dB", "No noise: SNR, dB"]])
-
-
-def _benchmark(paper: Path) -> str:
-    ours, theirs = (
-        pd.read_csv(paper / f"07_qt_benchmark/{name}.csv", index_col="method")
-        for name in ("scores", "published")
-    )
-    rows = {
-        "Our architecture, trained for the benchmark": ours.loc["unet"],
-        "MECG-E, as published": theirs.loc["MECG-E"],
-    }
-    titles = {"ssd": "SSD", "mad": "MAD", "prd": "PRD, %", "cosine": "Cosine"}
-    return _markdown(
-        pd.DataFrame(
-            [
-                {"Method": name} | {title: f"{row[score]:.3f}" for score, title in titles.items()}
-                for name, row in rows.items()
-            ]
-        )
-    )
-
-
-def _targets(paper: Path) -> str:
-    claims = pd.concat(
-        pd.read_csv(paper / name / "claims.csv", dtype=str)
-        for name in ("06_leaderboard", "08_clinical_fidelity")
-    )
-    own = claims[claims.claim.str.startswith("ecgkit: ")]
-    targets = own.claim.str.removeprefix("ecgkit: ").map(lambda text: text[0].upper() + text[1:])
-    met = own.verdict.map({"reproduced": "yes", "not reproduced": "**no**"})
-    return _markdown(pd.DataFrame({"Target": targets, "Measured": own.ours, "Met": met}))
-
-
-def _fidelity(paper: Path) -> str:
-    measures = [
-        ("r_peaks", "sensitivity", "R peaks found, %", 1),
-        ("r_peaks", "precision", "Found peaks that are real, %", 1),
-        ("waves", "qrs_percent", "QRS height error, p95, %", 1),
-        ("waves", "st_uv", "ST level error, p95, µV", 0),
-        ("waves", "p_uv", "P height error, p95, µV", 0),
-        ("waves", "t_uv", "T height error, p95, µV", 0),
-        ("st_shift", "every_beat", "ST shift in every beat: median kept, %", 0),
-        ("st_shift", "three_beats", "ST shift in three beats: median kept, %", 0),
-        ("ventricular_beats", "kept", "Ventricular beats within 20 % of their height, %", 1),
-        ("pauses", "broken", "Pauses in which a beat is detected, %", 0),
-        ("synthetic_fibrillation", "median", "Synthetic fibrillation: median kept, %", 0),
-        ("rhythm", "p_added_p95_uv", "P height added in AF, p95, µV", 0),
-        ("rhythm", "f1", "Rhythm classifier's F1", 2),
-    ]
-    rows = []
-    for file, column, title, decimals in measures:
-        table = pd.read_csv(
-            paper / f"08_clinical_fidelity/{file}.csv", index_col=["method", "level"]
-        )
-        ours, filtered = (
-            _fixed(table[column][method], decimals) for method in ("U-Net", "Band-pass")
-        )
-        rows.append({"U-Net (band-pass)": title, **(ours + " (" + filtered + ")")})
-    return _markdown(pd.DataFrame(rows))
-
-
-def _speed(paper: Path) -> str:
-    table = pd.read_csv(paper / "bench.csv")
-    table["value"] = table.value.map("{:g}".format)
-    return _markdown(table.rename(columns=str.capitalize))
-
-
-_BLOCKS = {
-    "headline": _headline,
-    "benchmark": _benchmark,
-    "targets": _targets,
-    "fidelity": _fidelity,
-    "speed": _speed,
-}
-
-
-def _findings(notebook: Path) -> str:
-    """The text of the notebook's "What we found" cell, if it has one."""
-    cells = (cell.source for cell in nbformat.read(notebook, as_version=4).cells)
-    found = next((source for source in cells if source.startswith(_FINDINGS)), "")
-    return found.partition("\n")[2].strip()
-
-
-def _section(paper: Path, name: str) -> tuple[dict[str, object], str]:
-    """A notebook's row in the overview, and its section."""
-    title, figure = _NOTEBOOKS[name]
-    if not (paper / name / "claims.csv").exists():
-        return {"Notebook": f"{name[:2]} {title}: *not yet run at full size*"}, ""
-    claims = pd.read_csv(paper / name / "claims.csv", dtype=str)
-    run = json.loads((paper / name / "run.json").read_text())
-    counts = {
-        verdict.capitalize(): str((claims.verdict == verdict).sum())
-        for verdict in ("reproduced", "not reproduced", "not testable")
-    }
-    claims["verdict"] = claims.verdict.replace("not reproduced", "**not reproduced**")
-    parts = [
-        f"## {name[:2]} {title}",
-        f"[Notebook](paper/{name}/{name}.ipynb), [all files](paper/{name}/). Seed "
-        f"{run['seed']}, {run['hardware']['cores']} cores ({run['hardware']['processor']}).",
-        _findings(paper / name / f"{name}.ipynb"),
-        *([_BUDGET_NOTE, _markdown(_leaderboard(paper))] if name.startswith("06") else []),
-        f"![{title}](paper/{name}/{figure}.png)",
-        _markdown(claims[["claim", "published", "ours", "verdict"]].rename(columns=str.capitalize)),
-    ]
-    return {"Notebook": f"{name[:2]} {title}", **counts}, "\n\n".join(filter(None, parts))
+    def section(self) -> list[str]:
+        if not self.exists:
+            return []
+        run = json.loads((self.folder / "run.json").read_text())
+        link, theirs = f"paper/{self.name}/", self.claims[~self.claims.is_target]
+        is_board = self.name.startswith("06")
+        return [
+            f"## {self.title}",
+            self._notice,
+            f"[Notebook]({link}{self.name}.ipynb), [all files]({link}). Seed {run['seed']}, "
+            f"{run['hardware']['cores']} cores ({run['hardware']['processor']}).",
+            self._found,
+            markdown(_tables.leaderboard(self.folder.parent)) if is_board else "",
+            f"![{_NOTEBOOKS[self.name][0]}]({link}{_NOTEBOOKS[self.name][1]}.png)",
+            markdown(_claims_table(theirs)) if len(theirs) else "",
+            _tables.targets(self.claims) if self.claims.is_target.any() else "",
+            self._scope,
+        ]
 
 
 def page(paper: Path) -> str:
-    rows, sections = zip(*(_section(paper, name) for name in _NOTEBOOKS), strict=True)
-    return (
-        "\n\n".join(
-            filter(None, [_INTRODUCTION.rstrip(), _markdown(pd.DataFrame(rows)), *sections])
-        )
-        + "\n"
-    )
+    results = [_Result(paper, name) for name in _NOTEBOOKS]
+    parts = [
+        _INTRODUCTION,
+        "## The papers' central claims",
+        *(part for result in results for part in result.opening()),
+        "## The rule",
+        _verdicts.RULE,
+        "## All verdicts, counted",
+        markdown(pd.DataFrame([result.counts() for result in results])),
+        *(part for result in results for part in result.section()),
+    ]
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def refreshed(text: str, paper: Path) -> str:
@@ -189,7 +160,7 @@ def refreshed(text: str, paper: Path) -> str:
 
     def block(found: re.Match[str]) -> str:
         try:
-            return f"<!-- {found[1]} -->\n{_BLOCKS[found[1]](paper)}\n<!-- /{found[1]} -->"
+            return f"<!-- {found[1]} -->\n{_tables.BLOCKS[found[1]](paper)}\n<!-- /{found[1]} -->"
         except FileNotFoundError:
             return found[0]
 

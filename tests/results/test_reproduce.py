@@ -11,7 +11,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ecgkit.results import Run
+from ecgkit.results import Run, _verdicts
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -70,7 +70,7 @@ def test_smoke(smoke_runs, notebook):
     }
     claims = pd.read_csv(folder / "claims.csv")
     assert list(claims)[:4] == ["claim", "published", "ours", "verdict"]
-    assert set(claims.verdict) <= {"reproduced", "not reproduced", "not testable"}
+    assert set(claims.verdict) <= {*_verdicts.VERDICTS, "met", "missed"}
     assert list(folder.glob("*.png"))
     assert all((pd.read_csv(table).data == "synthetic").all() for table in folder.glob("*.csv"))
     executed = (folder / notebook.name).read_text()
