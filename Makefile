@@ -1,5 +1,5 @@
 # Each target builds the environment that it needs, in .venv.
-PYTHON ?= python3
+PYTHON ?=
 PROFILE ?= quick
 ONLY ?=
 SET ?=
@@ -8,10 +8,21 @@ ARGS ?=
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 READY := $(VENV)/ready
+
+# .venv keeps its interpreter until PYTHON names another. A new one starts from python3.
+IDENTIFY := -c 'import sys; print(sys.base_prefix, sys.version_info[:2])' 2>/dev/null
+CURRENT := $(shell "$(BIN)/python" $(IDENTIFY))
+WANTED := $(if $(PYTHON),$(shell $(PYTHON) $(IDENTIFY)),$(CURRENT))
+ifneq ($(or $(CURRENT),absent),$(WANTED))
+NEW_PYTHON := $(or $(PYTHON),python3)
+.PHONY: $(READY)
+endif
+
+USERS_PATH := $(PATH)
 export PATH := $(BIN):$(PATH)
 export TF_CPP_MIN_LOG_LEVEL ?= 3
 
-.PHONY: help reproduce test lab train bench _lint _lock
+.PHONY: help reproduce test lab train bench _lint _lock _check-lock
 
 help:
 	@echo 'make reproduce   run the notebooks: PROFILE=smoke|quick|paper ONLY=03 SET="epochs=5"'
@@ -19,11 +30,14 @@ help:
 	@echo 'make lab         open the notebooks in JupyterLab'
 	@echo 'make train       train the shipped network again (hours; resumes if stopped)'
 	@echo 'make bench       measure speed and memory (on an idle machine)'
+	@echo 'Add PYTHON=python3.13 to any of them to rebuild .venv with that interpreter.'
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("ecgkit needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
-	@echo "Installing into $(VENV) (about 3 GB, once) ..."
-	@$(PYTHON) -m venv $(VENV)
+ifdef NEW_PYTHON
+	@PATH="$(USERS_PATH)"; $(NEW_PYTHON) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 14) or sys.exit("ecgkit needs Python 3.11 to 3.14, not %d.%d. Name one: make PYTHON=python3.13 ..." % sys.version_info[:2])'
+	@PATH="$(USERS_PATH)"; $(NEW_PYTHON) -m venv --clear $(VENV)
+endif
+	@echo "Installing into $(VENV), for $$("$(BIN)/python" --version) (about 3 GB, once) ..."
 	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.txt)"
 	@"$(BIN)/uv" pip install --quiet --compile-bytecode --python "$(BIN)/python" -r requirements.txt -e .
 	@touch $@
@@ -50,5 +64,7 @@ _lint: $(READY)
 
 # After a change to the dependencies in pyproject.toml.
 _lock: $(READY)
-	"$(BIN)/uv" pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \
-		--custom-compile-command "make _lock" pyproject.toml -o requirements.txt
+	"$(BIN)/python" .ci/lock.py update
+
+_check-lock: $(READY)
+	"$(BIN)/python" .ci/lock.py check
