@@ -1,8 +1,10 @@
 """Fetching files from PhysioNet: checked against its published sums, whole or not at all."""
 
 import os
+import re
 import time
 import zipfile
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -18,10 +20,32 @@ ATTEMPTS = 4
 PAUSE_SECONDS = 1.0
 _TIMEOUT_SECONDS = 30
 _ARCHIVE = "training2017.zip"  # CinC's 17,000 small files come as one.
+_SUMS = "SHA256SUMS.txt"
+_SUM = re.compile(r"^([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+?)\s*$", re.MULTILINE)
+_PAGE = re.compile(
+    rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|meta|script|title)", re.IGNORECASE
+)
+_HEAD_BYTES = 1024
 
 
 class DownloadError(OSError):
     """A needed file is neither on disk nor to be had from PhysioNet."""
+
+
+class _NotDataError(ValueError):
+    """Something other than PhysioNet answered."""
+
+
+def _is_data(head: bytes) -> bool:
+    return bool(head) and not _PAGE.match(head)
+
+
+def _holds_data(path: Path) -> bool:
+    """False too for an empty file or a web page, which an earlier download may have saved."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _is_data(file.read(_HEAD_BYTES))
 
 
 def _url(database: str, file: str) -> str:
@@ -30,9 +54,10 @@ def _url(database: str, file: str) -> str:
 
 
 def reachable() -> bool:
-    """Whether the server answers, within a few seconds."""
+    """Whether the server itself answers, within a few seconds."""
     try:
-        return requests.head(_url("nstdb", "bw.hea"), timeout=4, allow_redirects=True).ok
+        answer = requests.get(_url("nstdb", "bw.hea"), timeout=4)
+        return answer.ok and _is_data(answer.content)
     except requests.RequestException:
         return False
 
@@ -42,9 +67,22 @@ def _is_final(error: Exception) -> bool:
     return response is not None and response.status_code in (401, 403, 404, 410)
 
 
+def _sums_in(path: Path) -> dict[str, str]:
+    return {name: digest for digest, name in _SUM.findall(path.read_text("utf-8", "replace"))}
+
+
 def _retrieve(url: str, path: Path, sha256: str | None, progress: bool = False) -> None:
     pooch.get_logger().setLevel("WARNING")
-    downloader = pooch.HTTPDownloader(progressbar=progress, timeout=_TIMEOUT_SECONDS)
+
+    def downloader(url: str, file: str, _: object) -> None:
+        pooch.HTTPDownloader(progressbar=progress, timeout=_TIMEOUT_SECONDS)(url, file, None)
+        got = Path(file)
+        if not _holds_data(got) or (path.name == _SUMS and not _sums_in(got)):
+            raise _NotDataError(
+                "the answer is a web page or a notice, not the data. If this Wi-Fi has a login "
+                "page, sign in with a browser"
+            )
+
     for attempt in range(ATTEMPTS):
         try:
             with atomic.replacing(path) as draft:
@@ -68,16 +106,15 @@ def _published_sums(url: str, path: Path) -> dict[str, str]:
         if isinstance(error.__cause__, Exception) and _is_final(error.__cause__):
             return {}  # Not every database publishes sums.
         raise
-    lines = (line.split(maxsplit=1) for line in path.read_text().splitlines() if line.strip())
-    return {name.strip().lstrip("*").removeprefix("./"): digest for digest, name in lines}
+    return _sums_in(path)
 
 
 def _unpack(archive: Path, folder: Path) -> None:
     try:
         with zipfile.ZipFile(archive) as members:
-            for member in members.infolist():
+            for member in tqdm(members.infolist(), "Unpacking", leave=False, unit="file"):
                 target = folder / Path(member.filename).name
-                if not member.is_dir() and not target.exists():
+                if not member.is_dir() and not _holds_data(target):
                     with atomic.replacing(target) as draft:
                         draft.write_bytes(members.read(member))
     except zipfile.BadZipFile as error:
@@ -86,17 +123,20 @@ def _unpack(archive: Path, folder: Path) -> None:
     archive.unlink()
 
 
-def fetch(root: Path, database: str, files: list[str]) -> None:
-    """Download ``files``, named relative to the database's folder under ``root``."""
+def fetch(root: Path, database: str, files: Iterable[str]) -> None:
+    """Download those of ``files`` that the database's folder under ``root`` lacks."""
     folder = root / database
-    sums = _published_sums(_url(database, "SHA256SUMS.txt"), folder / "SHA256SUMS.txt")
+    files = [file for file in files if not _holds_data(folder / file)]
+    if not files:
+        return
+    sums = _published_sums(_url(database, _SUMS), folder / _SUMS)
 
     def get(file: str) -> None:
         _retrieve(_url(database, file), folder / file, sums.get(file), progress=file == _ARCHIVE)
 
     loose = [file for file in files if not file.startswith("training2017/")]
     if len(loose) < len(files):
-        if not (folder / _ARCHIVE).exists():
+        if not _holds_data(folder / _ARCHIVE):
             get(_ARCHIVE)
         _unpack(folder / _ARCHIVE, folder / "training2017")
     with ThreadPoolExecutor(4) as pool:

@@ -15,6 +15,7 @@ from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
 from ecgkit.evaluation import _material, _qt
 
 SIGNAL = np.arange(-500, 500, dtype="<i2").tobytes()
+LOGIN = b"\n<!DOCTYPE html>\n<html>Guest Wi-Fi\n<form>Sign in</form></html>"
 
 
 def header(name, file):
@@ -26,6 +27,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.server.requests[self.path] += 1
         faults = self.server.faults.get(self.path)
         fault, body = faults.pop(0) if faults else None, self.server.files.get(self.path)
+        body = self.server.portal or body
         if body is None or fault == "busy":
             return self.send_error(503 if fault else 404)
         self.send_response(200)
@@ -45,7 +47,7 @@ def server(monkeypatch):
         f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items()
     ).encode()
     server.files = {f"/nstdb/1.0.0/{name}": body for name, body in files.items()}
-    server.faults, server.requests = {}, Counter()
+    server.faults, server.requests, server.portal = {}, Counter(), None
     monkeypatch.setenv("ECGKIT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setattr(_download, "PAUSE_SECONDS", 0)
@@ -84,7 +86,36 @@ def test_a_lasting_fault_leaves_no_half_file(server, fault, message):
     assert len(data.load("nstdb", "bw").signal) == 1000
 
 
-def test_the_challenge_comes_as_one_archive(server):
+@pytest.mark.parametrize("page", [LOGIN, b"Please sign in"])
+def test_a_login_page_is_never_saved(server, page):
+    server.portal = page
+    data = PhysioNet()
+    with pytest.raises(OSError, match="login page"):
+        data.load("nstdb", "bw")
+    assert not [file for file in data.root.rglob("*") if file.is_file()]
+    server.portal = None
+    assert len(data.load("nstdb", "bw").signal) == 1000
+
+
+def test_a_login_page_is_refused_where_no_sums_are_published(server):
+    assert _download.reachable()
+    del server.files["/nstdb/1.0.0/SHA256SUMS.txt"]
+    server.files["/nstdb/1.0.0/bw.hea"] = LOGIN
+    assert not _download.reachable()
+    with pytest.raises(OSError, match="login page"):
+        PhysioNet().load("nstdb", "bw")
+
+
+def test_a_folder_that_holds_login_pages_heals(server):
+    data = PhysioNet()
+    (data.root / "nstdb").mkdir(parents=True)
+    for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat"):
+        (data.root / "nstdb" / name).write_bytes(LOGIN)
+    _download.fetch(data.root, "nstdb", ["bw.hea", "bw.dat"])
+    assert data.load("nstdb", "bw").signal[0, 0] == -2.5
+
+
+def test_the_challenge_comes_as_one_archive(server, capsys):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr("training2017/A00001.hea", header("A00001", "A00001.mat"))
@@ -96,6 +127,7 @@ def test_the_challenge_comes_as_one_archive(server):
     assert data.load("challenge-2017", "A00001").signal[0, 0] == -2.5
     assert data.rhythms(final=False).to_dict() == {"A00001": "N"}
     assert not list(data.root.rglob("*.zip"))
+    assert "Unpacking" in capsys.readouterr().err
 
 
 def test_record_lists_have_the_published_counts():
