@@ -1,9 +1,47 @@
-"""Connecting to a Dask cluster, for batches and sweeps."""
+"""Workers for batches and sweeps: on a Dask cluster, or on this machine."""
 
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+_POLL_SECONDS = 1.0
 
-def dask_client(address: str) -> Any:
+
+def end_with(parent: int) -> None:
+    """Run in a worker process: end it as soon as ``parent`` is gone, even after ``kill -9``."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    # On Windows the parent may be a launcher, and its number outlives it.
+    if sys.platform != "win32" and os.getpid() != parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _say_when_idle(client: Any, address: str, finished: threading.Event) -> None:
+    """Waiting is right, since a queue or an adaptive cluster may yet start workers. Say so."""
+    had_workers = True
+    with suppress(Exception):  # A lost scheduler is reported by the work itself.
+        while not finished.wait(_POLL_SECONDS):
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                print(
+                    f"The Dask scheduler at {address} has no workers. Waiting for one: start it "
+                    f"with `dask worker {address}`, or stop with Ctrl-C.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+            had_workers = has_workers
+
+
+@contextmanager
+def dask_client(address: str) -> Iterator[Any]:
     """A client of the scheduler at ``address``."""
     try:
         from distributed import Client
@@ -12,9 +50,18 @@ def dask_client(address: str) -> Any:
             'A scheduler needs Dask. In the ecgkit folder, run: pip install ".[dask]"'
         ) from None
     try:
-        return Client(address, timeout=10)
+        client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise ConnectionError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and pass "
             "the address that it prints."
         ) from error
+    finished = threading.Event()
+    watcher = threading.Thread(target=_say_when_idle, args=(client, address, finished), daemon=True)
+    with client:
+        watcher.start()
+        try:
+            yield client
+        finally:
+            finished.set()
+            watcher.join(_POLL_SECONDS)
