@@ -1,32 +1,39 @@
-"""Runs the shipped network with ONNX Runtime."""
+"""Runs a trained network with ONNX Runtime."""
 
 import json
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from ecgkit._denoise import features, windows
+from ecgkit._denoise import fallback, features, windows
 
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
 KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
+JUDGE_FILE = Path(__file__).with_name("judge.weights.h5")
 METADATA_KEY = "ecgkit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The preprocessing that a network was trained for. It travels inside the ONNX file."""
+    """The preprocessing that a network was trained for. It travels inside the ONNX file.
+
+    A network that states its error gives two more channels: the log of the error's scale, which
+    times ``std_factor`` is its ``std``, and the logit of "no heartbeat". Version 1 had neither.
+    """
 
     format_version: int = FORMAT_VERSION
     fs: float = 360
     highpass_hz: float = 0.5
     window: int = 7680
     overlap: int = 640
+    std_factor: float | None = None
 
 
 def _threads() -> int:
@@ -46,34 +53,67 @@ class Network:
     predict: Callable[[np.ndarray], np.ndarray]
     settings: Settings = Settings()
 
+    @property
+    def has_std(self) -> bool:
+        return self.settings.std_factor is not None
+
     def __call__(self, lead: np.ndarray) -> np.ndarray:
+        return self.estimate(lead)[:, 0]
+
+    def _window(self, window: np.ndarray) -> np.ndarray:
+        fs = self.settings.fs
+        inputs, scale = features.prepare(window[None], fs, self.settings.highpass_hz)
+        output, highpassed = np.asarray(self.predict(inputs))[0], inputs[0, :, 0]
+        estimate = np.zeros((3, len(window)), np.float32).T
+        estimate[:, 0] = output[:, 0]
+        factor = self.settings.std_factor
+        estimate[:, 1] = np.exp(output[:, 1]) * factor if factor else np.nan
+        fade = fallback.share(highpassed, estimate[:, 0], output[:, 2] if factor else None, fs)
+        if fade.any():
+            fallback.apply(estimate, highpassed, fade, fs)
+        estimate[:, :2] *= scale[0]
+        return estimate
+
+    def estimate(self, lead: np.ndarray) -> np.ndarray:
+        """Samples x 3: the cleaned lead, its likely error, and 0..1 for "no heartbeat here"."""
         count = len(lead)
         lead = np.pad(lead, (0, -count % features.BLOCK), mode="symmetric")
         places = windows.spans(
             len(lead), self.settings.window, self.settings.overlap, features.BLOCK
         )
-
-        def clean(place: slice) -> np.ndarray:
-            inputs, scale = features.prepare(
-                lead[None, place], self.settings.fs, self.settings.highpass_hz
-            )
-            return np.asarray(self.predict(inputs))[0, :, 0] * scale[0]
-
+        if len(places) == 1:
+            return self._window(lead)[:count].astype(float)
         # One window fits the cache, and whole windows parallelise better than their layers.
         with ThreadPoolExecutor(_threads()) as pool:
-            return windows.join(pool.map(clean, places), places, np.empty(len(lead)))[:count]
+            pieces = pool.map(self._window, (lead[place] for place in places))
+            return windows.join(pieces, places, np.empty((3, len(lead))).T)[:count]
 
 
-@cache
 def load(path: Path = ONNX_FILE) -> Network:
-    """The network in an ONNX file that ``make train`` wrote."""
+    """The network in an ONNX file that ecgkit wrote, or in the folder that ``make train`` wrote."""
+    path = path / ONNX_FILE.name if path.is_dir() else path
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no model at {path}. {_REMEDY}")
+    status = path.stat()
+    return _load(path.absolute(), status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=4)
+def _load(path: Path, *edition: int) -> Network:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
-    stored = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
-    if stored["format_version"] > FORMAT_VERSION:
+    options.intra_op_num_threads, options.log_severity_level = 1, 4
+    content = path.read_bytes()
+    if content.startswith((b"\x89HDF", b"PK\x03\x04")):
+        raise ValueError(f"{path.name} holds Keras weights or an archive, not ONNX. {_REMEDY}")
+    try:
+        session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        stored = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+        settings = None if stored["format_version"] > FORMAT_VERSION else Settings(**stored)
+    except Exception as error:  # ONNX Runtime's own errors have no narrower base.
+        raise ValueError(f"{path.name} is not an ecgkit model, or is damaged. {_REMEDY}") from error
+    if settings is None:
         raise ValueError(f"{path.name} was written by a newer ecgkit. Upgrade ecgkit to run it.")
     name = session.get_inputs()[0].name
-    return Network(lambda inputs: session.run(None, {name: inputs})[0], Settings(**stored))
+    return Network(lambda inputs: session.run(None, {name: inputs})[0], settings)

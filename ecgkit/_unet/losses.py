@@ -1,18 +1,21 @@
-"""The shipped network's losses. ``truth`` is what :func:`examples.batch` gives."""
+"""The shipped network's losses. ``truth`` is what :meth:`Examples.batch` gives."""
 
+from collections.abc import Callable
 from typing import Any
 
 from keras import ops
 
+from ecgkit._unet.examples import Truth
+
 # Error power, relative to the ECG's, below which the loss stops caring: about -33 dB.
 FLOOR = 5e-4
-HEIGHT_WEIGHT = 10.0
+_JUDGE_WEIGHT = 0.3  # Small, since its gradient also shapes the denoiser.
 _STEP, _STEPS_PER_BEAT = 8, 9  # Heights are taken over 200 ms, on a grid of 8 samples.
 
 
 def log_error(truth: Any, estimate: Any) -> Any:
     """The log of each window's relative error power, which is what a mean gain in dB measures."""
-    error = truth[..., 1] * (truth[..., 0] - estimate[..., 0]) ** 2
+    error = truth[..., Truth.WEIGHT] * (truth[..., Truth.TARGET] - estimate[..., 0]) ** 2
     return ops.log(ops.mean(error, axis=1) + FLOOR)
 
 
@@ -29,11 +32,41 @@ def _heights(signal: Any) -> Any:
 
 def height_error(truth: Any, estimate: Any) -> Any:
     """The mean relative error in the height of each window's marked beats."""
-    marks, true = _step_maxima(truth[..., 2]), _heights(truth[..., 0])
+    marks, true = _step_maxima(truth[..., Truth.MARKS]), _heights(truth[..., Truth.TARGET])
     error = ops.abs(_heights(estimate[..., 0]) - true) / (true + 0.05)
     return ops.sum(marks * error, axis=(1, 2)) / ops.maximum(ops.sum(marks, axis=(1, 2)), 1)
 
 
-def log_and_height_error(truth: Any, estimate: Any) -> Any:
-    """A squared error alone is least when a doubtful beat is shrunk, which hides the beat."""
-    return log_error(truth, estimate) + HEIGHT_WEIGHT * height_error(truth, estimate)
+def finding_lost(truth: Any, estimate: Any) -> Any:
+    """The weighted share of a finding that is lost, split between the twins that differ by it.
+
+    Their noise is the same and cancels, so even a finding far below it gives a clear gradient.
+    """
+    error = truth[..., Truth.TARGET] - estimate[..., 0]
+    lost = ops.sum(ops.reshape(ops.sum(truth[..., Truth.PROBE] * error, axis=1), (-1, 2)), axis=1)
+    return ops.repeat(ops.abs(lost) / 2, 2)
+
+
+def misjudgement(truth: Any, estimate: Any) -> Any:
+    """How ill the judge's two channels fit: the size of the error, and whether there are beats."""
+    error = ops.stop_gradient(ops.abs(truth[..., Truth.TARGET] - estimate[..., 0])) + 1e-4
+    # The likelihood of a Lomax law: like Laplace's, but one wild error cannot rule a batch.
+    size = estimate[..., 1] + 7 * ops.softplus(ops.log(error / 6) - estimate[..., 1])
+    beatless = truth[..., Truth.BEATLESS]
+    beats = ops.softplus(estimate[..., 2]) - beatless * estimate[..., 2]
+    return ops.mean(
+        ops.where(truth[..., Truth.WEIGHT] > 0, size, 0) + ops.where(beatless >= 0, 3 * beats, 0),
+        axis=1,
+    )
+
+
+def total(height_weight: float) -> Callable[[Any, Any], Any]:
+    """The loss. A squared error alone is least when a doubtful beat or wave is shrunk."""
+
+    def loss(truth: Any, estimate: Any) -> Any:
+        value = log_error(truth, estimate) + finding_lost(truth, estimate)
+        if height_weight:
+            value += height_weight * height_error(truth, estimate)
+        return value + _JUDGE_WEIGHT * misjudgement(truth, estimate)
+
+    return loss

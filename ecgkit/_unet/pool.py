@@ -1,19 +1,22 @@
-"""The quiet stretches and ventricular beats of the training patients."""
+"""The quiet stretches, ventricular beats and ventricular arrhythmias of the training patients."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from tqdm.auto import tqdm
 
-from ecgkit.datasets import PhysioNet, _quiet
+from ecgkit import filters
+from ecgkit._utils.resample import resample
+from ecgkit.datasets import PhysioNet, _labels, _quiet
 from ecgkit.datasets._quiet import FS
 
 STRETCH = 24 * FS
 BEFORE_R, AFTER_R = 90, 170  # The extent of a beat, in samples.
 
 # Hand-held CinC records hide motion that the noise estimate misses, so their limit is stricter.
-QUIET_DB = {"qtdb": -24.5, "challenge-2017": -26.0, "ptb-xl": -26.0, "ptbdb": -26.0}
+QUIET_DB = {"qtdb": -24.5, "svdb": -26.0, "challenge-2017": -26.0, "ptb-xl": -26.0, "ptbdb": -26.0}
+SHORTEST_EPISODE = 4 * FS
 
 
 @dataclass
@@ -21,7 +24,10 @@ class Pool:
     """``groups[source][record]`` lists stretches, each the quiet leads x samples, unfiltered."""
 
     groups: dict[str, list[list[np.ndarray]]]
-    ventricular_beats: list[list[np.ndarray]]
+    ventricular_beats: list[list[np.ndarray]] = field(default_factory=list)
+    # By record, single leads of real episodes: the heart's band, and the rest of the recording.
+    fibrillation: list[list[np.ndarray]] = field(default_factory=list)
+    tachycardia: list[list[np.ndarray]] = field(default_factory=list)
 
 
 def _quiet_stretches(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarray]:
@@ -51,9 +57,33 @@ def _add_ventricular(pool: Pool, stretches: dict[int, np.ndarray], peaks: np.nda
         pool.ventricular_beats.append(beats)
 
 
+def _add_episodes(pool: Pool, data: PhysioNet, name: str) -> None:
+    recording = data.load("vfdb", name)
+    leads = resample(np.nan_to_num(recording.signal), recording.fs, FS)
+    # These episodes are noisy. Taken whole as targets, they teach it to pass motion.
+    heart = filters.butterworth(leads, FS, low=1.3, high=30)
+    parts = np.stack([heart.T, (leads - heart).T], axis=1).astype(np.float32)
+    labels = data.labels("vfdb", name)
+    for kinds, records in (
+        (_labels.FIBRILLATION, pool.fibrillation),
+        ([_labels.TACHYCARDIA], pool.tachycardia),
+    ):
+        spans = (labels[labels.label.isin(kinds)][["start", "stop"]].to_numpy() * FS).astype(int)
+        episodes = [
+            lead[:, piece : min(piece + STRETCH, stop)].copy()
+            for start, stop in spans
+            for piece in range(start, stop - SHORTEST_EPISODE, STRETCH // 2)
+            for lead in parts
+        ]
+        if episodes := [episode for episode in episodes if episode[0].std() > 0.02]:
+            records.append(episodes)
+
+
 def collect(data: PhysioNet) -> Pool:
-    """Scan the training patients of the four ECG databases."""
-    pool = Pool(defaultdict(list), [])
+    """Scan the training patients of the six ECG databases."""
+    pool = Pool(defaultdict(list))
+    for name in data.records("vfdb", "train"):
+        _add_episodes(pool, data, name)
     rhythms = data.rhythms()
     for database, limit_db in QUIET_DB.items():
         for name in tqdm(data.records(database, "train"), desc=database, disable=None):
@@ -71,8 +101,8 @@ def collect(data: PhysioNet) -> Pool:
             stretches = _quiet_stretches(signal, limit_db + 2 * (rhythm == "A"))
             if stretches:
                 pool.groups[database + rhythm].append(list(stretches.values()))
-            if database == "qtdb":
-                samples, symbols = data.marks(name, "atr")
-                peaks = np.round(samples[symbols == "V"] * FS / 250).astype(int)
+            if database in ("qtdb", "svdb"):
+                labels = data.labels(database, name)
+                peaks = np.round(labels.start[labels.label == "V"].to_numpy() * FS).astype(int)
                 _add_ventricular(pool, stretches, peaks)
     return pool

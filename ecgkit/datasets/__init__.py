@@ -12,13 +12,15 @@ import wfdb
 
 from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
-from ecgkit.datasets import _catalog, _download, _stand_ins
+from ecgkit.datasets import _catalog, _download, _labels, _stand_ins
 
 __all__ = ["PhysioNet", "StandIns"]
 
 
 class PhysioNet:
-    """The five databases: ``challenge-2017``, ``nstdb``, ``ptb-xl``, ``ptbdb`` and ``qtdb``.
+    """The databases of the study.
+
+    They are ``challenge-2017``, ``nstdb``, ``ptb-xl``, ``ptbdb``, ``qtdb``, ``svdb`` and ``vfdb``.
 
     Parameters
     ----------
@@ -101,9 +103,22 @@ class PhysioNet:
         """
         if annotator == "atr" and name in _catalog.QT_UNLABELLED:
             return np.array([], dtype=int), np.array([], dtype=str)
-        self._require("qtdb", [f"{name}.hea", f"{name}.{annotator}"])
-        annotation = wfdb.rdann(str(self.root / "qtdb" / name), annotator)
+        annotation = self._annotation("qtdb", name, annotator)
         return annotation.sample, np.array(annotation.symbol)
+
+    def labels(self, database: str, name: str) -> pd.DataFrame:
+        """The reference labels of a ``qtdb``, ``svdb`` or ``vfdb`` record, a row each.
+
+        ``start`` and ``stop`` are in seconds. A beat's ``label`` is its symbol, such as ``N`` or
+        ``V``, and it stops where it starts. A rhythm's is like ``(VF``. ``noise 0`` and
+        ``noise 1`` are the stretches in which that lead was marked as noisy.
+        """
+        if database not in ("qtdb", "svdb", "vfdb"):
+            raise ValueError(f"database must be qtdb, svdb or vfdb, got {database!r}.")
+        if name in _catalog.QT_UNLABELLED:
+            return _labels.table([])
+        path = str(self.root / database / name)
+        return _labels.of(self._annotation(database, name, "atr"), wfdb.rdheader(path))
 
     def rhythms(self, *, final: bool = True) -> pd.Series:
         """CinC 2017 labels by record: N, A (fibrillation), O (other) or ~ (noisy).
@@ -124,6 +139,10 @@ class PhysioNet:
             raise ValueError(f"split must be one of {_catalog.SPLITS}, got {split!r}.")
         signal = self.load("nstdb", kind).signal
         return signal[_catalog.NOISE_SPLIT :] if split == "test" else signal[: _catalog.NOISE_SPLIT]
+
+    def _annotation(self, database: str, name: str, annotator: str) -> wfdb.Annotation:
+        self._require(database, [f"{name}.hea", f"{name}.{annotator}"])
+        return wfdb.rdann(str(self.root / database / name), annotator)
 
     def _names(self, database: str) -> list[str]:
         return list(_catalog.RECORDS[database])
@@ -153,6 +172,9 @@ class StandIns(PhysioNet):
 
     def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
         return _stand_ins.marks(name, annotator)
+
+    def labels(self, database: str, name: str) -> pd.DataFrame:
+        return _labels.table(_stand_ins.labels(database, name))
 
     def rhythms(self, *, final: bool = True) -> pd.Series:
         names = self._names("challenge-2017")

@@ -8,6 +8,8 @@ VERSIONS = {
     "ptb-xl": "1.0.1",
     "ptbdb": "1.0.0",
     "qtdb": "1.0.0",
+    "svdb": "1.0.0",
+    "vfdb": "1.0.0",
 }
 
 _QTDB = """
@@ -29,12 +31,23 @@ _PTBDB = """
 255/s0491_re 260/s0496_re 294/s0559_re
 """
 
+# Rhythms are few and uneven, so these are dealt out by hand, each side getting some of each.
+# The database names no patients. Records that look like one heart stay together, and none that
+# looks like a held-out QT record trains: 418 and 419 resemble sel38, and 423 resembles sel32.
+_VFDB = {
+    "train": "420 425 426 427 428 429 430 605 607 610 611 615".split(),
+    "validation": "418 419 424 602 612".split(),
+    "test": "421 422 423 609 614".split(),
+}
+
 RECORDS = {
     "challenge-2017": [f"A{number:05d}" for number in range(1, 8529)],
     "nstdb": ["bw", "em", "ma"],
     "ptb-xl": [f"{number:05d}_hr" for number in range(1, 501)],
     "ptbdb": [f"patient{name}" for name in _PTBDB.split()],
     "qtdb": [f"sel{name}" for name in _QTDB.split()],
+    "svdb": [str(number) for number in (*range(800, 813), *range(820, 830), *range(840, 895))],
+    "vfdb": sorted(name for names in _VFDB.values() for name in names),
 }
 
 # The QT records whose `atr` beat labels we don't have: the sudden-death group and sel233.
@@ -52,13 +65,17 @@ QT_VALIDATION = tuple(
 NOISE_SPLIT = 325_000
 
 # The two CinC pairs hold identical samples. The European ST-T pairs have the same age, sex and
-# history in their headers, so they count as one person.
+# history in their headers, so they count as one person. So do vfdb's look-alikes.
 SAME_PATIENT = {
     "A01176": "A00227",
     "A03123": "A02656",
     "sele0122": "sele0121",
     "sele0126": "sele0124",
     "sele0133": "sele0129",
+    "419": "418",
+    "422": "421",
+    "429": "428",
+    "430": "428",
 }
 
 SPLITS = ("train", "validation", "test")
@@ -81,6 +98,12 @@ def split_of(database: str, patient: str) -> str:
         if patient in QT_TEST:
             return "test"
         return "validation" if patient in QT_VALIDATION else "train"
+    if database == "vfdb":
+        return next(split for split, names in _VFDB.items() if patient in names)
+    if database == "svdb":
+        if f"sel{patient}" in RECORDS["qtdb"]:  # Cut from this record.
+            return split_of("qtdb", f"sel{patient}")
+        return {1: "test", 5: "test", 4: "validation"}.get(int(patient) % 7, "train")
     if database == "ptbdb":
         # Too few patients to leave to a hash: deal them out in turn.
         position = RECORDS["ptbdb"].index(patient) % 9

@@ -18,6 +18,8 @@ _SHAPES = {
     "ptb-xl": (500, 10, _TWELVE),
     "ptbdb": (1000, 30, _TWELVE),
     "qtdb": (250, 60, ["ECG1", "ECG2"]),
+    "svdb": (128, 60, ["ECG1", "ECG2"]),
+    "vfdb": (250, 60, ["ECG1", "ECG2"]),
 }
 _WAVE_MARKS = (
     {"(": -0.24, "p": -0.16, ")": -0.1},
@@ -29,6 +31,10 @@ _WAVE_MARKS = (
 def names(database: str) -> list[str]:
     if database == "qtdb":
         return ["sel100", "sel102", "sel103", "sel116", "sel123", "sel14046", "sel15814"]
+    if database == "svdb":
+        return ["800", "802", "803"]
+    if database == "vfdb":
+        return ["418", "420", "421"]
     return _catalog.RECORDS[database][: {"challenge-2017": 120, "ptb-xl": 4}.get(database, 9)]
 
 
@@ -77,6 +83,11 @@ def record(database: str, name: str) -> Recording:
             seed=seed,  # The leads share their beats.
         )
         signals.append(ecg * rng.uniform(0.6, 1.2))
+        late = np.arange(30 * fs, seconds * fs) / fs
+        if database == "vfdb":
+            signals[-1][30 * fs :] = 0.4 * np.sin(2 * np.pi * 5 * late + 3 * np.sin(2.3 * late))
+        elif database == "svdb":
+            signals[-1][30 * fs :] += noise.motion(len(late), fs, rate=2, seed=rng)
     return Recording(np.column_stack(signals), fs, leads, ["mV"] * len(leads))
 
 
@@ -89,3 +100,14 @@ def marks(name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
     symbols = [symbol for wave in _WAVE_MARKS for symbol in wave]
     offsets = np.array([round(250 * at) for wave in _WAVE_MARKS for at in wave.values()])
     return (peaks[:, None] + offsets).ravel(), np.tile(symbols, len(peaks))
+
+
+def labels(database: str, name: str) -> list[tuple[float, float, str]]:
+    """Beats as in :func:`marks`. The second half of a record is fibrillation, or noisy."""
+    if database == "vfdb":
+        return [(0, 30, "(N"), (30, 60, "(VF")]
+    recording = record(database, name)
+    lead, fs = np.diff(recording.signal[:, 0]), recording.fs
+    peaks = find_peaks(lead, height=0.5 * lead.max(), distance=0.32 * fs)[0][1:-1] / fs
+    beats = [(at, at, "V" if index % 9 == 4 else "N") for index, at in enumerate(peaks)]
+    return beats + [(30, 60, "noise 0"), (30, 60, "noise 1")] * (database == "svdb")

@@ -1,13 +1,18 @@
 """The common test's material: reference stretches, and the noise of its 16 conditions."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from ecgkit import noise
 from ecgkit.datasets import PhysioNet, _quiet
 from ecgkit.datasets._quiet import FS
+
+Method = Callable[[np.ndarray, float], np.ndarray]
+_Item = TypeVar("_Item")
 
 LENGTH = 20 * FS
 SCORED = slice(2 * FS, 18 * FS)
@@ -28,6 +33,12 @@ class Stretch:
     lead: int
     start: int
     clean: np.ndarray
+
+
+def spread(items: list[_Item], count: int | None) -> list[_Item]:
+    """``count`` of the items, evenly spread; all of them for 0 or ``None``."""
+    places = np.linspace(0, len(items) - 1, min(count or len(items), len(items)))
+    return [items[place] for place in places.astype(int)]
 
 
 def references(data: PhysioNet, split: str, per_lead: int = 2) -> list[Stretch]:
@@ -60,6 +71,8 @@ class Noises:
         self.recorded = {kind: data.noise(kind, split) for kind in ("bw", "ma", "em")}
 
     def draw(self, kind: str, samples: int, rng: np.random.Generator, fs: float = FS) -> np.ndarray:
+        if kind not in NOISES:
+            raise ValueError(f"noise must be one of {', '.join(NOISES)} or none, got {kind!r}.")
         if kind == "white":
             return noise.white(samples, fs, seed=rng)
         if kind == "mix":

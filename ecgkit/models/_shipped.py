@@ -2,7 +2,7 @@
 
 import keras
 
-from ecgkit._denoise.network import KERAS_FILE
+from ecgkit._denoise.network import JUDGE_FILE, KERAS_FILE
 from ecgkit.models import _unet
 
 
@@ -16,3 +16,10 @@ def unet(*, pretrained: bool = False, seed: int = 0) -> keras.Model:
     if pretrained:
         model.load_weights(KERAS_FILE)
     return model
+
+
+def judged(model: keras.Model) -> keras.Model:
+    """A U-Net with the shipped judge, which suits weights near the shipped ones."""
+    both = _unet.judged(model)
+    both.get_layer("judge").load_weights(JUDGE_FILE)
+    return both

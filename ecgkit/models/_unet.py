@@ -50,14 +50,44 @@ def build(
     for _ in range(bottom_blocks):
         x = _attention(_residual(x), heads[-1])
     x = _residual(x)
-    for skip, count in zip(skips[::-1], heads[-2::-1], strict=True):
+    for level, (skip, count) in enumerate(zip(skips[::-1], heads[-2::-1], strict=True)):
         width = skip.shape[-1]
-        x = skip + layers.Reshape((-1, width))(layers.Dense(2 * width)(x))
+        x = skip + layers.Reshape((-1, width))(layers.Dense(2 * width, name=f"up_{level}")(x))
         if count:
             x = _attention(x, count)
         x = _residual(x)
     # Gates on the inputs make "keep exactly this" easy to say.
-    gated = layers.Dense(FOLD * channels)(x) * folded
+    gated = layers.Dense(FOLD * channels, name="gates")(x) * folded
     correction = layers.Dense(FOLD, kernel_initializer="zeros")(ops.concatenate([x, gated], -1))
     outputs = inputs[:, :, :1] + layers.Reshape((-1, 1))(correction)
     return keras.Model(inputs, outputs, name="unet")
+
+
+def judge(fine: int, coarse: int, width: int = 32) -> keras.Model:
+    """The head that says how far to trust the U-Net, from two of its levels and its traces.
+
+    Per sample it gives the log of the likely error, and the logit of "no heartbeat here".
+    """
+    near, far, traces = (keras.Input((None, channels)) for channels in (fine, coarse, 2))
+    power = layers.AveragePooling1D(4 * FOLD)(traces * traces)
+    loudness = ops.log(power + 1e-7) / 4
+    x = layers.Dense(width, activation="relu")(layers.Concatenate()([far, loudness]))
+    x = x + layers.Dense(width)(ops.mean(x, axis=1, keepdims=True))
+    x = x + layers.Conv1D(width, 5, padding="same", activation="relu")(x)
+    seconds = layers.AveragePooling1D(4)(x)
+    seconds = layers.Conv1D(width, 13, padding="same", activation="relu")(seconds)
+    x = x + layers.Reshape((-1, width))(layers.Dense(4 * width)(seconds))
+    local = layers.Reshape((-1, 16))(layers.Dense(4 * 16)(x)) + layers.Dense(16)(near)
+    verdict = layers.Dense(2, kernel_initializer="zeros", dtype="float32")(ops.relu(local))
+    # Repeating by a reshape exports to ONNX as a plain copy.
+    spread = layers.Reshape((-1, 2), dtype="float32")(ops.concatenate([verdict - 3] * FOLD, -1))
+    return keras.Model([near, far, traces], spread, name="judge")
+
+
+def judged(unet: keras.Model) -> keras.Model:
+    """``unet`` with a fresh :func:`judge`, whose two channels follow the cleaned signal."""
+    (features,), (cleaned,) = unet.inputs, unet.outputs
+    near, far = (unet.get_layer(name).input for name in ("gates", "up_1"))
+    traces = ops.stop_gradient(ops.concatenate([cleaned, features[:, :, :1] - cleaned], -1))
+    verdict = judge(near.shape[-1], far.shape[-1])([near, far, traces])
+    return keras.Model(features, ops.concatenate([cleaned, verdict], -1), name="judged_unet")

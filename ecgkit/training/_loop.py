@@ -118,7 +118,11 @@ def run(
     progress = tqdm(desc=model.name, total=plan.steps, initial=step, leave=False, disable=None)
     with progress, _tracing.tuned(model):
         while plan.share(step, spent) < 1 and not plan.out_of_patience(history):
-            history.append(train_a_round() | validate())
+            row = train_a_round()
+            # Before it replaces the only checkpoint.
+            if not np.isfinite(row["loss"]) and not plan.keep_all:
+                raise FloatingPointError(f"The loss became NaN by step {step}. Lower the rate.")
+            history.append(row | validate())
             files = {_file(folder, plan, len(history)): None}
             if plan.keep_best and _best(history) == len(history):
                 files = {_file(folder, plan, len(history), "best"): None} | files

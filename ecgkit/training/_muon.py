@@ -3,6 +3,7 @@
 from typing import Any
 
 import keras
+import tensorflow as tf
 from keras import ops
 
 
@@ -12,6 +13,12 @@ class ConvMuon(keras.optimizers.Muon):
     def __init__(self, learning_rate: float = 0.0, **options: Any) -> None:
         usual = {"weight_decay": 0.05, "adam_weight_decay": 0.0, "global_clipnorm": 1.0}
         super().__init__(learning_rate, **usual | options)
+        # Thousands of tiny operations: XLA pays here, even where it would slow the model down.
+        self._compiled_apply = tf.function(lambda grads: self.apply(grads), jit_compile=True)
+
+    def apply_gradients(self, grads_and_vars: Any) -> Any:
+        self._compiled_apply([gradient for gradient, _ in grads_and_vars])
+        return self.iterations
 
     def _should_use_adamw(self, variable: Any) -> bool:
         return len(variable.shape) < 2 or min(variable.shape[-2:]) < 16

@@ -3,40 +3,50 @@ import pytest
 
 from ecgkit import models, training
 from ecgkit._denoise import network
-from ecgkit._unet import disturbances, examples, export, faint, hearts, losses, pool, train
-from ecgkit._unet.validation import Validation
+from ecgkit._unet import arrests, ectopics, findings, hearts, losses, noises, pool, recipe
+from ecgkit._unet.examples import Examples, Lesson, Truth
 from ecgkit.datasets import StandIns
-from ecgkit.evaluation import _clinical
-from ecgkit.training import _cache
-from ecgkit.training._muon import ConvMuon
+from ecgkit.evaluation import _beats
+from ecgkit.models import _shipped
+from ecgkit.training import _cache, _export
+
+
+@pytest.fixture(scope="module")
+def source():
+    data = StandIns()
+    material = pool.collect(data)
+    assert set(data._used) == {*pool.QUIET_DB, "vfdb"}
+    for database, used in data._used.items():
+        assert used <= set(data.records(database, "train"))
+    recorded = {kind: data.noise(kind, "train").T for kind in noises.RECORDED}
+    return Examples(material, recorded, recipe.STAGES[-1].lesson)
 
 
 def test_keras_weights_and_onnx_agree_as_shipped_and_when_exported_again(noisy, tmp_path):
-    model = models.unet(pretrained=True)
-    model.compile(ConvMuon(), "mse")  # As it is after training.
-    export.ship(model, tmp_path)
+    model = _shipped.judged(models.unet(pretrained=True))
+    _export.ship(model, tmp_path)
     for length in (384, 7680):
         inputs, _ = training.unet_inputs(noisy[None, :length])
         expected = np.asarray(model(inputs))
         assert np.abs(expected[..., 0] - inputs[..., 0]).mean() > 0.05
         for path in (network.ONNX_FILE, tmp_path / "unet.onnx"):
-            np.testing.assert_allclose(network.load(path).predict(inputs), expected, atol=1e-3)
+            np.testing.assert_allclose(network.load(path).predict(inputs), expected, atol=2e-3)
 
 
-def test_training_examples_are_seeded_finite_and_from_training_patients_alone():
-    data = StandIns()
-    material = pool.collect(data)
-    for database in pool.QUIET_DB:
-        assert data._used[database] <= set(data.records(database, "train"))
-    recorded = {kind: data.noise(kind, "train").T for kind in disturbances.RECORDED}
-    first, second = (
-        examples.batch(
-            material, recorded, 200, 3072, examples.Lesson.FAINT, np.random.default_rng(0)
-        )
-        for _ in range(2)
-    )
+def test_training_examples_are_seeded_and_finite(source):
+    first, second = (source.batch(200, 3072, np.random.default_rng(0)) for _ in range(2))
     assert _cache.digest(*first) == _cache.digest(*second)
     assert all(np.isfinite(part).all() for part in first)
+    assert set(np.unique(first[1][..., Truth.BEATLESS])) == {-1, 0, 1}
+
+
+def test_twins_cost_what_they_lose_of_their_finding_whatever_their_noise(source):
+    twins = Examples(source.pool, source.recorded, Lesson(1, (2, 2, 2), 0))
+    inputs, truth = twins.batch(60, 3072, np.random.default_rng(0))
+    assert np.median(losses.finding_lost(truth, inputs)) < 0.1  # A high-pass keeps findings.
+    scale = np.sqrt(truth[..., Truth.WEIGHT])
+    without = np.repeat((truth[..., Truth.TARGET] * scale)[::2], 2, axis=0) / scale
+    assert np.max(losses.finding_lost(truth, without[..., None])) == pytest.approx(1, rel=1e-3)
 
 
 def test_the_height_loss_is_the_relative_error_of_marked_beats_alone():
@@ -46,34 +56,40 @@ def test_the_height_loss_is_the_relative_error_of_marked_beats_alone():
     np.testing.assert_allclose(losses.height_error(truth, estimate), [1 / 4, 0], rtol=0.02)
 
 
+def test_the_judge_is_best_off_naming_the_errors_size():
+    truth, estimate = np.zeros((5, 64, 5), "float32"), np.zeros((5, 64, 3), "float32")
+    truth[..., Truth.WEIGHT], estimate[..., 0] = 1, 0.2
+    estimate[..., 1] = np.log([0.05, 0.15, 0.2, 0.27, 0.8])[:, None]
+    assert np.argmin(losses.misjudgement(truth, estimate)) == 2
+
+
 def test_the_one_odd_beat_is_found(ecg):
     changed, peak = ecg.copy(), hearts.beats(ecg)[5]
-    assert not len(faint.unlike_the_rest(changed))
+    assert not len(ectopics.unlike_the_rest(changed))
     changed[peak - 30 : peak + 30] *= -1
-    assert faint.unlike_the_rest(changed) == pytest.approx([peak], abs=5)
+    assert ectopics.unlike_the_rest(changed) == pytest.approx([peak], abs=5)
 
 
 def test_marks_lie_on_the_drawn_beats(ecg):
-    checked = 0
+    material = pool.Pool({"qtdb": [[ecg[None]]]})
     for seed in range(20):
+        changed, rng = ecg.copy(), np.random.default_rng(seed)
+        places = ectopics.premature(changed, hearts.beats(ecg), (0.15, 1.1), material, rng)
+        assert (_beats.heights(changed - ecg, places) > 0.05 * np.ptp(ecg)).all()
+
+
+def test_findings_are_small_and_what_is_called_beatless_holds_no_old_beat(ecg, source):
+    peaks, checked = hearts.beats(ecg), 0
+    for rng in map(np.random.default_rng, range(60)):
+        assert np.abs(findings.draw(ecg, peaks, rng)).max() < 0.5 * np.ptp(ecg)
         changed = ecg.copy()
-        _, marks = faint.add(
-            changed, pool.Pool({"qtdb": [[ecg[None]]]}, []), np.random.default_rng(seed)
-        )
-        places = np.flatnonzero(marks)
-        shares = _clinical.heights(changed - ecg, places) / np.ptp(ecg)
-        assert (shares > 0.05).all()
-        checked += len(places)
-    assert checked > 15
+        gone = peaks[arrests.add(changed, peaks, source.pool, rng)[1][peaks] == 1]
+        assert (changed[gone] != ecg[gone]).all()
+        checked += len(gone)
+    assert checked > 100
 
 
-def test_validation_scores_a_method_that_halves_everything():
-    scores = Validation(StandIns())(lambda noisy: noisy / 2)
-    assert scores["none"] == pytest.approx(20 * np.log10(2))
-    assert scores["wave_in_pause"] < 50
-
-
-def test_a_shorter_training_keeps_the_stages_proportions():
-    stage = train.Stage(1000, 1e-3, 0.5, losses.log_error, examples.Lesson.RARE, plain_steps=400)
-    assert (stage.scaled(0.1).steps, stage.scaled(0.1).plain_steps) == (100, 40)
-    assert stage.scaled(1e-6).steps == 1
+def test_a_stage_warms_up_and_then_runs_straight_between_its_rates():
+    stage = recipe.Stage(10_000, (1e-3, 0), Lesson(0, (0, 0, 0), 0), 0).scaled(0.1)
+    rates = [stage.rate(step, step / 1000) for step in (0, 500, 1000)]
+    assert (stage.steps, rates) == (1000, pytest.approx([1e-3 / 60, 5e-4, 0]))

@@ -3,16 +3,30 @@
 import numpy as np
 from scipy.fft import dct, idct
 
-from ecgkit._utils.resample import random_cut
+from ecgkit._utils.resample import random_cut, stretch
 from ecgkit.datasets._quiet import FS
 
 RECORDED = ("bw", "ma", "em")
-SHARES = {"bw": 0.12, "ma": 0.2, "em": 0.28, "white": 0.1, "mix": 0.22, "other": 0.08}
+SHARES = {
+    "bw": 0.13,
+    "ma": 0.16,
+    "em": 0.21,
+    "white": 0.09,
+    "mix": 0.19,
+    "exercise": 0.16,
+    "other": 0.06,
+}
 
 
 def frequencies(length: int) -> np.ndarray:
     """The frequency, in Hz, of each DCT coefficient."""
     return np.arange(length, dtype=np.float32) * np.float32(FS / (2 * length))
+
+
+def drift(length: int, hertz: float, rng: np.random.Generator) -> np.ndarray:
+    """A random curve of SD 1, with nothing faster than ``hertz``."""
+    knots = max(2, int(2 * hertz * length / FS))
+    return stretch(rng.standard_normal(knots, np.float32), length)
 
 
 def _unit(noise: np.ndarray) -> np.ndarray:
@@ -73,6 +87,37 @@ def _other(length: int, rng: np.random.Generator) -> np.ndarray:
     return coloured * _envelope(length, rng.uniform(0, 1.2), rng)
 
 
+def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
+    """Steps, strokes or squats over electrode and muscle noise, as a wearable passes them."""
+    cadence = np.exp(rng.uniform(np.log(0.3), np.log(3.3)))
+    pace = cadence * (1 + rng.uniform(0.01, 0.12) * drift(length, 1, rng))
+    phase = np.cumsum(pace * np.float32(2 * np.pi / FS))
+    fall, waver = rng.uniform(0.3, 1.6), rng.uniform(0.1, 0.7)
+    steps = np.zeros(length, np.float32)
+    for harmonic in range(1, rng.integers(3, 8)):
+        size = rng.uniform(0.2, 1) / harmonic**fall * np.exp(waver * drift(length, cadence, rng))
+        steps += size * np.sin(harmonic * phase + rng.uniform(0, 7))
+    motion, muscle = (_unit(_recorded(recorded[kind], length, rng)) for kind in ("em", "ma"))
+    if rng.random() < 0.5:  # Each step jolts the electrodes, and tenses the muscles.
+        pulses = _unit(np.exp(rng.uniform(1, 3) * np.cos(phase + rng.uniform(0, 7))))
+        pulses -= pulses.min() - 0.3
+        motion, muscle = _unit(motion * pulses), _unit(muscle * pulses)
+    sizes = np.exp(rng.normal([-0.3, -0.5, -1.2], 0.8)).astype(np.float32)
+    noise = sizes[0] * _unit(steps) + sizes[1] * motion + sizes[2] * muscle
+    if rng.random() < 0.75:
+        # A narrow band takes away the wander and hiss that would give the motion away.
+        hertz = frequencies(length)
+        slow = (hertz / np.float32(np.exp(rng.uniform(-1.5, 0.7)))) ** 2
+        fast = (hertz / np.float32(rng.uniform(10, 45))) ** 2
+        noise = idct(dct(noise) * (slow / (1 + slow) / (1 + fast * fast)))
+    if rng.random() < 0.3:
+        noise = noise * _envelope(length, 0.6, rng)
+    if rng.random() < 0.12:
+        limit = noise.std() * rng.uniform(1.2, 2.5)
+        noise = np.clip(noise, -limit, limit)
+    return noise
+
+
 def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
     """Lone smooth humps, each wider than any QRS."""
     time, found = np.arange(length) / FS, np.zeros(length)
@@ -87,6 +132,8 @@ def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator)
     def one(kind: str) -> np.ndarray:
         if kind in RECORDED:
             return _unit(_recorded(recorded[kind], length, rng))
+        if kind == "exercise":
+            return _unit(_exercise(recorded, length, rng))
         if kind == "white":
             return rng.standard_normal(length) if rng.random() < 0.8 else _unit(rng.random(length))
         return _unit(_other(length, rng))

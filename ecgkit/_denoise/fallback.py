@@ -1,0 +1,54 @@
+"""Where the network finds no heartbeat, its output gives way to the band-passed input.
+
+Fibrillation and motion look alike, and only beats that go on through it tell them apart. Without
+beats the network cannot know what to remove, and a flat line would be a false asystole.
+"""
+
+import numpy as np
+from scipy.fft import dct, idct
+
+STEP = 16  # Samples per decision.
+DOUBT = (0.2, 0.5)  # The chance of "no heartbeat" at which the fade starts, and is whole.
+EMPTY = (0.012, 0.004)  # The same, for the share of the input's 2-12 Hz power that is left.
+LOWPASS_HZ = 40
+
+
+def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    box = np.ones(min(width, len(values)))
+    return np.convolve(values, box, "same") / np.convolve(np.ones(len(values)), box, "same")
+
+
+def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
+    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
+
+
+def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
+    """Power over 4 s, at about 2-12 Hz: the differences of means over one step."""
+    coarse = signal.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, signal.dtype)
+    return _running_mean(np.diff(coarse, prepend=coarse[0]) ** 2, round(4 * per_second))
+
+
+def share(
+    highpassed: np.ndarray, cleaned: np.ndarray, logit: np.ndarray | None, fs: float
+) -> np.ndarray:
+    """For each step, how far to fade: 0 to 1. ``logit`` is the network's own "no heartbeat"."""
+    per_second = fs / STEP
+    before, after = (_band_power(each, per_second) for each in (highpassed, cleaned))
+    fade = _ramp((after + 1e-12) / (before + 1e-12), EMPTY)
+    if logit is not None:
+        chance = (1 + np.tanh(logit[STEP // 2 :: STEP] / 2)) / 2
+        fade = np.maximum(fade, _ramp(_running_mean(chance, round(per_second)), DOUBT))
+    return _running_mean(fade, round(per_second / 2)) if fade.any() else fade
+
+
+def apply(estimate: np.ndarray, highpassed: np.ndarray, fade: np.ndarray, fs: float) -> None:
+    """Fade samples x (cleaned, std, mark) in place. There, all that is shown may be error."""
+    count = len(highpassed)
+    gain = 1 / (1 + (np.arange(count) * fs / (2 * count) / LOWPASS_HZ) ** 4)
+    passed = idct(dct(highpassed) * gain)
+    size = np.sqrt(_running_mean((passed**2).reshape(-1, STEP).mean(axis=1), round(fs / STEP)))
+    centres = np.arange(STEP / 2, count, STEP)
+    weight, size = (np.interp(np.arange(count), centres, each) for each in (fade, size))
+    estimate[:, 0] += weight * (passed - estimate[:, 0])
+    estimate[:, 1] = np.hypot(estimate[:, 1], weight * size)
+    estimate[:, 2] = weight

@@ -1,0 +1,102 @@
+"""The shipped network's training: its stages, and how each is run."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import keras
+import numpy as np
+import pandas as pd
+
+from ecgkit._denoise import features
+from ecgkit._unet import arrests, ectopics, examples, findings, hearts, losses, noises, pool
+from ecgkit._unet.examples import Examples, Lesson
+from ecgkit.models import _unet
+from ecgkit.training import _cache, _loop, _muon
+
+# (windows, samples) of successive steps. Long windows teach it to compare many beats, and short
+# ones serve short recordings. PTB-XL's 10 s records fit only the shorter two.
+SHAPES = [(16, 3072), (8, 6144)] * 9 + [(16, 3072), (32, 640)]
+# Drawing a batch costs half as much as learning from it, so each is shown again, much later.
+SHOWINGS, BLOCK = 3, 400
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The learning rate runs straight from the first of ``rates`` to the second."""
+
+    steps: int
+    rates: tuple[float, float]
+    lesson: Lesson
+    height_weight: float
+
+    def scaled(self, factor: float) -> "Stage":
+        return replace(self, steps=max(round(self.steps * factor), 1))
+
+    def rate(self, step: int, share: float) -> float:
+        warm = min((step + 1) / min(60, self.steps / 10), 1)
+        return warm * float(np.interp(share, [0, 1], self.rates))
+
+
+STAGES = (
+    Stage(14_400, (1.5e-3, 1e-3), Lesson(0.125, (0.7, 1.5, 3), 0.06), height_weight=0),
+    Stage(14_000, (1e-3, 0), Lesson(0.375, (1, 2.5, 6), 0.2), height_weight=8),
+)
+
+
+def has_bfloat16() -> bool:
+    """Whether the processor multiplies 16-bit floats, which saves a third of the time."""
+    flags = Path("/proc/cpuinfo")
+    return flags.exists() and "avx512_bf16" in flags.read_text()
+
+
+def build(seed: int) -> keras.Model:
+    """The U-Net and its judge, with fresh weights."""
+    keras.utils.set_random_seed(seed)
+    usual = keras.config.dtype_policy()
+    keras.config.set_dtype_policy("mixed_bfloat16" if has_bfloat16() else usual)
+    try:
+        return _unet.judged(_unet.build())
+    finally:
+        keras.config.set_dtype_policy(usual)
+
+
+def _folder(model: keras.Model, source: Examples, stage: Stage, seed: int) -> Path:
+    code = (arrests, ectopics, examples, features, findings, hearts, losses, noises, pool)
+    groups = [*source.pool.groups.values(), source.pool.fibrillation, source.pool.tachycardia]
+    stretches = (stretch for group in groups for record in group for stretch in record)
+    return _cache.run_folder(
+        {
+            "code": _cache.source_digest(*code, Stage, _muon, _unet),
+            "data": _cache.digest(*stretches, *source.recorded.values()),
+            "weights": _cache.digest(*model.get_weights()),
+            "stage": asdict(stage),
+            "recipe": [seed, SHAPES, SHOWINGS, BLOCK, has_bfloat16()],
+            "keras": keras.__version__,
+        }
+    )
+
+
+def run(
+    model: keras.Model, source: Examples, stage: Stage, seed: int, validate: Callable[[], _loop.Row]
+) -> pd.DataFrame:
+    """Train one stage, resuming from its folder in the run cache. Returns its history."""
+
+    @lru_cache(maxsize=BLOCK)
+    def batch(number: int) -> _loop.Batch:
+        return source.batch(*SHAPES[number % len(SHAPES)], np.random.default_rng([seed, number]))
+
+    def draw(step: int) -> _loop.Batch:
+        return batch(step // (SHOWINGS * BLOCK) * BLOCK + step % BLOCK)
+
+    folder = _folder(model, source, stage, seed)
+    print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
+    plan = _loop.Plan(every=SHOWINGS * BLOCK, steps=stage.steps, rate=stage.rate)
+    loss = losses.total(stage.height_weight)
+    # XLA is the faster with 32 bits, and oneDNN with 16.
+    optimizer, jit = _muon.ConvMuon(), not has_bfloat16()
+    rows = _loop.run(model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit)
+    history = pd.DataFrame(rows)
+    history.to_csv(folder / "history.csv", index=False)
+    return history
