@@ -23,14 +23,23 @@ def _fade(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.clip(np.linspace(-0.25, 1.25, length), 0, 1)) ** 2
 
 
+def blend(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Fade from one to the other along axis 0."""
+    return earlier + (_fade(len(later)) * (later - earlier).T).T
+
+
+def put(out: Any, piece: np.ndarray, place: slice, filled: int) -> None:
+    """Write ``piece`` into ``out``, fading over from what is there up to ``filled``."""
+    shared = filled - place.start
+    if shared:
+        out[place.start : filled] = blend(out[place.start : filled], piece[:shared])
+    out[filled : place.stop] = piece[shared:]
+
+
 def join(pieces: Iterable[np.ndarray], places: list[slice], out: Any) -> Any:
     """Write the pieces into ``out`` (an array, or anything sliced like one), cross-fading them."""
     filled = 0
     for piece, place in zip(pieces, places, strict=True):
-        shared = filled - place.start
-        if shared:
-            earlier = out[place.start : filled]
-            out[place.start : filled] = earlier + _fade(shared) * (piece[:shared] - earlier)
-        out[filled : place.stop] = piece[shared:]
+        put(out, piece, place, filled)
         filled = place.stop
     return out
