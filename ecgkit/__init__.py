@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ecgkit import filters, metrics, noise
     from ecgkit._denoise.pipeline import denoise
+    from ecgkit._denoise.stream import Stream
     from ecgkit._files.reading import read
     from ecgkit._files.writing import write
     from ecgkit._synthesis import synthesize
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "EcgkitWarning",
     "Recording",
+    "Stream",
     "denoise",
     "filters",
     "metrics",
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     "EcgkitWarning": "_utils.checks",
     "Recording": "_utils.recording",
+    "Stream": "_denoise.stream",
     "denoise": "_denoise.pipeline",
     "read": "_files.reading",
     "synthesize": "_synthesis",

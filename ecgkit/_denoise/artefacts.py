@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 HELD_SECONDS = 0.4  # A live ECG never repeats one value for this long.
 SWING = 7.0  # Times the usual QRS height, within 0.2 s.
@@ -24,11 +24,25 @@ def covered(spans: Iterable[Iterable[int]], length: int) -> np.ndarray:
     return mask
 
 
-def held(lead: np.ndarray, fs: float) -> np.ndarray:
-    """The (start, stop) of each stretch that repeats one finite value."""
+def held(lead: np.ndarray, fs: float, at_end: float = HELD_SECONDS) -> np.ndarray:
+    """The (start, stop) of each stretch that repeats one finite value.
+
+    ``at_end`` seconds suffice for one that lasts to the last sample.
+    """
     found = runs(lead[1:] == lead[:-1]) + np.array([0, 1])
-    long = found[:, 1] - found[:, 0] >= int(HELD_SECONDS * fs)
-    return found[long & np.isfinite(lead[found[:, 0]])]
+    needed = np.where(found[:, 1] == len(lead), int(at_end * fs), int(HELD_SECONDS * fs))
+    found = found[found[:, 1] - found[:, 0] >= needed]
+    return found[np.isfinite(lead[found[:, 0]])]
+
+
+def size(wave: np.ndarray, fs: float) -> np.ndarray:
+    """The RMS around each sample: the likely error where ``wave`` is put back unfiltered."""
+    return np.sqrt(np.abs(uniform_filter1d(wave * wave, int(0.2 * fs) | 1)))
+
+
+def unseen_error(cleaned: np.ndarray) -> float:
+    """The likely error where the heart was not seen: two of these cover a QRS of ``cleaned``."""
+    return float(np.quantile(np.abs(cleaned), 0.995)) / 2 if len(cleaned) else 0.0
 
 
 def _levels(lead: np.ndarray, start: int, stop: int, fs: float) -> tuple[float, float]:

@@ -1,13 +1,14 @@
 """What ``denoise`` accepts, and what it says of the rest."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ecgkit._utils.checks import number
+from ecgkit._utils.checks import EcgkitWarning, number
 
-LOWEST_FS, HIGHEST_FS = 50, 8000
+LOWEST_FS, HIGHEST_FS = 50, 50_000
 _RATE_SLACK = 1.002  # A nominal 50 Hz, measured from time stamps, may be 49.95.
 
 
@@ -24,7 +25,13 @@ def rate(fs: object) -> float:
     return value
 
 
-def _numbers(signal: Any) -> np.ndarray:
+def numbers(signal: Any) -> np.ndarray:
+    """``signal`` as an array of real numbers, in which what is masked or missing is NaN."""
+    if hasattr(signal, "apply_function") and hasattr(signal, "ch_names"):
+        raise TypeError(
+            f"signal is an MNE {type(signal).__name__}, not an array. Clean its ECG in place with "
+            'raw.load_data().apply_function(ecgkit.denoise, picks="ecg", fs=raw.info["sfreq"]).'
+        )
     if isinstance(signal, np.ma.MaskedArray) and signal.dtype.kind in "iuf":
         return np.ma.filled(signal.astype(float), np.nan)
     try:
@@ -45,20 +52,52 @@ def _numbers(signal: Any) -> np.ndarray:
     return array
 
 
+def _minimum(fs: float) -> str:
+    return f"At least 1 second is needed: {int(fs)} samples at {fs:g} Hz."
+
+
+def length(count: int, fs: float) -> None:
+    """Refuse fewer samples than make a second."""
+    if count < int(fs):
+        raise ValueError(f"signal is too short, with {count} samples. {_minimum(fs)}")
+
+
 def samples(signal: Any, fs: float) -> np.ndarray:
     """``signal`` as a 1-D or 2-D numeric array; not copied where that can be avoided."""
-    array = _numbers(signal)
-    needed = int(fs)
-    minimum = f"At least 1 second is needed: {needed} samples at {fs:g} Hz."
+    array = numbers(signal)
     if array.ndim not in (1, 2):
         raise ValueError(f"signal must be 1-D, or 2-D as samples x leads, got shape {array.shape}.")
     if array.size == 0:
-        raise ValueError(f"signal is empty. {minimum}")
-    if array.ndim == 2 and array.shape[1] > len(array) and array.shape[1] >= needed:
+        raise ValueError(f"signal is empty. {_minimum(fs)}")
+    if array.ndim == 2 and array.shape[1] > len(array) and array.shape[1] >= int(fs):
         raise ValueError(
             f"signal has shape {array.shape}, which looks transposed: it must be samples x leads. "
             "Pass signal.T."
         )
-    if len(array) < needed:
-        raise ValueError(f"signal is too short, with {len(array)} samples. {minimum}")
+    length(len(array), fs)
     return array
+
+
+def is_time(column: np.ndarray) -> bool:
+    """Whether it climbs at an even pace: stamps may jitter, repeat within a packet, or wrap."""
+    part = column[:100_000].astype(float)
+    part = part[np.isfinite(part)]
+    if len(part) < 20 or np.mean(part[1:] < part[:-1]) > 0.01:
+        return False
+    climbs = np.diff(part[:: len(part) // 8])
+    usual = np.median(climbs)
+    return bool(usual > 0 and np.mean(np.abs(climbs - usual) < 0.5 * usual) > 0.6)
+
+
+def warn_of_time(signal: Any, leads: np.ndarray) -> None:
+    """Warn of each column of samples x leads that is plainly a clock or a counter."""
+    names = getattr(signal, "columns", None)
+    for index, column in enumerate(leads.T):
+        if is_time(column):
+            label = f"Column {index}" + ("" if names is None else f" ({names[index]!r})")
+            warnings.warn(
+                f"{label if leads.shape[1] > 1 else 'signal'} rises steadily, so it looks like "
+                "time, not ECG. It was cleaned all the same. Pass only the ECG's columns.",
+                EcgkitWarning,
+                stacklevel=3,
+            )

@@ -1,126 +1,161 @@
-"""``denoise``: the steps around each method, from any input to an output of the same shape."""
+"""``denoise``: from any input, chunk by chunk and lead by lead, to an output of the same shape."""
 
-from collections.abc import Callable
-from fractions import Fraction
-from typing import Any
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit import filters
-from ecgkit._denoise import artefacts, hum, inputs, network, windows
-from ecgkit._utils.resample import by_ratio
+from ecgkit._denoise import inputs, pace, relations, steps, windows
+from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
+from ecgkit._utils.checks import EcgkitWarning
+
+__all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise", "run"]
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 
-# Memory is bounded by working on one chunk of one lead at a time.
+# Memory is bounded by working on a few chunks of single leads at a time.
 _CHUNK_SAMPLES = 2**21
 _CHUNK_SECONDS = 1900
 _CHUNK_OVERLAP_SECONDS = 12
+_CHUNKS_AT_ONCE = 2  # One is prepared while the network, which has its own threads, runs another.
 
 
-def at_rate(
-    clean: Callable[[np.ndarray], np.ndarray], own_fs: float, lead: np.ndarray, fs: float
-) -> np.ndarray:
-    """Run a method that works at ``own_fs`` on a lead sampled at ``fs``."""
-    # Within 0.5 % of own_fs is near enough, and going back by the same ratio shifts nothing.
-    ratio = Fraction(own_fs / fs).limit_denominator(200 if fs > 2 * own_fs else 100)
-    return by_ratio(clean(by_ratio(lead, ratio)), 1 / ratio)[: len(lead)]
-
-
-def _unet(lead: np.ndarray, fs: float) -> np.ndarray:
-    shipped = network.load()
-    return at_rate(shipped, shipped.settings.fs, lead, fs)
-
-
-def _bandpass(lead: np.ndarray, fs: float) -> np.ndarray:
-    return filters.butterworth(lead, fs, high=40 if fs > 85 else None)
-
-
-def _wavelet(lead: np.ndarray, fs: float) -> np.ndarray:
-    working_fs = min(fs, 360)
-    levels = round(np.log2(working_fs / 22.5))
-
-    def clean(resampled: np.ndarray) -> np.ndarray:
-        steady = filters.butterworth(resampled, working_fs, high=None)
-        places = windows.spans(len(steady), int(20 * working_fs), int(working_fs))
-        pieces = (filters.wavelet(steady[at], levels=levels, threshold=3.5) for at in places)
-        return windows.join(pieces, places, np.empty(len(steady)))
-
-    return at_rate(clean, working_fs, lead, fs)
-
-
-METHODS: dict[str, Method] = {"unet": _unet, "bandpass": _bandpass, "wavelet": _wavelet}
-
-
-def _clean_chunk(chunk: np.ndarray, fs: float, method: Method) -> np.ndarray:
-    lead = chunk.astype(np.float64)
-    missing = ~np.isfinite(lead)
-    held = artefacts.held(lead, fs)
-    dead = missing | artefacts.covered(held, len(lead))
-    if dead.all():
-        return np.where(missing, np.nan, 0.0)
-    if dead.any():
-        artefacts.bridge(lead, dead, fs)
-    moments = artefacts.swings(lead, dead, fs)
-    contents = artefacts.lift_out(lead, moments, fs) if moments else []
-    dead |= artefacts.covered(moments, len(lead))
-
-    # The network works in float32, which must never see the offset or the unit.
-    lead -= lead.mean()
-    unit = np.ptp(lead)
-    if unit:
-        lead /= unit
-        lead = method(hum.remove(lead, ~dead, fs), fs)
-        lead *= unit
-
-    for (start, stop), content in zip(moments, contents, strict=True):
-        lead[start:stop] += content
-    for start, stop in held:
-        lead[start:stop] = np.median(lead[start:stop]) if stop - start < 2 * fs else 0
-    lead[missing] = np.nan
-    return lead
-
-
-def clean_lead(lead: Any, fs: float, method: Method, out: Any) -> None:
-    """Clean one lead into ``out``. Both need only be sliceable, so both may lie on disk."""
+def _chunks(length: int, fs: float) -> list[slice]:
     longest = min(_CHUNK_SAMPLES, int(_CHUNK_SECONDS * fs))
-    places = windows.spans(len(lead), longest, int(_CHUNK_OVERLAP_SECONDS * fs))
-    windows.join((_clean_chunk(lead[place], fs, method) for place in places), places, out)
+    return windows.spans(length, longest, int(_CHUNK_OVERLAP_SECONDS * fs))
+
+
+def _pieces(
+    leads: Sequence[Any], fs: float, method: Cleaner, scales: list[int], with_doubts: bool
+) -> Iterator[tuple[int, slice, steps.Piece]]:
+    """Each lead's cleaned chunks in order, with the lead's index and their place."""
+    waiting: deque[tuple[int, slice, Future[steps.Piece]]] = deque()
+    with ThreadPoolExecutor(_CHUNKS_AT_ONCE) as pool:
+        for index, (lead, slowed) in enumerate(zip(leads, scales, strict=True)):
+            for place in _chunks(len(lead), fs / slowed):
+                task = pool.submit(
+                    steps.clean, lead[place], fs, method, slowed, with_doubts=with_doubts
+                )
+                waiting.append((index, place, task))
+                if len(waiting) > _CHUNKS_AT_ONCE:
+                    done, at, task = waiting.popleft()
+                    yield done, at, task.result()
+        yield from ((index, place, task.result()) for index, place, task in waiting)
+
+
+def clean_leads(
+    leads: Sequence[Any],
+    fs: float,
+    method: Cleaner,
+    cleaned: Sequence[Any],
+    std: Sequence[Any] | None = None,
+    no_heartbeat: Sequence[Any] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> int:
+    """Clean equally long leads into an output each. Being only sliced, all may lie on disk.
+
+    ``progress`` is told of each further count of samples done. Returns the time scale: 1 for
+    people, and for a small animal how many times slower it was played.
+    """
+    scales = pace.time_scales(leads, fs)
+    if max(scales) > 1 and not method.learned:
+        warnings.warn(
+            "This heart is as fast as a rat's or a mouse's. The bandpass and wavelet methods are "
+            "set for people, and shrink its QRS. Use the default method, which adapts.",
+            EcgkitWarning,
+            stacklevel=4,
+        )
+        scales = [1] * len(leads)
+    filled, with_doubts = 0, std is not None or no_heartbeat is not None
+    for index, place, piece in _pieces(leads, fs, method, scales, with_doubts):
+        filled = filled if place.start else 0
+        windows.put(cleaned[index], piece.cleaned, place, filled)
+        for column, outputs in enumerate((std, no_heartbeat)):
+            if outputs is not None and piece.doubts is not None:
+                # No fade: an infinite std has none. The later chunk takes over half way.
+                skipped = (filled - place.start) // 2
+                outputs[index][place.start + skipped : place.stop] = piece.doubts[skipped:, column]
+        if progress:
+            progress(place.stop - filled)
+        filled = place.stop
+    if len(leads) > 1:
+        relations.keep(leads, fs, cleaned, std)
+    return max(scales)
+
+
+def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) -> list[np.ndarray]:
+    leads = array.reshape(len(array), -1)
+    results = [np.empty(leads.shape) for _ in range(outputs)]
+    cleaned, *std = (list(result.T) for result in results)
+    clean_leads(list(leads.T), fs, method, cleaned, std[0] if std else None)
+    return [result.reshape(array.shape) for result in results]
 
 
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
-    """Check the input, and clean each lead with ``method``."""
+    """``denoise`` around a network in training, which ``method`` runs at ``fs``."""
     fs = inputs.rate(fs)
-    array = inputs.samples(signal, fs)
-    leads = array.reshape(len(array), -1)
-    cleaned = np.empty(leads.shape)
-    for lead, out in zip(leads.T, cleaned.T, strict=True):
-        clean_lead(lead, fs, method, out)
-    return cleaned.reshape(array.shape)
+    return _clean_array(inputs.samples(signal, fs), fs, Cleaner(method, fs, learned=True), 1)[0]
 
 
-def denoise(signal: ArrayLike, fs: float, *, method: str = "unet") -> np.ndarray:
-    """Remove wander, mains hum, muscle and motion noise from an ECG.
+@overload
+def denoise(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    method: str = ...,
+    model: Model = ...,
+    return_std: Literal[False] = ...,
+) -> np.ndarray: ...
+@overload
+def denoise(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    method: str = ...,
+    model: Model = ...,
+    return_std: Literal[True],
+) -> tuple[np.ndarray, np.ndarray]: ...
+def denoise(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    method: str = "unet",
+    model: Model = None,
+    return_std: bool = False,
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    """Remove wander, hum and other steady tones, muscle and motion noise from an ECG.
 
     Research software, not a medical device.
 
     Parameters
     ----------
     signal
-        One lead, or samples x leads, at least 1 s long, in any unit and with any offset.
+        One lead, or samples x leads, at least 1 s long, in any unit and with any offset. Linear
+        relations between the leads, such as I + III = II, hold in the result too.
     fs
-        Sampling rate, 50 to 8,000 Hz.
+        Sampling rate, 50 to 50,000 Hz.
     method
-        ``"unet"``: the shipped network. It keeps 0.5 Hz to 155 Hz or 0.43 x ``fs``, whichever is
-        lower. ``"bandpass"``: Butterworth, 0.5-40 Hz. ``"wavelet"``: a 0.5 Hz high-pass and
-        stationary-wavelet thresholding. All three first subtract 50 or 60 Hz hum.
+        ``"unet"``: the network. It keeps pacing spikes, and 0.5 Hz to 155 Hz or 0.43 x ``fs``,
+        whichever is lower; for a rat or a mouse that band moves up with the heart rate.
+        ``"bandpass"``: Butterworth, 0.5-40 Hz. ``"wavelet"``: a 0.5 Hz high-pass and
+        stationary-wavelet thresholding. All three first subtract steady tones.
+    model
+        The ONNX file of a network that you trained, to run instead of the shipped one.
+    return_std
+        Also return each sample's likely error. Only ``"unet"`` can.
 
     Returns
     -------
-    numpy.ndarray
+    cleaned : numpy.ndarray
         float64, of the same shape and unit, centred on zero and not shifted in time. NaN and
         infinite samples come out as NaN, and flat stretches as flat.
+    std : numpy.ndarray
+        With ``return_std``: the same shape and unit. It is NaN in gaps, large where the heart
+        could not be seen, and infinite where a lead is flat throughout.
 
     Examples
     --------
@@ -129,6 +164,16 @@ def denoise(signal: ArrayLike, fs: float, *, method: str = "unet") -> np.ndarray
     >>> ecgkit.denoise(noisy, 250).shape
     (2500,)
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(METHODS)}, got {method!r}.")
-    return run(signal, fs, METHODS[method])
+    cleaner = choose(method, model, need_std=return_std)
+    fs = inputs.rate(fs)
+    array = inputs.samples(signal, fs)
+    inputs.warn_of_time(signal, array.reshape(len(array), -1))
+    results = _clean_array(array, fs, cleaner, 2 if return_std else 1)
+    return (results[0], results[1]) if return_std else results[0]
+
+
+METHODS = {name: name for name in NAMES}
+
+
+def clean_lead(lead: Any, fs: float, method: str, out: Any) -> None:
+    clean_leads([lead], fs, choose(method), [out])

@@ -5,17 +5,23 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
-from scipy.signal import firwin, resample_poly
+
+# A longer and deeper filter than SciPy's default, whose ripple lets wander leak through as hum.
+REACH = 20  # To each side, in samples of the lower rate.
+KAISER_BETA = 8.0
 
 
 @lru_cache(maxsize=16)
 def _lowpass(larger_factor: int) -> np.ndarray:
-    # Longer and deeper than SciPy's default, whose ripple lets wander leak through as hum.
-    return firwin(2 * 20 * larger_factor + 1, 1 / larger_factor, window=("kaiser", 8.0))
+    from scipy.signal import firwin  # Slow to load, and the denoiser needs only the constants.
+
+    return firwin(2 * REACH * larger_factor + 1, 1 / larger_factor, window=("kaiser", KAISER_BETA))
 
 
 def by_ratio(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
     """Resample along axis 0 to ``ratio`` times the rate. Sample 0 stays at time 0."""
+    from scipy.signal import resample_poly
+
     if ratio == 1:
         return signal
     up, down = ratio.numerator, ratio.denominator

@@ -38,7 +38,7 @@ def test_a_clean_signal_is_left_alone(ecg):
 
 
 @every_method
-@pytest.mark.parametrize("fs", [50, 62.5, 100, 130.061, 250, 359.9, 512.508, 1000, 8000])
+@pytest.mark.parametrize("fs", [50, 62.5, 100, 130.061, 250, 359.9, 512.508, 1000, 8000, 44_100])
 def test_any_rate_keeps_length_and_timing(fs, method):
     clean = at_rate(fs, 40)
     cleaned = denoise(clean, fs, method=method)
@@ -119,7 +119,7 @@ def test_dead_leads_spoil_no_other(noisy, method):
         ),
         max_size=5,
     ),
-    st.sampled_from(list(pipeline.METHODS)),
+    st.sampled_from(pipeline.NAMES),
 )
 def test_gaps_come_out_as_nan_and_nothing_else_does(noisy, gaps, method):
     signal = noisy[:3600].copy()
@@ -148,7 +148,9 @@ def test_a_gap_or_held_stretch_stays_flat_and_local(ecg, noisy, value, method):
 @pytest.mark.parametrize("generator", [noise.white, noise.muscle, noise.wander, noise.mains])
 def test_pure_noise_grows_no_heartbeats(generator):
     pure = generator(30 * FS, FS, seed=3)
-    assert np.abs(denoise(pure, FS)[FS:-FS]).max() < pure.std()
+    passed = filters.butterworth(pure, FS)  # What it fades to.
+    beyond = np.abs(denoise(pure, FS)) - np.abs(passed)
+    assert beyond[FS:-FS].max() < pure.std()
 
 
 @every_method
@@ -241,8 +243,8 @@ def test_one_second_works(fs, method):
         ([[1, 2], [3]], 360, "differ in length"),
         (None, 360, "numeric"),
         *(
-            (np.zeros(9000), fs, "50 to 8000")
-            for fs in (0, -360, 49, 8100, np.nan, np.inf, "360", None, True)
+            (np.zeros(9000), fs, "50 to 50000")
+            for fs in (0, -360, 49, 51_000, np.nan, np.inf, "360", None, True)
         ),
     ],
 )

@@ -1,0 +1,147 @@
+"""``Stream``: the steps of ``denoise``, run again and again on the last seconds."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgkit._denoise import inputs, methods, pace, steps, windows
+from ecgkit._denoise.relations import Relations
+
+FIRST_SECONDS = 2.0
+HOP_SECONDS = 0.2
+AHEAD_SECONDS = 0.3  # What a sample waits for at least. With the hop, this is the lag.
+FADE_SECONDS = 0.1
+CONTEXT_SECONDS = 16
+_HOPS_PER_TIME_SCALE = 15
+
+
+class Stream:
+    """Clean an ECG as its samples come, at most 0.5 s behind them after the first two seconds.
+
+    Output is in order, is never revised, has the length of the input, and does not depend on how
+    the input is cut into pushes. Research software, not a medical device.
+
+    Parameters
+    ----------
+    fs
+        Sampling rate, 50 to 50,000 Hz.
+    model
+        The ONNX file of a network that you trained, to run instead of the shipped one.
+
+    Examples
+    --------
+    >>> import ecgkit
+    >>> stream = ecgkit.Stream(250)
+    >>> len(stream.push(ecgkit.synthesize(4, 250, noise=0.2, seed=0))), len(stream.flush())
+    (925, 75)
+    """
+
+    def __init__(self, fs: float, *, model: methods.Model = None) -> None:
+        self._fs = inputs.rate(fs)
+        self._method = methods.choose("unet", model)
+        self._hop, self._ahead = self._count(HOP_SECONDS), self._count(AHEAD_SECONDS)
+        self._reset()
+
+    def _count(self, seconds: float) -> int:
+        return int(seconds * self._fs)
+
+    def _reset(self) -> None:
+        self._recent = np.empty((0, 0))  # Samples x leads, up to the last run.
+        self._new: list[np.ndarray] = []  # Those since.
+        self._wanted = self._count(FIRST_SECONDS)  # How many more, until the next run.
+        self._draft = np.empty((0, 0))  # The last run's view of the samples not yet returned.
+        self._held_at = np.empty(0)  # Each lead's last output if that was held, else NaN.
+        self._scales: list[int] = []
+        self._runs = 0
+        self._one_dimensional = True
+
+    def _rows(self, samples: ArrayLike) -> np.ndarray:
+        array = inputs.numbers(samples)
+        if array.ndim > 2:
+            raise ValueError(
+                f"samples must be a number, 1-D, or samples x leads, got shape {array.shape}."
+            )
+        known = self._recent.shape[1]
+        if not array.size:
+            if not known:
+                self._one_dimensional = array.ndim < 2
+            return np.empty((0, known or (array.shape[1] if array.ndim == 2 else 1)))
+        rows = array.reshape(-1, array.shape[1] if array.ndim == 2 else 1)
+        leads = rows.shape[1]
+        if not known:
+            self._recent = self._draft = np.empty((0, leads))
+            self._held_at = np.full(leads, np.nan)
+        elif leads != known:
+            raise ValueError(
+                f"This stream has {known} lead{'s' * (known > 1)}, but samples has shape "
+                f"{array.shape}. Push samples x leads: one sample of each is shape (1, {known})."
+            )
+        self._one_dimensional = array.ndim < 2
+        return rows
+
+    def _shaped(self, rows: np.ndarray) -> np.ndarray:
+        return rows.ravel() if self._one_dimensional else rows
+
+    def push(self, samples: ArrayLike) -> np.ndarray:
+        """Take a number, samples of one lead, or samples x leads. Returns those that are ready.
+
+        They are float64, 1-D or 2-D like ``samples``, and often none. NaN marks a gap.
+        """
+        rows = self._rows(samples)
+        ready = [np.empty((0, rows.shape[1]))]
+        while len(rows):
+            taken, rows = rows[: self._wanted], rows[self._wanted :]
+            self._new.append(taken.astype(float))  # A copy: the caller may reuse its buffer.
+            self._wanted -= len(taken)
+            if not self._wanted:
+                self._wanted = self._hop
+                ready.append(self._run(self._ahead))
+        return self._shaped(np.concatenate(ready))
+
+    def flush(self) -> np.ndarray:
+        """Return the samples still held back. The next push starts a new recording."""
+        rest = self._shaped(self._run(0) if self._new or len(self._draft) else self._draft)
+        self._reset()
+        return rest
+
+    def _run(self, ahead: int) -> np.ndarray:
+        """Clean the last seconds, and return what is owed but for the last ``ahead`` samples."""
+        owed = len(self._draft) + sum(map(len, self._new))
+        self._recent = np.concatenate([self._recent, *self._new])[-self._count(CONTEXT_SECONDS) :]
+        self._new = []
+        cleaned, held = self._clean(owed, ahead)
+        shared = min(self._count(FADE_SECONDS), len(self._draft))
+        cleaned[:shared] = windows.blend(self._draft[:shared], cleaned[:shared])
+        ready, self._draft = cleaned[: owed - ahead], cleaned[owed - ahead :].copy()
+
+        # Each run has its own level for a held stretch. Only the first keeps it flat.
+        for lead, (values, spans) in enumerate(zip(ready.T, held, strict=True)):
+            level, self._held_at[lead] = self._held_at[lead], np.nan
+            for start, stop in spans[(spans[:, 1] > 0) & (spans[:, 0] < len(values))]:
+                if start >= 0 or np.isnan(level):
+                    level = values[min(stop, len(values)) - 1]
+                values[max(start, 0) : stop] = level
+                if stop > len(values):
+                    self._held_at[lead] = level
+        return ready
+
+    def _clean(self, owed: int, ahead: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The last ``owed`` samples cleaned, and each lead's held stretches, counted from there."""
+        lacking = max(int(self._fs) - len(self._recent), 0)  # Of the least that can be cleaned.
+        leads = self._recent.T
+        if lacking:
+            leads = np.pad(leads, ((0, 0), (lacking, 0)), constant_values=np.nan)
+        if self._runs % _HOPS_PER_TIME_SCALE == 0:
+            self._scales = pace.time_scales(list(leads), self._fs)
+        self._runs += 1
+        leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._scales)), owed) :]
+        # A held stretch must be known as such before its first sample is returned.
+        patience = {"held_at_end": AHEAD_SECONDS} if ahead else {}
+        pieces = [
+            steps.clean(lead, self._fs, self._method, slowed, with_doubts=False, **patience)
+            for lead, slowed in zip(leads, self._scales, strict=True)
+        ]
+        cleaned = np.array([piece.cleaned for piece in pieces])
+        last = cleaned[:, -owed:]
+        if len(leads) > 1:
+            last = last - Relations(leads, cleaned).excess(last)
+        return last.T.copy(), [piece.held - (leads.shape[1] - owed) for piece in pieces]
