@@ -1,120 +1,37 @@
-"""NumPy and MATLAB files."""
+"""NumPy files."""
 
-import re
 import zipfile
-from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from ecgkit._files import channels as _channels
-from ecgkit._files import names, notes, table
-from ecgkit._files.channels import Channel, FileError, check_size, check_whole
-
-_RATE = re.compile(
-    r"f_?s(amp\w*)?|sr|srate|sfreq|rate|freq(uency)?|sampl(e|ing)_?(rate|freq\w*)(_?hz)?"
+from ecgkit._files import notes, table, variables
+from ecgkit._files.channels import (
+    Channel,
+    Contents,
+    FileError,
+    check_size,
+    check_whole,
+    rows,
+    warn,
 )
-_SIGNAL = re.compile(r"val|sig(nals?)?|p_signal|data|samples|x|y")
-_LABELS = re.compile(r"leads?|labels|channels|sig_?names?|(lead|channel|ch)_?names")
-_SHORTEST = 50  # A shorter variable is a setting, not a signal.
+from ecgkit._utils.recording import Event
+
 _SCANNED = 2 * 10**7  # Larger arrays are not searched for time columns: that would load them.
 
 
-def _by_sample(array: np.ndarray) -> np.ndarray:
-    """Samples x channels, whichever way round it was stored."""
-    array = np.squeeze(array)
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
-        raise FileError(
-            f"it holds a {array.dtype.name} array of shape {array.shape}, not a recording. "
-            "Save real numbers, as samples x leads."
-        )
-    array = array.reshape(len(array), -1)
-    array = array.T if array.shape[1] > len(array) else array
-    if array.shape[1] > table.MAX_COLUMNS:
-        raise FileError(
-            f"it holds a table of shape {array.shape}, such as cut beats, not a continuous "
-            "recording. Save the recording as samples x leads."
-        )
-    return array
-
-
-def _flattened(variables: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
-    for name, value in variables.items():
-        if isinstance(value, dict):
-            yield from _flattened(value)
-        elif not name.startswith(("__", "#")) and (
-            isinstance(value, np.ndarray | str) or np.isscalar(value)
-        ):
-            yield name, np.squeeze(value)
-
-
-def _strings(
-    variables: list[tuple[str, np.ndarray]], key: str | re.Pattern[str], count: int
-) -> list[str]:
-    for name, value in variables:
-        if re.fullmatch(key, name.lower()) and value.dtype.kind in "UO":
-            found = [text.strip() for text in value.ravel() if isinstance(text, str)]
-            if len(found) in (1, count):
-                return found * (count // len(found))
-    return [""] * count
-
-
-def _from_variables(stored: dict[str, Any], fs: float | None) -> list[Channel]:
-    variables = list(_flattened(stored))
-    numeric = [(name, value) for name, value in variables if value.dtype.kind in "iuf"]
-    stated = next(
-        (float(v) for name, v in numeric if not v.ndim and _RATE.fullmatch(name.lower())), None
-    )
-    long = [(name, value) for name, value in numeric if value.size >= _SHORTEST]
-    times = [(name, value) for name, value in long if names.is_time(*names.split_unit(name))]
-    signals = [(name, value) for name, value in long if name not in dict(times)]
-    if not signals:
-        raise FileError(
-            "none of its variables is a numeric signal. Save the ECG as samples x leads."
-        )
-    candidates = (
-        [item for item in signals if names.role(item[0]) == "ecg"]
-        or [item for item in signals if _SIGNAL.fullmatch(item[0].lower())]
-        or [item for item in signals if names.role(item[0]) != "other"]
-        or signals
-    )
-    if len({max(value.shape) for _, value in candidates}) > 1:
-        raise FileError(
-            "several variables, of different lengths, could be the ECG. "
-            "Save it alone, or name it ecg."
-        )
-    length, columns = max(candidates[0][1].shape), []
-    for name, value in times + signals:
-        if max(value.shape) != length:
-            continue
-        array, chosen = _by_sample(value), name in dict(candidates)
-        count, (name, unit) = array.shape[1], names.split_unit(name)
-        plain = bool(_SIGNAL.fullmatch(name.lower()) or name.startswith("arr_"))
-        labels = (
-            _strings(variables, _LABELS, count) if chosen and len(candidates) == 1 else [""] * count
-        )
-        units = _strings(variables, "units?", count) if chosen else [""] * count
-        role: _channels.Role = "unknown" if chosen or names.is_time(name, unit) else "other"
-        for index, values in enumerate(array.T):
-            label = labels[index] or (
-                "" if plain and chosen else name + (str(index + 1) if count > 1 else "")
-            )
-            columns.append(
-                table.Column(label, unit or names.unit(units[index]), values.astype(float), role)
-            )
-    return table.to_channels(columns, fs, stated)
+def _array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    first_version = np.lib.format.read_magic(file) == (1, 0)
+    formats = np.lib.format
+    return (formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0)(file)
 
 
 def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
     """The next array in an open .npy file, mapped rather than loaded."""
-    version = np.lib.format.read_magic(file)
-    read = (
-        np.lib.format.read_array_header_1_0
-        if version == (1, 0)
-        else np.lib.format.read_array_header_2_0
-    )
-    shape, fortran, dtype = read(file)
+    shape, fortran, dtype = _array_header(file)
     if dtype.hasobject:
         raise FileError("it holds Python objects, which are unsafe to load. Save a numeric array.")
     count, offset = int(np.prod(shape, dtype=object)), file.tell()
@@ -125,77 +42,99 @@ def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
     return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
 
 
-def _described(
-    described: list[dict[str, Any]], columns: list[np.ndarray], fs: float | None
-) -> list[Channel]:
-    factor = table.choose_rate(fs, described[0]["fs"]) / described[0]["fs"]
-    pairs = zip(described, columns, strict=True)
-    return [
-        notes.applied(Channel("", "", entry["fs"] * factor, values), entry)
-        for entry, values in pairs
+def _noted(note: notes.Note, columns: list[np.ndarray]) -> Contents:
+    channels = [
+        Channel(entry["name"], entry["unit"], entry["fs"], values, entry["role"])
+        for entry, values in zip(note["channels"], columns, strict=True)
     ]
+    return Contents(
+        [channels[index] for index in note.get("order", range(len(channels)))],
+        [
+            Event(at, length, text, rest and tuple(rest))
+            for at, length, text, rest in note.get("events", ())
+        ],
+        datetime.fromisoformat(note["start"]) if "start" in note else None,
+    )
 
 
-def read_npy(path: Path, fs: float | None) -> list[Channel]:
+def read_npy(path: Path, fs: float | None) -> Contents:
     with path.open("rb") as file:
         stored = [_mapped(path, file)]
         while file.tell() < path.stat().st_size:
             stored.append(_mapped(path, file))
     first = stored[0]
-    if len(stored) > 1 and (described := notes.parse(str(stored[1]))):
-        return _described(described, [*first.T, *stored[2:]], fs)
+    if len(stored) > 1 and (note := notes.parse(str(stored[1]))):
+        return _noted(note, [*first.T, *stored[2:]])
     if first.dtype.names:
-        return _from_variables({name: first[name] for name in first.dtype.names}, fs)
-    array = _by_sample(first)
-    if array.size <= _SCANNED:
-        return table.to_channels(
-            [table.Column("", "", np.array(v, float)) for v in array.T], fs, None
+        return variables.to_contents({name: first[name] for name in first.dtype.names}, fs)
+    array = variables.by_sample(first)
+    if array.size > _SCANNED:
+        return Contents([Channel("", "", 1, values) for values in array.T], rate_from="")
+    columns = [table.Column("", "", np.array(values, float)) for values in array.T]
+    return table.to_contents(columns, None, rate_given=fs is not None)
+
+
+def _is_current(note: notes.Note, stored: dict[str, np.ndarray]) -> bool:
+    """Whether the note still agrees with the arrays, which users change and save again."""
+    leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
+    expected = {
+        "fs": leads[0]["fs"],
+        "leads": [lead["name"] for lead in leads],
+        "units": [lead["unit"] for lead in leads],
+    }
+    shapes = {"signal": (leads[0]["samples"], len(leads))}
+    others = note["channels"][len(leads) :]
+    shapes |= {f"other_{index}": (entry["samples"],) for index, entry in enumerate(others)}
+    return all(
+        key in stored and stored[key].shape == shape for key, shape in shapes.items()
+    ) and all(
+        np.array_equal(stored[key], value) for key, value in expected.items() if key in stored
+    )
+
+
+def _resaved(note: notes.Note, stored: dict[str, np.ndarray], fs: float | None) -> Contents:
+    """The plain arrays win. The note's events and other channels hold if the duration does."""
+    contents = variables.to_contents({k: v for k, v in stored.items() if k[:6] != "other_"}, fs)
+    old_leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
+    known = {entry["name"] for entry in old_leads}
+    channels = [replace(c, role="ecg") if c.name in known else c for c in contents.channels]
+    count = len(note["channels"]) - len(old_leads)
+    others = [stored.get(f"other_{index}", np.empty(0)) for index in range(count)]
+    old = _noted(note, [np.empty(0)] * len(old_leads) + others)
+    seconds, old_seconds = (
+        len(channels[0].samples) / channels[0].fs,
+        old_leads[0]["samples"] / old_leads[0]["fs"],
+    )
+    sizes = [entry["samples"] for entry in note["channels"][len(old_leads) :]]
+    if abs(seconds - old_seconds) < 0.1 and [other.shape for other in others] == [
+        (n,) for n in sizes
+    ]:
+        return replace(old, channels=channels + old.others)
+    if old.others or old.events:
+        warn(
+            "The file was changed after ecgkit wrote it. "
+            "Its events and other channels no longer fit, and are left out."
         )
-    rate = table.choose_rate(fs, None)
-    return [Channel("", "", rate, values) for values in array.T]
+    return replace(contents, channels=channels)
 
 
-def read_npz(path: Path, fs: float | None) -> list[Channel]:
-    variables = {}
+def read_npz(path: Path, fs: float | None) -> Contents:
+    stored = {}
     with zipfile.ZipFile(path) as archive:
         check_whole(sum(member.file_size for member in archive.infolist()), ".npz")
         for member in archive.infolist():
             with archive.open(member) as file:
-                np.lib.format.read_magic(file)
-                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+                shape, _, dtype = _array_header(file)
                 check_whole(int(np.prod(shape, dtype=object)) * dtype.itemsize, ".npz")
                 if not dtype.hasobject:
                     file.seek(0)
-                    variables[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
-    if described := notes.parse(str(variables.get("ecgkit", ""))):
-        others = [value for name, value in variables.items() if name.startswith("other_")]
-        return _described(described, [*variables["signal"].T, *others], fs)
-    return _from_variables(variables, fs)
-
-
-def read_mat(path: Path, fs: float | None) -> list[Channel]:
-    import h5py
-    from scipy import io
-
-    check_whole(path.stat().st_size, "MATLAB files")
-    if not h5py.is_hdf5(path):
-        check_whole(
-            sum(int(np.prod(shape, dtype=object)) for _, shape, _ in io.whosmat(path)),
-            "MATLAB files",
-        )
-        return _from_variables(io.loadmat(path, simplify_cells=True), fs)
-    with h5py.File(path) as file:
-        found: dict[str, Any] = {}
-        file.visititems(lambda name, item: found.update({name: item}))
-        found = {
-            name.rpartition("/")[2]: item
-            for name, item in found.items()
-            if isinstance(item, h5py.Dataset)
-            and not name.startswith("#")
-            and item.attrs.get("MATLAB_class") != b"char"
-        }
-        check_whole(sum(item.nbytes for item in found.values()), "MATLAB files")
-        return _from_variables({name: item[()] for name, item in found.items()}, fs)
+                    stored[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
+    if not (note := notes.parse(str(stored.pop("ecgkit", "")))):
+        return variables.to_contents(stored, fs)
+    if not _is_current(note, stored):
+        return _resaved(note, stored, fs)
+    count = len(note["channels"]) - stored["signal"].shape[1]
+    return _noted(note, [*stored["signal"].T, *(stored[f"other_{i}"] for i in range(count))])
 
 
 def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> None:
@@ -204,32 +143,40 @@ def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> Non
     np.lib.format.write_array_header_1_0(
         file, {"descr": "<f8", "fortran_order": False, "shape": shape}
     )
-    for block in _channels.rows(channels):
+    for block in rows(channels):
         file.write(block.astype("<f8").tobytes())
 
 
-def _leads_first(channels: list[Channel]) -> tuple[list[Channel], list[Channel]]:
-    return [c for c in channels if c.role == "ecg"], [c for c in channels if c.role != "ecg"]
+def _note(contents: Contents) -> str:
+    """The leads are stored first, so the note also says where each channel stood."""
+    stored = sorted(range(len(contents.channels)), key=lambda i: contents.channels[i].role != "ecg")
+    order = np.argsort(stored).tolist()
+    return notes.describe(
+        contents.leads + contents.others,
+        order=order != sorted(order) and order,
+        events=[(float(e.onset), float(e.duration), e.text, e.wfdb) for e in contents.events],
+        start=contents.start and contents.start.isoformat(),
+    )
 
 
-def write_npy(path: Path, channels: list[Channel]) -> None:
+def write_npy(path: Path, contents: Contents) -> None:
     """``numpy.load`` gives the leads. The note and the other channels follow as further arrays."""
-    leads, others = _leads_first(channels)
+    leads, others = contents.leads, contents.others
     with path.open("wb") as file:
         _stream(file, leads)
-        np.save(file, notes.describe(leads + others))
+        np.save(file, _note(contents))
         for channel in others:
             _stream(file, [channel], flat=True)
 
 
-def write_npz(path: Path, channels: list[Channel]) -> None:
-    leads, others = _leads_first(channels)
-    check_whole(8 * sum(len(channel.samples) for channel in channels), ".npz")
+def write_npz(path: Path, contents: Contents) -> None:
+    leads, others = contents.leads, contents.others
+    check_whole(8 * sum(len(channel.samples) for channel in contents.channels), ".npz")
     small = {
         "fs": leads[0].fs,
         "leads": [lead.name for lead in leads],
         "units": [lead.unit for lead in leads],
-        "ecgkit": notes.describe(leads + others),
+        "ecgkit": _note(contents),
     }
     large = {"signal": leads} | {f"other_{index}": [other] for index, other in enumerate(others)}
     with zipfile.ZipFile(path, "w") as archive:

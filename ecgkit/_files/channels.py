@@ -1,24 +1,30 @@
 """A channel of a file, whose samples are fetched a slice at a time."""
 
+import errno
 import tempfile
 import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ecgkit._utils.checks import EcgkitWarning
 from ecgkit._utils.recording import Event
 
-Role = Literal["ecg", "other", "unknown"]
+# "likely": filed under ECG, as the columns of a matrix of that name are, but not itself named so.
+Role = Literal["ecg", "other", "likely", "unknown"]
 
 BLOCK = 2**20
 MAX_VALUES = 10**10  # A week of 12 leads at 1 kHz is 7.3 billion.
 MAX_MISSING = 5 * 10**7  # Samples that jumps in time may add to a channel.
 MAX_WHOLE_BYTES = 2**30  # For formats that must be read in one piece.
+NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
+NO_DATE = date(1985, 1, 1)  # The day of a start that has only a time, as in EDF.
 
 
 class FileError(ValueError):
@@ -38,10 +44,11 @@ def check_size(values: int) -> None:
 
 
 def check_whole(size: int, kind: str) -> None:
+    """``size`` is in bytes, after any unpacking."""
     if size > MAX_WHOLE_BYTES:
         raise FileError(
-            f"it holds {size / 2**30:.1f} GB, and the limit for {kind} is 1 GB. "
-            "Split it, or save it as EDF, WFDB or .npy, which are read in pieces."
+            f"it holds more than 1 GB, which is the limit for {kind}. "
+            "Split it, or save it as plain EDF, WFDB or .npy, which are read in pieces."
         )
 
 
@@ -65,12 +72,24 @@ class Lazy:
         return np.asarray(self.fetch(start, stop), float) if stop > start else np.empty(0)
 
 
+@contextmanager
+def in_temporary_folder() -> Iterator[None]:
+    """Say which folder it is that has no room."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
+
+
 class Spool:
     """Writable samples in a temporary file."""
 
-    def __init__(self, length: int) -> None:
-        self._length = length
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+    def __init__(self, length: int, dtype: DTypeLike = float) -> None:
+        self._length, self._dtype = length, np.dtype(dtype)
+        # Unbuffered, so that a full disk shows at the write, and not at some later read.
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def __len__(self) -> int:
@@ -78,22 +97,28 @@ class Spool:
 
     def __getitem__(self, span: slice) -> np.ndarray:
         start, stop, _ = span.indices(self._length)
-        self._file.seek(8 * start)
-        return np.frombuffer(self._file.read(8 * (stop - start))).copy()
+        self._file.seek(self._dtype.itemsize * start)
+        return np.fromfile(self._file, self._dtype, max(stop - start, 0))
 
     def __setitem__(self, span: slice, values: np.ndarray) -> None:
-        self._file.seek(8 * span.start)
-        self._file.write(np.ascontiguousarray(values, float).data)
+        self._file.seek(self._dtype.itemsize * span.start)
+        rest = np.ascontiguousarray(values, self._dtype).view(np.uint8).data
+        with in_temporary_folder():
+            while rest:
+                rest = rest[self._file.write(rest) :]
 
 
 @dataclass(frozen=True)
 class Channel:
+    """``edf_scale`` is an EDF input's physical and digital range, to store it again unrounded."""
+
     name: str
     unit: str
     fs: float
     samples: Samples
     role: Role = "unknown"
     prefilter: str = ""
+    edf_scale: tuple[str, str, int, int] | None = None
 
     def blocks(self) -> Iterator[np.ndarray]:
         for start in range(0, len(self.samples), BLOCK):
@@ -102,11 +127,15 @@ class Channel:
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds: its channels in the file's order, its events and its start."""
+    """What a file holds: its channels in the file's order, its events and its start.
+
+    ``rate_from`` says what gave the rates. If nothing did, they are relative to each other.
+    """
 
     channels: list[Channel]
     events: Sequence[Event] = ()
     start: datetime | None = None
+    rate_from: str = "the header"
 
     @property
     def leads(self) -> list[Channel]:
@@ -135,6 +164,24 @@ def scattered(values: Samples, positions: np.ndarray, run: int = 1) -> Lazy:
         return out
 
     return Lazy(length, fetch)
+
+
+def joined(pieces: Sequence[tuple[int, Samples]], length: int) -> Lazy:
+    """Pieces laid out from the given sample numbers on, with NaN wherever there is none."""
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        out = np.full(stop - start, np.nan)
+        for at, piece in pieces:
+            first, last = max(start, at), min(stop, at + len(piece))
+            if first < last:
+                out[first - start : last - start] = piece[first - at : last - at]
+        return out
+
+    return Lazy(length, fetch)
+
+
+def scaled(samples: Samples, gain: float, offset: float = 0) -> Lazy:
+    return Lazy(len(samples), lambda a, b: np.asarray(samples[a:b], float) * gain + offset)
 
 
 def on_grid(channel: Channel, fs: float, length: int) -> Channel:

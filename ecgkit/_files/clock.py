@@ -1,15 +1,21 @@
 """From a time column or a counter to a sampling rate, and to each row's place in time."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from ecgkit._files import names
 from ecgkit._files.channels import MAX_MISSING, FileError
 
-# Time units lie 1,000 apart, so at most one of them gives a rate in this range.
-PLAUSIBLE_HZ = (20, 16_000)
+# Time units lie 1,000 apart. Where two give a rate in this range, the lower rate is taken.
+PLAUSIBLE_HZ = (20, 50_000)
+_JITTER = 64  # Samples by which a packet's stamps may be early, if later stamps make up for it.
+
+
+class Disorder(FileError):
+    """A time column runs backward."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,14 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     return steps - usual * counts > 1.5 * np.quantile(caught_up, 0.99) + usual
 
 
+def _lasting(rows: np.ndarray, stamps: np.ndarray, step: float) -> np.ndarray:
+    """By how much each step between stamps moves all the stamps after it, in samples."""
+    late, reach = stamps / step - rows, 150
+    level = median_filter(np.pad(late, 2 * reach, "edge"), 2 * reach + 1)
+    # The level of the stamps that begin just after each step, less that of those that end at it.
+    return level[3 * reach + 1 : 3 * reach + len(late)] - level[reach : reach + len(late) - 1]
+
+
 def from_times(times: np.ndarray) -> Clock | None:
     """Split at gaps, then fit one step to all pieces. ``None`` if the column is no clock."""
     rows = np.flatnonzero(np.isfinite(times))
@@ -61,21 +75,32 @@ def from_times(times: np.ndarray) -> Clock | None:
     if len(rows) < 3:
         return None
     stamps = times[rows] - times[rows[0]]
-    gaps = _gaps(rows, stamps)
+    gaps, steps, counts = _gaps(rows, stamps), np.diff(stamps), np.diff(rows)
+    back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
+    usual = steps[~gaps & ~back].sum() / max(counts[~gaps & ~back].sum(), 1)
+    if usual > 0 and (gaps | back).any() and (steps < 0.6 * usual * counts).any():
+        # Some stamps are early, so a jump that later stamps take back is only a packet's jitter.
+        alike = np.abs(steps / counts - usual) < 0.5 * usual
+        usual = steps[alike].sum() / counts[alike].sum() if alike.mean() > 0.9 else usual
+        jump, lasting = steps / usual - counts, _lasting(rows, stamps, usual)
+        early = -jump[(jump < -0.4) & (jump > -_JITTER)]
+        jitter = 2 * np.quantile(early, 0.75) if len(early) >= 4 else 0
+        passing = (np.abs(lasting) < np.maximum(np.abs(jump) / 2, jitter)) & (
+            np.abs(jump) < _JITTER
+        )
+        gaps, back = gaps & ~passing, back & ~passing
     piece = np.concatenate([[0], np.cumsum(gaps)])
     sizes = np.bincount(piece)
     x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
-    steps = np.diff(stamps)
-    back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
     if back.any():
-        raise FileError(
-            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows or "
-            "split the file there, or pass --fs (fs= in Python) to ignore the time column."
+        raise Disorder(
+            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows by "
+            "time, or split the file there if a new recording begins."
         )
     if not x.any() or not (step := float(x @ y / (x @ x))) > 0:
         return None
     missing = np.zeros(len(times))
-    missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - np.diff(rows)[gaps], 0)
+    missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - counts[gaps], 0)
     scatter = np.std(y - step * x) / (step * np.abs(x).max())
     return Clock(step, float(scatter), checked_positions(missing))
 
@@ -93,6 +118,14 @@ def counter_steps(values: np.ndarray) -> np.ndarray | None:
     missing = np.zeros(len(values))
     missing[known[1:]] = np.maximum(steps - rows, 0)
     return missing
+
+
+def unix_time(stamp: float) -> datetime | None:
+    """The moment, if the stamp is plainly a Unix time of 2001 to 2096, in any unit."""
+    for scale in (1, 1e3, 1e6, 1e9):
+        if 1e9 <= stamp / scale < 4e9:
+            return datetime.fromtimestamp(stamp / scale, UTC)
+    return None
 
 
 def rate(clock: Clock, unit: str) -> float | None:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._files import integers, names
-from ecgkit._files.channels import Channel, on_grid, rows
+from ecgkit._files import csv_events, integers, names
+from ecgkit._files.channels import Channel, Contents, on_grid, rows
 
 _ROWS_AT_ONCE = 50_000
 
@@ -30,9 +30,11 @@ def _number_format(channel: Channel) -> str:
     return f"%.{int(np.clip(7 + extra, 7, 17))}g"
 
 
-def write(path: Path, channels: list[Channel]) -> None:
-    lead = next(channel for channel in channels if channel.role == "ecg")
-    channels = [on_grid(channel, lead.fs, len(lead.samples)) for channel in channels]
+def write(path: Path, contents: Contents) -> None:
+    if contents.events or contents.start:
+        csv_events.write(csv_events.file_of(path), contents)
+    lead = contents.leads[0]
+    channels = [on_grid(channel, lead.fs, len(lead.samples)) for channel in contents.channels]
     exact = (n for n in (3, 6) if (10**n / lead.fs).is_integer())
     line = ",".join([f"%.{next(exact, 7)}f", *map(_number_format, channels)]) + "\n"
     headings = ["time (s)", *map(_heading, channels)]

@@ -1,117 +1,221 @@
-"""Reading EDF, EDF+ and BDF."""
+"""Reading EDF, EDF+ and BDF, a slice at a time.
+
+The header is parsed here because real ones bend the specification, with NULs for spaces and
+commas for points, and because edfio loads BDF whole and hides the records' start times.
+"""
 
 import re
-import warnings
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import edfio
 import numpy as np
 
-from ecgkit._files import clock, names, notes, table
+from ecgkit._files import clock, names, notes
 from ecgkit._files.channels import (
+    NO_DATE,
     Channel,
+    Contents,
     FileError,
     Lazy,
     check_size,
-    check_whole,
     scattered,
     warn,
 )
+from ecgkit._utils.recording import Event
 
-OWN_MARK = b"ecgkit"  # The "equipment" in the header of a file that has our note.
-
-
-def _fetch(signal: Any, has_gaps: bool, start: int, stop: int) -> np.ndarray:
-    digital = signal.get_digital_slice(
-        start / signal.sampling_frequency, stop / signal.sampling_frequency
-    )
-    steps = signal.digital_max - signal.digital_min
-    gain = (signal.physical_max - signal.physical_min) / steps if steps else 0
-    values = (
-        (digital.astype(float) - signal.digital_min) * gain + signal.physical_min
-        if gain
-        else digital.astype(float)
-    )
-    return np.where(digital == signal.digital_min, np.nan, values) if has_gaps else values
+OWN_MARK = "ecgkit"  # The "equipment" in the header of a file that has our note.
+FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Of a signal's header.
+_TAL = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15([\d.,]*))?\x14([^\x00]*)")
 
 
-def _annotation_bytes(path: Path, width: int) -> np.ndarray:
-    """Each data record's annotation bytes. edfio does not expose the records' start times."""
-    with path.open("rb") as file:
-        count = int(file.read(256)[252:])
-        fields = file.read(256 * count)
-    sizes = [width * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]
-    index = next(i for i in range(count) if fields[16 * i + 1 :].startswith(b"DF Annotations"))
-    data = np.memmap(path, np.uint8, "r", 256 * (count + 1))
-    records = data[: len(data) // sum(sizes) * sum(sizes)].reshape(-1, sum(sizes))
-    return records[:, sum(sizes[:index]) : sum(sizes[: index + 1])]
+def _text(raw: bytes) -> str:
+    raw = raw.replace(b"\x00", b" ").strip()
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.replace(b"\x83\xca", b"u").decode("latin-1")  # The first is Shift JIS's µ.
 
 
-def _own_note(annotations: np.ndarray) -> list[dict[str, Any]] | None:
-    text = b""
-    for record in annotations:
-        if not (part := re.search(rb"\x14ecgkit:([^\x14]*)\x14", record.tobytes())):
-            break
-        text += part[1]
-    return notes.parse(text.decode("ascii"))
+def _number(text: str) -> float:
+    if not np.isfinite(value := float(text.replace(",", "."))):
+        raise ValueError("not finite")
+    return value
 
 
-def read(path: Path, fs: float | None) -> list[Channel]:
+@dataclass(frozen=True)
+class _Signal:
+    label: str
+    unit: str
+    scale: tuple[str, str, int, int]
+    prefilter: str
+    per_record: int
+    first_byte: int
+
+
+@dataclass(frozen=True)
+class _Data:
+    """The data records. ``width`` is the bytes in a sample."""
+
+    path: Path
+    offset: int
+    records: int
+    record_size: int
+    width: int
+
+    def bytes_of(self, signal: _Signal, first: int, last: int) -> np.ndarray:
+        # Mapped anew each time, so that what was read does not stay in memory.
+        shape, offset = (last - first, self.record_size), self.offset + first * self.record_size
+        mapped = np.memmap(self.path, np.uint8, "r", offset, shape)
+        return np.array(mapped[:, signal.first_byte :][:, : self.width * signal.per_record])
+
+
+def _header(path: Path) -> tuple[bytes, list[_Signal], _Data]:
     with path.open("rb") as file:
         head = file.read(256)
-    is_bdf = head[:1] == b"\xff"
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        if is_bdf:
-            check_whole(path.stat().st_size, "BDF")
-            edf: Any = edfio.read_bdf(path, header_encoding="latin-1")
-        else:
-            edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-    if not edf.signals or not edf.num_data_records:
-        raise FileError(
-            "it holds no signal, only a header or annotations. Use the recording's own file."
+        count = int(_text(head[252:]))
+        fields = [[_text(file.read(size)) for _ in range(count)] for size in FIELD_SIZES]
+    width, signals, size = 3 if head[:1] == b"\xff" else 2, [], 0
+    for label, _, unit, low, high, least, most, prefilter, samples, _ in zip(*fields, strict=True):
+        scale = (
+            low.replace(",", "."),
+            high.replace(",", "."),
+            *(int(_number(n or "0")) for n in (least, most)),
         )
-    if caught and head[236:244].strip() != b"-1":
+        if (per_record := int(_number(samples))) > 0:
+            signals.append(_Signal(label, unit, scale, prefilter, per_record, size))  # type: ignore[arg-type]
+            size += width * per_record
+    offset = 256 * (count + 1)
+    records, rest = divmod(max(path.stat().st_size - offset, 0), size or 1)
+    if (
+        records
+        and (promised := _text(head[236:244])) != "-1"
+        and (rest or promised.lstrip("0") != str(records))
+    ):
         warn(
             "The file's length differs from what its header says. The data that is there was read."
         )
-    check_size(sum(signal.samples_per_data_record for signal in edf.signals) * edf.num_data_records)
+    return head, signals, _Data(path, offset, records, size, width)
 
-    width = 3 if is_bdf else 2
-    described = (
-        _own_note(_annotation_bytes(path, width))
-        if OWN_MARK in head[88:168] and head[195:196] == b"+"
-        else None
-    )
-    if described and len(described) != len(edf.signals):
-        described = None
-    channels = []
-    for index, signal in enumerate(edf.signals):
-        rate, per_record = signal.sampling_frequency, signal.samples_per_data_record
-        length = per_record * edf.num_data_records
-        if described and abs(described[index]["fs"] / rate - 1) < 1e-4:
-            rate, length = described[index]["fs"], min(length, described[index]["samples"])
-        samples = Lazy(length, partial(_fetch, signal, bool(described)))
-        channel = Channel(
-            signal.label.strip(), names.unit(signal.physical_dimension), rate, samples
-        )
-        channels.append(notes.applied(channel, described[index]) if described else channel)
 
-    if head[195:197] == b"+D":
-        onsets = np.array(
-            [float(r.tobytes().partition(b"\x14")[0]) for r in _annotation_bytes(path, width)]
+def _fetch(
+    data: _Data, signal: _Signal, entry: notes.Note | None, start: int, stop: int
+) -> np.ndarray:
+    first = start // signal.per_record
+    raw = data.bytes_of(signal, first, -(-stop // signal.per_record))
+    if data.width == 3:
+        digital = np.pad(raw.reshape(-1, 3), [(0, 0), (1, 0)]).view("<i4") >> 8
+    else:
+        digital = raw.view("<i2")
+    digital = digital.ravel()[start - first * signal.per_record :][: stop - start].astype(float)
+    low, high, least, most = _number(signal.scale[0]), _number(signal.scale[1]), *signal.scale[2:]
+    # Dividing last keeps whole numbers, such as trigger codes, whole.
+    calibrated = most != least and high != low
+    values = (digital - least) * (high - low) / (most - least) + low if calibrated else digital
+    coding = entry.get("coding", {}) if entry else {"gaps": False}
+    if "upper" in coding:
+        since, upper = np.array(coding["upper"]).T
+        values += upper[np.searchsorted(since, np.arange(start, stop), "right") - 1]
+    return np.where(digital == least, np.nan, values) if coding.get("gaps", True) else values
+
+
+def _annotations(
+    data: _Data, signals: list[_Signal], every_record: bool
+) -> Iterator[tuple[bytes, bytes, list[bytes], bool]]:
+    """Each list's onset, duration and texts, and whether it gives a data record's start."""
+    step = max(1, 2**25 // data.record_size)
+    for signal in signals:
+        for first in range(0, data.records, step):
+            raw = data.bytes_of(signal, first, min(first + step, data.records))
+            # Most records state only their start.
+            telling = (raw == 0x14).sum(axis=1) > (2 if signal is signals[0] else 0)
+            telling[0] = True
+            for record in raw if every_record else raw[telling]:
+                for index, tal in enumerate(_TAL.findall(record.tobytes())):
+                    texts = [text for text in tal[2].split(b"\x14") if text]
+                    yield tal[0], tal[1], texts, signal is signals[0] and not index
+
+
+def _start(head: bytes, offset: float) -> datetime | None:
+    recording = _text(head[88:168])
+    try:
+        day, month, year, hour, minute, second = (
+            int(head[at : at + 2].replace(b"yy", b"85")) for at in (168, 171, 174, 176, 179, 182)
         )
-        pauses = np.maximum(np.diff(onsets, prepend=onsets[0]) - edf.data_record_duration, 0)
-        for index, (channel, signal) in enumerate(zip(channels, edf.signals, strict=True)):
-            run = signal.samples_per_data_record
-            starts = clock.checked_positions(np.round(pauses * channel.fs)) + np.arange(
-                len(onsets)
-            ) * (run - 1)
-            channels[index] = replace(channel, samples=scattered(channel.samples, starts, run))
-    if fs is None:
-        return channels
-    own = max([c.fs for c in channels if names.role(c.name) == "ecg"] or [c.fs for c in channels])
-    factor = table.choose_rate(fs, own) / own
-    return [replace(channel, fs=channel.fs * factor) for channel in channels]
+        stated = re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording)
+        year = int(stated[1]) if stated else year + (1900 if year >= 85 else 2000)
+        if recording.startswith("Startdate X"):
+            year, month, day = NO_DATE.timetuple()[:3]
+        start = datetime(year, month, day, hour, minute, second) + timedelta(seconds=offset)
+    except (ValueError, OverflowError):
+        return None
+    return None if start == datetime(*NO_DATE.timetuple()[:3]) else start
+
+
+def _personal(head: bytes) -> re.Pattern[str]:
+    """The patient's code, birth date and name, which annotations sometimes repeat."""
+    fields = _text(head[8:88]).split()
+    fields = fields[:4] if head[195:196] == b"+" else fields
+    words = {word for field in fields for word in (field, *re.split(r"[_,^]", field))}
+    # A short number may as well be a trigger code.
+    telling = [word for word in words if len(word) >= (5 if word.isdigit() else 3)]
+    choices = "|".join(map(re.escape, sorted(telling, key=len, reverse=True))) or "(?!)"
+    return re.compile(rf"(?<![^\W_])({choices})(?![^\W_])", re.I)
+
+
+def _in_true_time(channel: Channel, run: int, pauses: np.ndarray) -> Channel:
+    """With NaN in the ``pauses``: the seconds lost up to each data record of ``run`` samples."""
+    missing = np.diff(np.round(pauses * channel.fs), prepend=0)
+    starts = clock.checked_positions(missing) + np.arange(len(pauses)) * (run - 1)
+    return replace(channel, samples=scattered(channel.samples, starts, run), edf_scale=None)
+
+
+def read(path: Path, _fs: float | None) -> Contents:
+    head, signals, data = _header(path)
+    texts = [signal for signal in signals if signal.label[1:] == "DF Annotations"]
+    signals = [signal for signal in signals if signal not in texts]
+    duration = _number(_text(head[244:252]))
+    if not signals or not data.records or duration <= 0:
+        raise FileError(
+            "it holds no signal, only a header or annotations. Use the recording's own file."
+        )
+    check_size(sum(signal.per_record for signal in signals) * data.records)
+
+    ours, interrupted = OWN_MARK in _text(head[88:168]), head[195:197] == b"+D"
+    personal, onsets, events, note = _personal(head), list[float](), [], b""
+    for onset, length, said, starts_record in _annotations(data, texts, interrupted):
+        onsets += [_number(_text(onset))] * starts_record
+        for text in said:
+            if ours and text.startswith(b"ecgkit:"):
+                note += text.removeprefix(b"ecgkit:")
+            elif not (ours and text == b"missing" and re.fullmatch(rb"\d+\.\d{4}", length)):
+                at = round(_number(_text(onset)) - (onsets or [0])[0], 7)
+                events.append(
+                    Event(at, _number(_text(length) or "0"), personal.sub("X", _text(text)))
+                )
+
+    channels = [
+        Channel(s.label, names.unit(s.unit), s.per_record / duration, (), prefilter=s.prefilter)  # type: ignore[arg-type]
+        for s in signals
+    ]
+    entries = notes.current(notes.parse(note.decode("latin-1")), channels, FIELD_SIZES[0])
+    for index, (signal, entry) in enumerate(zip(signals, entries, strict=True)):
+        channel, samples = notes.applied(channels[index], entry), signal.per_record * data.records
+        if entry and abs(entry["fs"] / channel.fs - 1) < 1e-4:
+            channel, samples = replace(channel, fs=entry["fs"]), min(samples, entry["samples"])
+        plain = not entry or entry.get("coding") == {"gaps": False}
+        channels[index] = replace(
+            channel,
+            samples=Lazy(samples, partial(_fetch, data, signal, entry)),
+            edf_scale=signal.scale if plain else None,
+        )
+    if interrupted and texts:
+        if len(onsets) != data.records:
+            raise FileError("it has pauses, but not every data record says when it starts.")
+        pauses = np.maximum.accumulate(onsets - np.arange(data.records) * duration) - onsets[0]
+        if pauses[-1] * max(channel.fs for channel in channels) >= 0.5:
+            pairs = zip(channels, signals, strict=True)
+            channels = [_in_true_time(c, signal.per_record, pauses) for c, signal in pairs]
+    return Contents(channels, events, _start(head, (onsets or [0])[0]))

@@ -3,76 +3,141 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ecgkit._files import names
-from ecgkit._files.channels import Channel, FileError, warn
+import numpy as np
+
+from ecgkit._files import content, names
+from ecgkit._files.channels import Channel, Contents, FileError, Role, joined, warn
 
 
-def _listed(channels: list[Channel]) -> str:
+def _listed(channels: Sequence[Channel]) -> str:
     return ", ".join(channel.name for channel in channels)
 
 
-def identify(channels: list[Channel]) -> list[Channel]:
-    """Give every channel a name, and the role ``ecg`` or ``other``, or ``unknown`` if in doubt."""
+def _by_name(channels: list[Channel]) -> list[Role]:
+    """``likely`` where a channel is a lead only by elimination."""
     roles = [c.role if c.role != "unknown" else names.role(c.name, c.unit) for c in channels]
     certain = [c for c, role in zip(channels, roles, strict=True) if role == "ecg"]
     # Beside a channel called ECG, or among other sensors, a nameless one is something else.
-    alone = not any(names.says_ecg(c.name) for c in certain) and not any(
+    alone = not any(c.role == "ecg" or names.says_ecg(c.name) for c in certain) and not any(
         role == "other" and c.unit in names.MILLIVOLTS
         for c, role in zip(channels, roles, strict=True)
     )
     for index, channel in enumerate(channels):
         alike = not certain or (channel.unit, channel.fs) == (certain[0].unit, certain[0].fs)
         if roles[index] == "unknown" and alone and alike:
-            roles[index] = "ecg"
-    identified = []
+            roles[index] = "likely"
+    return roles
+
+
+def _by_content(
+    channels: list[Channel], roles: list[Role], given: float | None
+) -> tuple[list[int], list[int]]:
+    """Of the likely leads, those that are plainly none, and those that stay in doubt."""
+    likely = [index for index, role in enumerate(roles) if role == "likely"]
+    certain = [index for index, role in enumerate(roles) if role == "ecg"][:2] if likely else []
+    looks = {
+        i: content.look(channels[i].samples, given or channels[i].fs) for i in likely + certain
+    }
+    kinds = {look.kind for look in looks.values()}
+    beating = [look for look in looks.values() if look.kind == "beats"]
+    unclear = [index for index in likely if looks[index].kind in ("noise", "unlike")]
+    wrong = [
+        index
+        for index in unclear
+        if (looks[index].kind == "unlike" and kinds & {"beats", "noise"})
+        or (beating and not any(map(looks[index].follows, beating)))
+    ]
+    return wrong, [] if beating else [index for index in unclear if index not in wrong]
+
+
+def _named(channels: list[Channel], roles: list[Role]) -> list[Channel]:
+    named = []
     for index, (channel, role) in enumerate(zip(channels, roles, strict=True)):
         number = roles[: index + 1].count("ecg") if roles.count("ecg") > 1 else ""
         fallback = f"ECG{number}" if role == "ecg" else f"channel {index + 1}"
-        name = " ".join(
-            "".join(char if char.isprintable() else " " for char in channel.name).split()
-        )
-        identified.append(replace(channel, name=name or fallback, role=role))
-    return identified
+        name = " ".join("".join(c if c.isprintable() else " " for c in channel.name).split())
+        named.append(replace(channel, name=name or fallback, role=role))
+    return named
 
 
-def _find(channels: list[Channel], wanted: str) -> Channel:
-    leads = [channel for channel in channels if channel.role == "ecg"]
-    named = [c for c in channels if c.name == wanted] or [
-        c for c in channels if c.name.casefold() == wanted.casefold()
+def _numbered(channels: list[Channel]) -> list[int]:
+    """The channels in the order in which ``--lead`` counts them: leads first."""
+    return sorted(range(len(channels)), key=lambda index: channels[index].role != "ecg")
+
+
+def _choices(channels: list[Channel]) -> str:
+    return ", ".join(f"{n} or {channels[i].name}" for n, i in enumerate(_numbered(channels), 1))
+
+
+def _find(channels: list[Channel], wanted: str) -> int:
+    order = _numbered(channels)
+    named = [i for i in order if channels[i].name == wanted] or [
+        i for i in order if channels[i].name.casefold() == wanted.casefold()
     ]
-    if named and named[0].role == "other":
-        raise FileError(f"channel {named[0].name} is not an ECG. Its leads are: {_listed(leads)}.")
     if named:
         return named[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(leads):
-        return leads[int(wanted) - 1]
-    choices = ", ".join(f"{number} or {lead.name}" for number, lead in enumerate(leads, 1))
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(order):
+        return order[int(wanted) - 1]
     raise FileError(
-        f"it has no lead {wanted}. Choose by name, or by number from 1: "
-        f"{choices or _listed(channels)}."
+        f"it has no lead {wanted}. Choose by name, or by number from 1: {_choices(channels)}."
     )
 
 
-def select(channels: list[Channel], wanted: Sequence[str] = ()) -> list[Channel]:
-    """The wanted leads (default: all), of one rate, and the channels that are not ECG."""
-    channels = identify(channels)
-    leads = [_find(channels, name) for name in dict.fromkeys(wanted)] or [
-        c for c in channels if c.role == "ecg"
-    ]
-    if not leads:
-        remedy = (
-            " If one is, name it with --lead." if any(c.role == "unknown" for c in channels) else ""
+def _check_samples(leads: list[Channel]) -> None:
+    if not any(np.isfinite(block).any() for lead in leads for block in lead.blocks()):
+        raise FileError(
+            f"lead {leads[0].name} has no samples. If its columns have shifted, use the original "
+            "export. If the ECG is another channel, name it with --lead (leads= in Python)."
         )
-        raise FileError(f"none of its channels ({_listed(channels)}) is an ECG lead.{remedy}")
-    fastest = max(lead.fs for lead in leads)
-    slower = [lead for lead in leads if lead.fs != fastest]
-    if slower:
+
+
+def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Contents:
+    """The wanted leads (default: all), of one rate, among the channels that are not ECG."""
+    roles = _by_name(contents.channels)
+    wrong, doubtful = _by_content(contents.channels, roles, given)
+    channels = _named(
+        contents.channels,
+        [
+            "ecg" if role in ("ecg", "likely") and index not in wrong else "other"
+            for index, role in enumerate(roles)
+        ],
+    )
+    picked = [*dict.fromkeys(_find(channels, name) for name in wanted)] or [
+        index for index, channel in enumerate(channels) if channel.role == "ecg"
+    ]
+    if not picked:
+        raise FileError(
+            "none of its channels is named like an ECG lead. If one is a lead, claim it with "
+            f"--lead (leads= in Python): {_choices(channels)}."
+        )
+    if any(contents.channels[index].role != "ecg" for index in picked):
+        _check_samples([channels[index] for index in picked])
+    if wrong and not wanted:
+        warn(
+            f"{_listed([channels[i] for i in wrong])}: neither named nor shaped like an ECG, so "
+            "kept as is. To clean one, claim it with --lead."
+        )
+    if doubtful and not wanted:
+        warn(
+            f"{_listed([channels[i] for i in doubtful])}: taken for ECG for want of another, "
+            "although no QRS complexes stand out. Check the channel and the rate."
+        )
+
+    fastest = max(channels[index].fs for index in picked)
+    if slower := [channels[index] for index in picked if channels[index].fs != fastest]:
         warn(
             f"{_listed(slower)}: not at the {fastest:g} Hz of the other leads, "
             "so kept as is. Select with --lead."
         )
-    chosen = [lead for lead in leads if lead.fs == fastest]
-    rest = [c for c in channels if c.role != "ecg" and not any(c is lead for lead in leads)]
-    return [replace(c, role="ecg") for c in chosen] + [
-        replace(c, role="other") for c in slower + rest
-    ]
+    chosen = [index for index in picked if channels[index].fs == fastest]
+    length = max(len(channels[index].samples) for index in chosen)
+    kept, asked = [], iter(chosen)  # Leads fill their places in the order in which they were asked.
+    for index, channel in enumerate(channels):
+        if index in chosen:
+            lead = channels[next(asked)]
+            short = len(lead.samples) < length
+            samples = joined([(0, lead.samples)], length) if short else lead.samples
+            kept.append(replace(lead, samples=samples, role="ecg", edf_scale=None))
+        elif index in picked or channel.role != "ecg":
+            kept.append(replace(channel, role="other"))
+    return replace(contents, channels=kept)

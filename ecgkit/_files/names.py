@@ -12,10 +12,10 @@ _SPELLINGS = {
     "V": "v volt volts voltios в",
     "mV": "mv mvolt mvolts millivolt millivolts мв 毫伏",
     "uV": "uv μv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏",
-    "nV": "nv",
+    "nV": "nv nanovolt nanovolts",
     "s": "s sec secs second seconds sek sekunden",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us μs usec micros microsecond microseconds",
+    "ms": "ms msec msecs millis millisec millisecond milliseconds",
+    "us": "us μs usec micros microsec microsecond microseconds",
     "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min minutes",
     "": "- -- adu adc count counts lsb raw none no_units n/a a.u. au unit units",
@@ -23,6 +23,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _OTHER_UNITS = re.compile(
     r"(mmhg|kpa|%|bpm|nu|g|mg|hz|°?c|deg.*|[km]?ohms?|m/.*|rad.*|"
+    r"\w*siemens|\w*mho|cm ?h2o|kg|m?l/(s|sec|min)|"
     r"[hms:.]{5,}|ticks|yyyy.*|[\d.]+ ?m?s(ec)?)"
 )
 
@@ -41,8 +42,11 @@ _NOT_ECG = re.compile(
     r"batt\w*|markers?|marks?|events?|trigger|annot\w*|labels?|class|peaks?|rpeaks?|quality|flags?|"
     r"flow|airflow|thor\w*|abdo\w*|snore|position|lux|light|pzt|rip|"
     r"bvp|rssi|leads? ?off|lo|seq|nseq|"
-    r"digital|di|do|pressure|activity|steps)\b"
+    r"digital|di|do|pressure|activity|steps|pcg|rsp|nico|icg|skt|ebi|breath\w*|conductance|"
+    r"force|sync|ttl|stim\w*|r r|rate|hrv)\b"
 )
+# Beside "ECG" these say where its electrodes sit, or which amplifier took it.
+_BESIDE_ECG = re.compile(r"e[emo]g|di|thor\w*|abdo\w*")
 _EEG_SITE = re.compile(r"(fp|af|fc|cp|po|[fotp])([1-9]|z)\b.*|c[34z]\b.*|[lr]oc\b.*|chin.*")
 _TIME = re.compile(
     r"time|\b(zeit\w*|temps|tiempo|tempo|tijd|tid|czas|elapsed|date|datum|epoch|unix|ts|t|tm)\b|время|时间|時間"
@@ -56,7 +60,7 @@ _PERSONAL = re.compile(
 )
 
 
-def _words(label: str) -> str:
+def words_of(label: str) -> str:
     split = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", label))
     return re.sub(r"[\W_]+", " ", split.lower()).strip()
 
@@ -74,6 +78,11 @@ def unit(text: str) -> str:
     return text.strip(" '\"[]") if found is None else found
 
 
+def conversion(old: str, new: str) -> float:
+    """What takes values from one unit of voltage to another; 1 between any other units."""
+    return MILLIVOLTS[old] / MILLIVOLTS[new] if {old, new} <= MILLIVOLTS.keys() else 1.0
+
+
 def is_unit(text: str) -> bool:
     bare = text.strip(" '\"()[]").lower()
     return known_unit(text) is not None or bool(_OTHER_UNITS.fullmatch(bare))
@@ -84,11 +93,11 @@ def split_unit(label: str) -> tuple[str, str]:
     label = label.strip()
     if bracketed := re.fullmatch(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))", label):
         inside = bracketed[2] or bracketed[3] or ""
-        if is_unit(inside) or (bracketed[2] and not _LEAD.fullmatch(_words(inside))):
+        if is_unit(inside) or (bracketed[2] and not _LEAD.fullmatch(words_of(inside))):
             return bracketed[1], unit(inside)
     suffixed = re.fullmatch(r"(.+?)(?: in |[\s_/,]+)([^\W_]+)", label)
     # In "Lead V", the V is a lead.
-    if suffixed and (found := known_unit(suffixed[2])) and not _LEAD.fullmatch(_words(label)):
+    if suffixed and (found := known_unit(suffixed[2])) and not _LEAD.fullmatch(words_of(label)):
         return suffixed[1], found
     if label != "V" and (found := known_unit(label)):
         return "", found
@@ -96,37 +105,45 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def says_ecg(name: str) -> bool:
-    return bool(_ECG.search(_words(name)))
+    return bool(_ECG.search(words_of(name)))
 
 
 def role(name: str, unit: str = "") -> Role:
     """What a channel's name and unit say that it is."""
-    words = _words(name)
-    if unit and unit not in MILLIVOLTS and _OTHER_UNITS.fullmatch(unit.lower()) and unit != "NU":
+    words = words_of(name)
+    if unit in ("uS", "ms") or (_OTHER_UNITS.fullmatch(unit.lower()) and unit != "NU"):
         return "other"
-    unnumbered = re.sub(r"(?<=[a-z]{3})\d+", "", words)
+    unnumbered = re.sub(r"(?<=[a-z]{3})\d+", " ", words)
     found = set(re.findall(_NOT_ECG, f"{words} {unnumbered} {name.lower()}"))
     if says_ecg(name):
-        return "other" if found - {"emg", "di"} else "ecg"
+        return "ecg" if all(map(_BESIDE_ECG.fullmatch, found)) else "other"
     if _LEAD.fullmatch(words):
         return "ecg"
     return "other" if found or _EEG_SITE.fullmatch(words) else "unknown"
 
 
 def is_generic(name: str) -> bool:
-    return bool(_GENERIC.fullmatch(_words(name)))
+    return bool(_GENERIC.fullmatch(words_of(name)))
+
+
+def is_bare_label(text: str) -> bool:
+    """Whether a lone text is only a channel's label. A title may name the patient."""
+    bare = r"(?i)(raw|lead|e[ck]g|[\W_]|\d|i|av[rlf]|v|ml|signal|value|data|(?<=\d)[a-d]\b)*"
+    return (
+        bool(re.fullmatch(bare, split_unit(text)[0])) or is_generic(text) or role(text) == "other"
+    )
 
 
 def is_time(name: str, unit: str) -> bool:
-    return unit in SECONDS or bool(_TIME.search(_words(name)))
+    return unit in SECONDS or bool(_TIME.search(words_of(name)))
 
 
 def is_counter(name: str) -> bool:
-    return "#" in name or bool(_COUNTER.search(_words(name)))
+    return "#" in name or bool(_COUNTER.search(words_of(name)))
 
 
 def is_personal(label: str) -> bool:
-    return bool(_PERSONAL.search(_words(label))) and not says_ecg(label)
+    return bool(_PERSONAL.search(words_of(label))) and not says_ecg(label)
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -134,3 +151,8 @@ def spreadsheet_safe(text: str) -> str:
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
     # A spreadsheet set to another delimiter starts a new cell after each semicolon.
     return re.sub(r"(^|;)(\s*\"*)(?=[=+\-@])", r"\1'\2", text)
+
+
+def unescaped(text: str) -> str:
+    """The reverse of :func:`spreadsheet_safe`."""
+    return re.sub(r"(^|;)'(?=\s*\"*[=+\-@])", r"\1", text)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ecgkit._files import clock, names
-from ecgkit._files.channels import Channel, FileError, Role, Samples, scattered, warn
+from ecgkit._files import clock, names, rates
+from ecgkit._files.channels import Channel, Contents, FileError, Role, Samples, scattered, warn
 
 MAX_COLUMNS = 64
 
@@ -20,24 +20,7 @@ class Column:
     role: Role = "unknown"
 
 
-def choose_rate(given: float | None, stated: float | None, measured: float | None = None) -> float:
-    """The caller's rate, else the header's, else the time column's."""
-    sources = {"the given rate": given, "the header": stated, "the time column": measured}
-    found = [(source, fs) for source, fs in sources.items() if fs]
-    if not found:
-        raise FileError(
-            "it states no sampling rate, and has no time column that gives one. "
-            "Pass --fs (fs= in Python) with the rate in Hz."
-        )
-    (source, fs), *others = found
-    if not 0 < fs < np.inf:
-        raise FileError(f"{source} gives {fs:g} Hz. Pass --fs (fs= in Python) with the true rate.")
-    if others and abs(others[0][1] / fs - 1) > 0.02:
-        warn(f"Using {source}, {fs:g} Hz, although {others[0][0]} says {others[0][1]:g} Hz.")
-    return float(fs)
-
-
-def _rises(values: np.ndarray) -> bool:
+def rises(values: np.ndarray) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     ticks = np.count_nonzero(steps > 0)
     return bool(ticks >= 3 and np.count_nonzero(steps < 0) <= 0.02 * ticks)
@@ -79,9 +62,11 @@ def _timing(
         fitted, fs = min(found, key=lambda pair: (pair[1] is None, pair[0].error))
         return fs, fitted.positions
     if failures:
-        if not (ignore_disorder and "backward" in str(failures[0])):
+        steps = np.diff(times[0].values)
+        in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
+        if not (ignore_disorder and in_order and isinstance(failures[0], clock.Disorder)):
             raise failures[0]
-        warn("The time column runs backward, and is ignored.")
+        warn("The time column starts again, and is ignored: the rows count as one recording.")
     return None, clock.checked_positions(counters[0]) if counters else None
 
 
@@ -92,6 +77,7 @@ class _Sorted:
     times: list[Column] = field(default_factory=list)
     counters: list[np.ndarray] = field(default_factory=list)
     signals: list[Column] = field(default_factory=list)
+    rate: float | None = None
 
 
 def _sort(columns: list[Column]) -> _Sorted:
@@ -99,8 +85,13 @@ def _sort(columns: list[Column]) -> _Sorted:
     for column in columns:
         values, named_time = column.values, names.is_time(column.name, column.unit)
         said = names.role(column.name, "" if named_time else column.unit)
-        if column.role != "unknown" or said == "ecg" or column.unit in names.MILLIVOLTS:
+        said_lead = said == "ecg" or column.unit in names.MILLIVOLTS
+        if said_lead and (named_time or names.is_counter(column.name)) and rises(values):
+            said_lead = False  # As in "ECG timestamp".
+        if column.role != "unknown" or said_lead:
             found.signals.append(column)
+        elif rates.rank(column.name) and len(stated := np.unique(values[values > 0])) == 1:
+            found.rate = rates.among([(column.name, stated[0])], lenient=False) or found.rate
         elif names.is_personal(column.name) and not named_time:
             continue
         elif said == "other" and not names.is_counter(column.name):
@@ -113,7 +104,7 @@ def _sort(columns: list[Column]) -> _Sorted:
                 found.times.append(column)
             else:
                 found.counters.append(missing)
-        elif named_time or (len(columns) > 1 and (_rises(values) or _rises(-values))):
+        elif named_time or (len(columns) > 1 and (rises(values) or rises(-values))):
             if named_time or not names.is_counter(column.name):
                 found.times.append(column)
         elif np.isfinite(values).any():
@@ -125,7 +116,9 @@ def _unpacked(table: _Sorted) -> _Sorted:
     """The table with one row per sample, if it had one per packet."""
 
     def may_be_sample(column: Column) -> bool:
-        return column.role == "unknown" and names.role(column.name, column.unit) != "other"
+        return (
+            column.role in ("unknown", "likely") and names.role(column.name, column.unit) != "other"
+        )
 
     parts = [column for column in table.signals if may_be_sample(column)]
     if not (all(part.name[-1:].isdigit() or not part.name for part in parts) and _is_packed(parts)):
@@ -139,27 +132,63 @@ def _unpacked(table: _Sorted) -> _Sorted:
         [repeated(column) for column in table.times],
         [np.kron(missing * len(parts), np.eye(len(parts))[0]) for missing in table.counters],
         [lead, *(repeated(column) for column in table.signals if not may_be_sample(column))],
+        table.rate,
     )
 
 
-def _role(column: Column, alone: bool) -> Role:
-    unsaid = column.role == names.role(column.name, column.unit) == "unknown"
-    doubtful = unsaid and not alone and column.unit not in names.MILLIVOLTS
-    return "other" if doubtful and _is_status(column.values) else column.role
+def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) -> Channel:
+    """``places`` are the rows' sample numbers, if any sample is skipped."""
+    values, role = column.values, column.role
+    said = role if role != "unknown" else names.role(column.name, column.unit)
+    known = np.isfinite(values)
+    if said != "other" and not alone and 50 <= known.sum() < 0.75 * len(values):
+        # Beside a faster channel, a lead has blank cells between its samples.
+        own = np.flatnonzero(known) if places is None else places[known]
+        steps = np.diff(own)
+        if 1 < (stride := int(np.gcd.reduce(steps))) <= fs / 20 or 1 < stride <= 20:
+            values, places, fs = values[known], own // stride, fs / stride
+        elif said == "ecg" and np.mean(steps > 1) > 0.3:
+            raise FileError(
+                f"column {column.name} has blank cells between its samples, at no fixed step. "
+                "Export it alone, with its own time column."
+            )
+    if said == "unknown" and not alone and column.unit not in names.MILLIVOLTS:
+        role = "other" if _is_status(values) else role
+    samples: Samples = values if places is None else scattered(values, places)
+    return Channel(column.name, column.unit, fs, samples, role)
 
 
-def to_channels(columns: list[Column], given: float | None, stated: float | None) -> list[Channel]:
+def _check_filled(signals: list[Column]) -> None:
+    empty = [
+        column.name
+        for column in signals
+        if names.role(column.name, column.unit) == "ecg" and not np.isfinite(column.values).any()
+    ]
+    if empty and not all(column.name for column in signals):
+        raise FileError(
+            f"lead {empty[0]} has no samples, and another column has no heading: the columns "
+            "seem to have shifted. Use the original export, or move the heading over its numbers."
+        )
+
+
+def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
     """The signal columns, with dropouts as NaN. Clocks and counters are used up."""
     table = _unpacked(_sort(columns))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    measured, positions = _timing(table.times, table.counters, ignore_disorder=given is not None)
-    fs = choose_rate(given, stated, measured)
-    channels = []
-    for column in table.signals:
-        samples: Samples = column.values
-        if positions is not None and positions[-1] + 1 != len(positions):
-            samples = scattered(samples, positions)
-        role = _role(column, alone=len(table.signals) == 1)
-        channels.append(Channel(column.name, column.unit, fs, samples, role))
-    return channels
+    _check_filled(table.signals)
+    measured, places = _timing(table.times, table.counters, ignore_disorder=rate_given)
+    if places is not None and places[-1] + 1 == len(places):
+        places = None
+    stated = table.rate if stated is None else stated
+    fs = stated or measured or 1.0
+    channels = [_channel(c, places, fs, alone=len(table.signals) == 1) for c in table.signals]
+    if stated and measured and not rate_given and rates.differ(stated, measured):
+        # The header may give the rate of a lead that fills only some of the rows.
+        if all(rates.differ(stated, c.fs / stated * measured) for c in channels):
+            warn(f"Using the header, {stated:g} Hz, although the time column says {measured:g} Hz.")
+        else:
+            channels = [replace(c, fs=c.fs / stated * measured) for c in channels]
+    starts = (clock.unix_time(column.values[0]) for column in table.times)
+    source = "the header" if stated else "the time column" if measured else ""
+    return Contents(channels, start=next(filter(None, starts), None), rate_from=source)

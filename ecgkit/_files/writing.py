@@ -1,18 +1,21 @@
 """``write``: a recording to a file, whole or not at all."""
 
 import os
+from collections import defaultdict
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from ecgkit._files.channels import Channel, Contents, FileError, Role
+from ecgkit._files import csv_events, wfdb_annotations
+from ecgkit._files.channels import Channel, Contents, FileError, Role, warn
 from ecgkit._utils import atomic
 from ecgkit._utils.recording import Recording
 
 _WRITERS = {
     ".csv": ("csv_writer", "write"),
     ".edf": ("edf_writer", "write"),
-    ".hea": ("wfdb_files", "write"),
-    ".dat": ("wfdb_files", "write"),
+    ".hea": ("wfdb_writer", "write"),
+    ".dat": ("wfdb_writer", "write"),
     ".npy": ("arrays", "write_npy"),
     ".npz": ("arrays", "write_npz"),
 }
@@ -40,23 +43,34 @@ def refuse_existing(paths: list[Path]) -> None:
             )
 
 
-def write_channels(path: Path, channels: list[Channel]) -> None:
-    main = files(path)[0]
-    module, function = _WRITERS[path.suffix.lower()]
-    try:
-        with atomic.replacing(main) as draft:
-            getattr(import_module(f"ecgkit._files.{module}"), function)(draft, channels)
-    except FileError as error:
-        raise FileError(f"{path.name}: {error}") from None
-
-
 def event_files(path: Path, contents: Contents) -> list[Path]:
     """The further files that the events make, beside those of :func:`files`."""
-    return []
+    main = files(path)[0]
+    if main.suffix == ".hea":
+        return [
+            main.with_suffix(f".{end}") for end in wfdb_annotations.by_extension(contents.events)
+        ]
+    noted = main.suffix.lower() == ".csv" and (contents.events or contents.start)
+    return [csv_events.file_of(main)] if noted else []
 
 
 def write_contents(path: Path, contents: Contents) -> None:
-    write_channels(path, contents.channels)
+    main, own = files(path)[0], event_files(path, contents)
+    module, function = _WRITERS[path.suffix.lower()]
+    try:
+        with atomic.replacing(main) as draft:
+            getattr(import_module(f"ecgkit._files.{module}"), function)(draft, contents)
+    except FileError as error:
+        raise FileError(f"{path.name}: {error}") from None
+    # What belonged to the file that was replaced would now be read as part of this one.
+    if main.suffix.lower() == ".csv" and not own and csv_events.is_ours(csv_events.file_of(main)):
+        csv_events.file_of(main).unlink()
+    for file in wfdb_annotations.files(main, own) if main.suffix == ".hea" else ():
+        warn(f"{file.name} was there before, and will be read as annotations of {main.name}.")
+
+
+def write_channels(path: Path, channels: list[Channel]) -> None:
+    write_contents(path, Contents(channels))
 
 
 def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:
@@ -65,10 +79,28 @@ def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:
     return channels + [c for other in recording.others for c in channels_of(other, "other")]
 
 
-def write(path: str | os.PathLike[str], recording: Recording, *, force: bool = False) -> None:
+def _in_order(channels: list[Channel], order: Sequence[str]) -> list[Channel]:
+    """The other channels put back among the leads, which stay in the order of the signal."""
+    places: dict[str, list[int]] = defaultdict(list)
+    for place, name in enumerate(order):
+        places[name].append(place)
+    if any(channel.name not in places for channel in channels if channel.role == "ecg"):
+        return channels
+    ordered = sorted(channels, key=lambda c: (places[c.name] or [len(order)]).pop(0))
+    return Contents(ordered).with_leads(Contents(channels).leads).channels
+
+
+def write(
+    path: str | os.PathLike[str],
+    recording: Recording,
+    *,
+    force: bool = False,
+    keep_start: bool = False,
+) -> None:
     """Write a recording as ``.csv``, ``.edf`` (EDF+), ``.hea`` (WFDB), ``.npy`` or ``.npz``.
 
-    Rate, names, units, gaps and other channels are kept. The file appears whole or not at all,
+    Rate, names, units, gaps, events and other channels are kept. The start time, which can
+    identify a patient, is kept only with ``keep_start``. The file appears whole or not at all,
     and replaces an existing one only with ``force``.
     """
     if not isinstance(recording, Recording):
@@ -77,7 +109,9 @@ def write(path: str | os.PathLike[str], recording: Recording, *, force: bool = F
             "Wrap an array as ecgkit.Recording(signal, fs)."
         )
     file = Path(path).expanduser()
-    targets = files(file)
+    channels = _in_order(channels_of(recording), recording.order)
+    contents = Contents(channels, recording.events, recording.start if keep_start else None)
+    targets = files(file) + event_files(file, contents)
     if not force:
         refuse_existing(targets)
-    write_channels(file, channels_of(recording))
+    write_contents(file, contents)

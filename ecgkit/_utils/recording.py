@@ -14,14 +14,15 @@ from ecgkit._utils.checks import number
 class Event(NamedTuple):
     """Something that happened ``onset`` seconds after the first sample.
 
-    ``wfdb`` is set for a WFDB annotation, whose ``text`` is its symbol and then its note:
-    the file's extension, and the annotation's subtype, channel and number.
+    The ``text`` of a WFDB annotation is its symbol and then its note. ``wfdb`` holds the rest, so
+    that it is written as it was: the file's extension, then its code, subtype, channel, number,
+    and the NULs that end the note.
     """
 
     onset: float
     duration: float
     text: str
-    wfdb: tuple[str, int, int, int] | None = None
+    wfdb: tuple[str, int, int, int, int, int] | None = None
 
 
 def _event(given: Sequence) -> Event:

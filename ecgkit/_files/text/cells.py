@@ -3,6 +3,8 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -18,6 +20,7 @@ _MISSING = {
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d{3})*([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I | re.A)
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?", re.A)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}", re.A)
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?)", re.A)
 _AROUND_CLOCK = re.compile(r"[\s\[\]TZ_,]*([ap]m|utc|gmt)?\s*([+-]\d\d:?\d\d)?", re.I)
 _WITH_UNIT = re.compile(r"(?<=\d)\s*[muμ]?V$")
 _LABELLED = re.compile(r"^[A-Za-z]\w{0,15}\s*[:=]\s*(?=[+-]?\d)")  # An Arduino's "ECG:512"
@@ -35,6 +38,27 @@ def kind(cell: str) -> Kind:
         return "number"
     rest, found = _CLOCK.subn("", _DATE.sub("", cell, 1), 1)
     return "clock" if found and _AROUND_CLOCK.fullmatch(rest) else "text"
+
+
+def listed(cell: str) -> np.ndarray | None:
+    """The numbers of a cell that lists several, such as ``[-36,-61,-19]``."""
+    inside = cell.strip(" \t\"'")
+    bracketed = inside[:1] in "[{" and inside[-1:] in "]}"
+    if len(inside) < 200 and not bracketed:
+        return None
+    try:
+        values = np.array(re.split(r"[,;\s]+", inside.strip("[]{} ").replace("null", "nan")), float)
+    except ValueError:
+        return None
+    return values if len(values) > 1 else None
+
+
+def moment(text: str) -> datetime | None:
+    """The date and time in a text, if they are in ISO order, which has one reading only."""
+    if found := _MOMENT.search(text[:200]):
+        with suppress(ValueError):
+            return datetime.fromisoformat(found[1].replace(",", "."))
+    return None
 
 
 def unit_in(cell: str) -> str:

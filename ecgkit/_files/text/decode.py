@@ -28,7 +28,7 @@ def _as_legacy(error: Any) -> tuple[str, int]:
 codecs.register_error("ecgkit-legacy", _as_legacy)
 
 
-def _text(raw: bytes) -> str:
+def _decoded(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
@@ -38,17 +38,22 @@ def _text(raw: bytes) -> str:
     return raw.replace(b"\xe6V", b"\xb5V").decode("utf-8", "ecgkit-legacy")  # \xe6 is DOS's µ.
 
 
+def text(raw: bytes) -> str:
+    """The file's characters, whatever its encoding."""
+    return _decoded(raw).lstrip("\ufeff").rstrip("\x00\x1a")
+
+
 def lines(raw: bytes) -> list[str]:
     """The file's lines, whatever its encoding and line ends."""
-    text = _text(raw).rstrip("\x00\x1a")
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > 0.02 * len(text[:4096]):
+    found = text(raw)
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", found[:4096])) > 0.02 * len(found[:4096]):
         raise FileError(
             "it is neither text nor a format that ecgkit knows. Export it as CSV, EDF or WFDB."
         )
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
+    if not found.isascii():
+        found = unicodedata.normalize("NFKC", found.translate(_PLAIN))
     return (
-        text.replace("\x00", "?")
+        found.replace("\x00", "?")
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace("\r", "\n")

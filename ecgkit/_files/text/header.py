@@ -7,9 +7,10 @@ and the labels of a row that is plainly the table's header.
 import json
 import re
 from dataclasses import dataclass, replace
+from datetime import datetime
 
-from ecgkit._files import names
-from ecgkit._files.channels import FileError, Role
+from ecgkit._files import names, rates
+from ecgkit._files.channels import Role
 from ecgkit._files.text import cells, layout
 
 _HERTZ = (
@@ -24,6 +25,10 @@ _RATE_KEY = (
 _INTERVAL_KEY = r"(?:sampl\w*[\s_-]*(?:interval|period)|^\W*(?:interval|delta[\s_]?[tx]|dt)\b)"
 _BETWEEN = r"[\s\"':=,;|]*(?:[(\[]([^)\]]*)[)\]])?[\s\"':=,;|]*(?:of |is )?"
 _NOT_A_RATE = r"filt|notch|mains|netz|pass|band|cut|line|heart|puls|acc|gyr|ppg|resp"
+_LIST_KEY = re.compile(
+    r"(?i)\W*(?:(units?)|labels?|(?:channel|lead|signal|column)(?:s|[ _]?(?:name|title|label)s?))"
+    r"\s*[:=]+"
+)
 _TAG = re.compile(r"\s*\[(not )?ECG\]$")
 
 
@@ -61,11 +66,12 @@ def stated_rate(lines: list[str], lenient: bool) -> float | None:
                 # Under a key that we cannot read, 50 or 60 Hz may well be the mains.
                 if value > 60:
                     unkeyed.add(value)
-    rates = for_ecg or keyed or unkeyed
-    if len(rates) > 1 and not lenient:
-        listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
-        raise FileError(f"its header names {listed} Hz. Pass --fs (fs= in Python) with the ECG's.")
-    return rates.pop() if len(rates) == 1 else None
+    return rates.single(for_ecg or keyed or unkeyed, lenient)
+
+
+def start(lines: list[str]) -> datetime | None:
+    keyed = (line for line in lines if re.search(r"(?i)record|start|aufzeichn|^\W*date\W*\d", line))
+    return next(filter(None, map(cells.moment, keyed)), None)
 
 
 def _from_json(lines: list[str], width: int) -> list[Label] | None:
@@ -74,7 +80,7 @@ def _from_json(lines: list[str], width: int) -> list[Label] | None:
         try:
             devices = list(json.loads(line[line.index("{") :]).values())
             labels = []
-            for device in devices:
+            for device in sorted(devices, key=lambda device: device.get("position", 0)):
                 ports = device["column"][-len(device["sensor"]) :]
                 sensors = dict(zip(ports, device["sensor"], strict=True))
                 for column in device["column"]:
@@ -90,6 +96,22 @@ def _from_json(lines: list[str], width: int) -> list[Label] | None:
         if len(labels) == width:
             return labels
     return None
+
+
+def _from_lists(lines: list[str], width: int) -> list[Label] | None:
+    """Labels from lines such as ``# Labels:= PCG  ECG`` and ``Units: V, mV``."""
+    found: dict[str, list[str]] = {}
+    for line in lines:
+        if key := _LIST_KEY.match(line):
+            rest = line[key.end() :].strip(' \t,;[]"')
+            listed = re.split(r"\s*[,;\t]\s*", rest)
+            listed = [*map(cells.bare, listed if len(listed) > 1 or width == 1 else rest.split())]
+            if len(listed) in (width, width - 1) and not all(map(str.isdecimal, listed)):
+                # The list may leave out a first column of time.
+                found["units" if key[1] else "names"] = [""] * (width - len(listed)) + listed
+    if "names" not in found or (width == 1 and not names.is_bare_label(found["names"][0])):
+        return None
+    return [*map(_label, found["names"], found.get("units", [""] * width))]
 
 
 def _cells_of(line: str, delimiter: str, width: int) -> list[str]:
@@ -126,18 +148,7 @@ def _is_header(row: list[str], width: int) -> bool:
         )
 
     if width == 1:
-        if re.search("[:=]", "".join(row)):
-            return False
-        # A lone label may be a title, and a title may name the patient: "ECG of <name>".
-        short = re.fullmatch(
-            r"(?i)(raw|lead|e[ck]g|[\W_]|\d|i|av[rlf]|v|ml|signal|value|data)*",
-            names.split_unit(row[0])[0],
-        )
-        return len(row) == 1 and (
-            bool(short)
-            or (names.is_generic(row[0]) and bool(row[0]))
-            or names.role(row[0]) == "other"
-        )
+        return len(row) == 1 and not re.search("[:=]", row[0]) and names.is_bare_label(row[0])
     if width == 2 and len(row) == 2:
         return not names.is_personal(row[0]) and (familiar(row[0]) or familiar(row[1]))
     return sum(map(names.is_personal, row)) == 0 or sum(map(familiar, row)) >= 2
@@ -147,17 +158,17 @@ def _label(cell: str, unit_cell: str) -> Label:
     tag = _TAG.search(cell)
     name, unit = names.split_unit(_TAG.sub("", cell))
     role: Role = "unknown" if not tag else "other" if tag[1] else "ecg"
-    return Label(re.sub(r";'(?=\s*[=+\-@])", ";", name), unit or names.unit(unit_cell), role)
+    return Label(names.unescaped(name), unit or names.unit(unit_cell), role)
 
 
 def _from_keys(lines: list[str]) -> Label:
     """A lead and a unit from ``key,value`` lines, in any language: only the values are read."""
     name = unit = ""
     for line in lines:
-        parts = layout.trimmed(re.split(r"\s*[,;:=\t]\s*", line.replace('"', "").strip()))
+        parts = layout.trimmed(re.split(r"\s*(?::=|[,;:=\t])\s*", line.replace('"', "").strip()))
         if len(parts) < 2:
             continue
-        if (found := names.known_unit(parts[1])) in names.MILLIVOLTS:
+        if (found := names.known_unit(parts[1])) in names.MILLIVOLTS and parts[0].lower() != "lead":
             unit = found or ""
         elif parts[0].lower() == "lead" or (parts[0] and parts[0].lower() in parts[1].lower()):
             lead = re.search(r"(?<![A-Za-z])(I{1,3}|aV[RLF]|V[1-6])(?![A-Za-z])", parts[1])
@@ -169,7 +180,8 @@ def labels(above: list[str], delimiter: str, width: int) -> tuple[list[Label], f
     """A label for each column, and the rate if the unit row gives a sample interval."""
     if described := _from_json(above, width):
         return described, None
-    rows = [_cells_of(line, delimiter, width) for line in above if not layout.is_blank(line)]
+    plain = [line for line in above if not layout.is_blank(line) and not _LIST_KEY.match(line)]
+    rows = [_cells_of(line, delimiter, width) for line in plain]
     rows = [row for row in rows if any(re.search(r"[^\s=*#_-]", cell) for cell in row)][-4:]
     units: list[str] = []
     found: list[Label] = []
@@ -189,7 +201,11 @@ def labels(above: list[str], delimiter: str, width: int) -> tuple[list[Label], f
             ]
         else:
             break
-    found = found or [Label(unit=names.unit(unit)) for unit in (units + [""] * width)[:width]]
+    found = (
+        found
+        or _from_lists(above, width)
+        or [Label(unit=names.unit(unit)) for unit in (units + [""] * width)[:width]]
+    )
     general = _from_keys(above)
     for index, label in enumerate(found):
         # Of several columns, the first may be time or a counter without saying so.

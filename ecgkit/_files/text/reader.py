@@ -1,23 +1,16 @@
-"""Delimited text and spreadsheets, from lines to channels."""
+"""Delimited text, from lines to channels."""
 
+import csv
 import re
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
-import numpy as np
+from ecgkit._files import csv_events, json_files, kinds, names, table, variables
+from ecgkit._files.channels import Contents, FileError, check_whole
+from ecgkit._files.text import cells, columns, decode, header, labs, layout
 
-from ecgkit._files import names, table
-from ecgkit._files.channels import Channel, FileError, check_whole, warn
-from ecgkit._files.text import cells, decode, header, layout
-
-_ROWS_AT_ONCE = 200_000
-_MOST_DAMAGE = 0.05  # The share of unreadable cells in a column that may become NaN.
-_EMPTY_ROWS_IN_A_GAP = 5
+_LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
 
 
 def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
@@ -50,92 +43,70 @@ def _transposed(lines: list[str], delimiter: str) -> list[str]:
     return lines[: is_wide.index(True)] + ["\t".join(row) + "\t" for row in zip(*wide, strict=True)]
 
 
-def _rows(
-    lines: list[str], body: layout.Body, width: int, notes: Counter[str]
-) -> Iterator[list[str]]:
-    """The body's rows, all ``width`` cells wide. A garbled row becomes a missing sample."""
-    usual, missing = len(body.kinds), [""] * width
-    repeated = {line for line in lines[: body.start] if re.search(r"[^\W\d]", line)}
-    empty = 0
-    for index in range(body.start, body.stop):
-        line = lines[index]
-        plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Spares most lines the slower checks.
-        if not plainly_data and layout.is_blank(line):
-            # A few empty rows are spacing. A long run of them is a table's missing values.
-            empty += bool(line.strip(" ")) or usual == 1
-            continue
-        if not plainly_data and (layout.is_comment(line) or line in repeated):
-            continue
-        if empty >= _EMPTY_ROWS_IN_A_GAP:
-            yield from [missing] * empty
-        notes["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
-        empty = 0
-        row = layout.split(line, body.delimiter)
-        if len(row) > width:
-            row = row[:width] + layout.trimmed(row[width:])
-            if all(cells.kind(cell) != "number" for cell in row[width:]):
-                row = row[:width]
-        if not usual <= len(row) <= width:
-            if line.strip() != "!":
-                notes["ragged"] += 1
-                notes["first ragged"] = notes["first ragged"] or index + 1
-            row = missing
-        yield row + missing[len(row) :]
+def _listed(lines: list[str], fs: float | None) -> Contents | None:
+    """A table whose rows each hold a list of samples in one cell, as Withings and Fitbit write."""
+    filled = [line for line in lines if not layout.is_blank(line) and not layout.is_comment(line)]
+    at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
+    if not at or not (delimiter := next((d for d in "\t;," if d in filled[at - 1]), "")):
+        return None
+    keys, records = layout.split(filled[at - 1], delimiter), []
+    for line in filled[at:]:
+        # The lists may hold the delimiter unquoted, and are too long for the csv module.
+        lists = iter(_LIST.findall(line))
+        row = next(csv.reader([_LIST.sub("\x01", line)], delimiter=delimiter))
+        values = [cells.listed(next(lists)) if "\x01" in cell else cell for cell in row]
+        if "\x01" not in "".join(row):
+            raise FileError(
+                f"its data row {len(records) + 1} holds no whole list of samples. Use the "
+                "original export: a spreadsheet cuts long cells short."
+            )
+        records.append(dict(zip(map(cells.bare, keys), values, strict=False)))
+    return variables.to_contents(records, fs)
 
 
-def _columns(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[table.Column]:
-    kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
-    parts: list[list] = [[] for _ in labels]
-    unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
-    notes: Counter[str] = Counter()
-    rows = _rows(lines, body, len(labels), notes)
-    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
-        count += len(chunk)
-        for index, column in enumerate(zip(*chunk, strict=True)):
-            if kinds[index] == "clock":
-                parts[index] += column
-            elif kinds[index] != "text":
-                values, bad = cells.numbers(column, index, marks)
-                parts[index].append(values)
-                unreadable[index] += bad
-    if notes["ragged"]:
-        problem = (
-            f"{notes['ragged']} rows, from line {notes['first ragged']} on, "
-            f"do not have {len(body.kinds)} cells"
-        )
-        if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
-            raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
-        warn(f"{problem}. They count as missing samples.")
-    columns = []
-    for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
-        if kind == "clock":
-            columns.append(table.Column("time", "s", cells.seconds(parts[index])))
-        elif kind == "number" or (kind == "missing" and label.name and not unreadable[index]):
-            if unreadable[index] > _MOST_DAMAGE * count:
-                if names.role(label.name) == "other":
-                    continue
-                raise FileError(
-                    f"{unreadable[index]} cells of column {index + 1} are not numbers. "
-                    "Take the text out, or leave those cells empty."
-                )
-            if unreadable[index]:
-                warn(
-                    f"{unreadable[index]} cells of column {index + 1} are not "
-                    "numbers. They count as missing."
-                )
-            values = np.concatenate(parts[index])
-            values[np.isinf(values)] = np.nan
-            columns.append(table.Column(label.name, label.unit, values, label.role))
-    timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
-    if 0 < notes["empty"] < count / 2 and not timed:
-        warn(
-            f"{notes['empty']} empty rows were skipped. If they are "
-            "missing samples, write NaN there."
-        )
-    return columns
+def _as_json(lines: list[str], fs: float | None) -> Contents | None:
+    """A bare list, which only parsing tells from a table whose first cell has brackets."""
+    opens = next((line.lstrip()[:1] for line in lines if line.strip()), "") == "["
+    stored = json_files.parsed("\n".join(lines)) if opens else None
+    return None if stored is None else variables.to_contents(stored, fs)
 
 
-def _from_lines(lines: list[str], fs: float | None) -> list[Channel]:
+def _text_columns(
+    probe: list[str], body: layout.Body, labels: list[header.Label]
+) -> dict[int, set[str]]:
+    """The distinct cells of each column of text."""
+    rows = [layout.split(line, body.delimiter) for line in probe]
+    return {
+        index: {cells.bare(row[index]) for row in rows if len(row) >= len(body.kinds)}
+        - {"", labels[index].name}
+        for index, kind in enumerate(body.kinds)
+        if kind == "text"
+    }
+
+
+def _with_text_columns(
+    labels: list[header.Label], texts: dict[int, set[str]]
+) -> list[header.Label]:
+    """The labels, with the unit that a column states. Leads that take turns in it are refused."""
+    for index, found in texts.items():
+        roles = {names.role(text) for text in found}
+        keyed = re.fullmatch(r"(?i)lead|channel|sensor", labels[index].name)
+        if len(found) > 1 and (keyed or ("ecg" in roles and "unknown" not in roles)):
+            raise FileError(
+                f"its column {index + 1} shows that the rows belong to several channels. "
+                "Save it with a column for each channel."
+            )
+        if (
+            index
+            and len(found) == 1
+            and (unit := names.unit(min(found))) in names.MILLIVOLTS
+            and (unit != "V" or "unit" in labels[index].name.lower())
+        ):
+            labels[index - 1] = replace(labels[index - 1], unit=labels[index - 1].unit or unit)
+    return labels
+
+
+def _as_table(lines: list[str], fs: float | None) -> Contents:
     lines, inline_names = _normalised(lines)
     if not (probe := layout.sample(lines)):
         raise FileError("it holds no samples.")
@@ -160,37 +131,24 @@ def _from_lines(lines: list[str], fs: float | None) -> list[Channel]:
             labels[index], unit=labels[index].unit or names.unit(cells.unit_in(cell))
         )
     stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
-    return table.to_channels(_columns(lines, body, labels), fs, stated)
+    labels = _with_text_columns(
+        labels, _text_columns(lines[body.start : body.stop][:64] + probe[-100:-10], body, labels)
+    )
+    contents = table.to_contents(columns.read(lines, body, labels), stated, fs is not None)
+    return replace(
+        contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start
+    )
 
 
-def read_text(path: Path, fs: float | None) -> list[Channel]:
+def from_lines(lines: list[str], fs: float | None) -> Contents:
+    special = (read(lines, fs) for read in (labs.labchart, labs.biopac, _as_json, _listed))
+    return next(filter(None, special), None) or _as_table(lines, fs)
+
+
+def read_text(path: Path, fs: float | None) -> Contents:
     check_whole(path.stat().st_size, "text")
-    return _from_lines(decode.lines(path.read_bytes()), fs)
-
-
-def read_xlsx(path: Path, fs: float | None) -> list[Channel]:
-    """The sheet with the most rows, read like text."""
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        check_whole(sum(member.file_size for member in archive.infolist()), "a spreadsheet")
-    with (
-        path.open("rb") as file,
-        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
-    ):
-        sheets = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # The stored ones may be wrong.
-            sheets.append(
-                [
-                    "\t".join("" if cell is None else re.sub(r"\s", " ", str(cell)) for cell in row)
-                    + "\t"
-                    for row in sheet.iter_rows(values_only=True)
-                ]
-            )
-    longest = max(sheets, key=len)
-    if sum(len(sheet) > max(len(longest) / 10, 100) for sheet in sheets) > 1:
-        raise FileError(
-            "several of its sheets hold data. Save the ECG's sheet as a file of its own."
-        )
-    return _from_lines(decode.lines("\n".join(longest).encode()), fs)
+    contents = from_lines(decode.lines(path.read_bytes()), fs)
+    for file in kinds.files(path)[1:]:
+        events, start = csv_events.read(file)
+        contents = replace(contents, events=events, start=start)
+    return contents

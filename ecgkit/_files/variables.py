@@ -1,0 +1,257 @@
+"""Finding the ECG, and its rate, names and units, among the variables of a file.
+
+MATLAB, NumPy and JSON files have no fixed layout. A setting describes the signals that it is
+stored nearest to, so ``ppg.fs`` is never the rate of ``ecg.data``.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from ecgkit._files import blocks, names, nested, rates, table
+from ecgkit._files.channels import Channel, Contents, FileError, Role
+from ecgkit._files.nested import Variable
+from ecgkit._files.text import cells
+
+_SIGNAL = re.compile(r"val(ues?)?|sig(nals?)?|p_signal|data|samples|x|y|waveform\w*|arr_\d+|\d*")
+_LEAD_KEY = re.compile(
+    r"(leads?|channels?|chan|ch|sig(nal)?|col(umn)?s?) ?(names?|labels?)?|labels"
+)
+_NAME_KEY = re.compile(r"(lead |channel |signal )?(names?|label|titles?|desc\w*|type|id)")
+_UNIT_KEY = re.compile(r"((e[ck]g|signal|sig|amplitude|data|lead|channel|physical) )?units?")
+_INTERVAL_KEY = re.compile(r"isi|dt|ts|(sampl\w* ?)?interval|sampl\w* ?(period|time)")
+_GAIN_KEY = re.compile(r".*(gain|scal(e|ing)|factor|resolution).*")
+
+
+def by_sample(array: np.ndarray, most_columns: int = table.MAX_COLUMNS) -> np.ndarray:
+    """Samples x channels, whichever way round it was stored."""
+    array = np.squeeze(array)
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
+        raise FileError(
+            f"it holds a {array.dtype.name} array of shape {array.shape}, not a recording. "
+            "Save real numbers, as samples x leads."
+        )
+    array = array.reshape(len(array), -1)
+    array = array.T if array.shape[1] > len(array) else array
+    if array.shape[1] > most_columns:
+        raise FileError(
+            f"it holds a table of shape {array.shape}, such as cut beats, not a continuous "
+            "recording. Save the recording as samples x leads."
+        )
+    return array
+
+
+def _is_plain(key: str) -> bool:
+    return bool(_SIGNAL.fullmatch(names.split_unit(key)[0].lower()))
+
+
+def _count(signal: Variable) -> int:
+    return min(signal.value.shape) if signal.value.ndim == 2 else 1
+
+
+class _Described:
+    """A signal, with the settings that may be about it, nearest first."""
+
+    def __init__(
+        self, signal: Variable, variables: list[Variable], owners: set[tuple[str, ...]]
+    ) -> None:
+        self.signal, self.length = signal, max(signal.value.shape)
+        levels: dict[int, list[Variable]] = {}
+        for setting in variables:
+            if setting.value.size > max(_count(signal), nested.SHORTEST):
+                continue
+            pairs = zip(setting.path[:-1], signal.path, strict=False)
+            shared = len([*takewhile(lambda pair: pair[0] == pair[1], pairs)])
+            aside = setting.path[shared:-1]
+            if not aside or not (
+                setting.path[:-1] in owners or any(_is_other_sensor(key) for key in aside)
+            ):
+                levels.setdefault(shared, []).append(setting)
+        self._levels = [levels[shared] for shared in sorted(levels, reverse=True)]
+        self.labels = self._labels()
+
+    def _texts(self, key: re.Pattern[str]) -> Iterator[list[str]]:
+        for setting in (setting for level in self._levels for setting in level):
+            if setting.value.dtype.kind == "U" and key.fullmatch(names.words_of(setting.key)):
+                texts = [text.strip() for text in setting.value.ravel().tolist()]
+                listed = len(texts) == 1 and _count(self.signal) > 1
+                yield re.split(r"\s*[,;\t]\s*", texts[0]) if listed else texts
+
+    def _labels(self) -> list[str]:
+        count = _count(self.signal)
+        stated = (texts for texts in self._texts(_LEAD_KEY) if len(texts) == count)
+        # Under any other key, a text may as well be the patient's name.
+        recognised = (
+            texts
+            for texts in self._texts(_NAME_KEY if count == 1 else re.compile(".*"))
+            if len(texts) == count
+            and any(names.role(text) != "unknown" for text in texts)
+            and (count > 1 or names.is_bare_label(texts[0]))
+        )
+        return next(stated, None) or next(recognised, [""] * count)
+
+    def units(self) -> list[str]:
+        count, stored_whole = _count(self.signal), not (self.signal.value[..., :1000] % 1 > 0).any()
+        for setting in (setting for level in self._levels for setting in level):
+            gain = setting.numeric and _GAIN_KEY.fullmatch(names.words_of(setting.key))
+            if gain and stored_whole and (setting.value != 1).any():
+                return [""] * count  # The stated unit is that of the samples once they are scaled.
+        found = next((texts for texts in self._texts(_UNIT_KEY) if len(texts) in (1, count)), [""])
+        return [names.unit(text) for text in found] * (count // len(found))
+
+    def rate(self, lenient: bool, own_only: bool = False) -> float | None:
+        for level in self._levels:
+            if own_only and (
+                len(self.signal.path) < 3
+                or self.signal.path[:-1] not in {v.path[:-1] for v in level}
+            ):
+                break
+            if stated := [*_stated_rates(level)]:
+                return rates.among(stated, lenient)
+        return None
+
+    def title(self) -> str:
+        """Its key, or that of the struct around it if that says what it is and the key does not."""
+        telling = (key for key in self.signal.path[::-1] if names.role(key) != "unknown")
+        return next(telling, self.signal.key) if _is_plain(self.signal.key) else self.signal.key
+
+    def rank(self) -> int:
+        """How surely it holds the ECG, from 0 (surely not) to 4."""
+        roles = [names.role(label) for label in self.labels]
+        around = [role for key in self.signal.path[::-1] if (role := names.role(key)) != "unknown"]
+        if "ecg" in roles or ("unknown" in roles and names.role(self.title()) == "ecg"):
+            return 4
+        if "unknown" not in roles or around[:1] == ["other"]:
+            return 0
+        return 3 if around else 2 if _is_plain(self.signal.key) else 1
+
+    def columns(self, rank: int, chosen: bool, alone: bool) -> list[table.Column]:
+        """``alone`` if no other variable is chosen, so that the file's labels must be its own."""
+        own = chosen and (alone or len({*self.signal.path[:-1]} & {*map(str, range(64))}) > 0)
+        labels = (
+            self.labels
+            if own or (not chosen and len(self.signal.path) > 2)
+            else [""] * _count(self.signal)
+        )
+        array = by_sample(self.signal.value, 1024 if any(labels) else table.MAX_COLUMNS)
+        name, named_unit = names.split_unit(self.title())
+        units = self.units() if chosen or any(labels) else [""] * len(labels)
+        clocks = [len(labels) > 1 and table.rises(values.astype(float)) for values in array.T]
+        columns = []
+        for index, values in enumerate(array.T):
+            label, unit = names.split_unit(labels[index])
+            unit = unit or named_unit or units[index]
+            role: Role = "other" if not chosen or not rank else "unknown"
+            if clocks[index] and chosen:
+                unit = unit if unit in names.SECONDS else ""
+            elif not label and not (chosen and _is_plain(name)):
+                several = clocks.count(False) > 1
+                label = name + str(clocks[: index + 1].count(False)) * several
+                role = "likely" if role == "unknown" and rank == 4 and several else role
+            columns.append(table.Column(label, unit, values.astype(float), role))
+        return columns
+
+
+def _is_other_sensor(key: str) -> bool:
+    return names.role(key) == "other" and not rates.rank(key)
+
+
+def _stated_rates(settings: list[Variable]) -> Iterator[tuple[str, float]]:
+    texts = {v.key.lower(): str(v.value) for v in settings if v.value.dtype.kind == "U"}
+    for setting in settings:
+        key, unit = names.split_unit(setting.key)
+        if setting.numeric:
+            values = setting.value.ravel().tolist()
+        else:
+            found = re.fullmatch(r"(?i)\s*(\d+\.?\d*) ?(hz)?\s*", str(setting.value)[:40])
+            values = [float(found[1])] if found else []
+        if _INTERVAL_KEY.fullmatch(names.words_of(key)):
+            stated = (
+                texts.get(f"{key.lower()}{end}", "") for end in ("_units", "_unit", "units", "unit")
+            )
+            scale = names.SECONDS.get(unit or names.unit(next(filter(None, stated), "")))
+            # With no unit, only seconds make a step this small.
+            steps = [step * (scale or 1) for step in values if 0 < step * (scale or 1) <= 0.05]
+            yield from (("fs", float(f"{1 / step:.7g}")) for step in steps)
+        elif rates.rank(setting.key):
+            yield from ((setting.key, value) for value in values)
+
+
+def stated_rate(stored: dict[str, Any], lenient: bool) -> float | None:
+    return rates.among(_stated_rates([*nested.flattened(stored, ("",))]), lenient)
+
+
+def _start(variables: list[Variable]) -> datetime | None:
+    stamps = (
+        cells.moment(str(v.value))
+        for v in variables
+        if v.value.size == 1
+        and re.fullmatch(r"(date|(start|record\w*|reading|acquisition).*)", names.words_of(v.key))
+    )
+    return next(filter(None, stamps), None)
+
+
+def to_contents(stored: Any, fs: float | None) -> Contents:
+    try:
+        variables = [*nested.flattened(stored, ("",))]
+    except nested.Several as several:
+        return blocks.in_sequence([to_contents(record, fs) for record in several.records], fs)
+    long = [variable for variable in variables if variable.is_signal]
+    clocks = {
+        (v.path[:-1], v.key): v
+        for v in long
+        if v.value.ndim == 1
+        and (
+            names.is_time(*names.split_unit(v.key))
+            or (names.is_counter(v.key) and table.rises(v.value.astype(float)))
+        )
+        and not (names.says_ecg(v.key) and not table.rises(v.value.astype(float)))
+    }
+    signals = [v for v in long if (v.path[:-1], v.key) not in clocks]
+    if not signals:
+        raise FileError("it holds no numeric signal. Save the ECG as samples x leads.")
+    if len(signals) > 1000 or len(signals) * len(variables) > 10**6:
+        raise FileError(f"it holds {len(signals)} signals. Save the ECG alone, as samples x leads.")
+    owners = {signal.path[:-1] for signal in signals}
+    described = [_Described(signal, variables, owners) for signal in signals]
+    ranks = [item.rank() for item in described]
+    chosen = [item for item, rank in zip(described, ranks, strict=True) if rank == max(ranks)]
+    if len(lengths := sorted({item.length for item in chosen})) > 1:
+        raise FileError(
+            f"several variables, of {lengths[0]:,} and {lengths[-1]:,} samples, could be the ECG. "
+            "Save it alone, or name it ecg."
+        )
+    lenient = fs is not None
+    stated = rates.single(filter(None, (item.rate(lenient) for item in chosen)), lenient)
+
+    homes = [item.signal.path for item in chosen]
+    columns = [
+        table.Column(*names.split_unit(v.key), v.value.astype(float))
+        for (home, _), v in clocks.items()
+        if len(v.value) == lengths[0]
+        and (home not in owners or any(path[: len(home)] == home for path in homes))
+    ]
+    beside: list[Channel] = []
+    for item, rank in zip(described, ranks, strict=True):
+        if item not in chosen and (
+            item.signal.value.ndim > 2 or _count(item.signal) > table.MAX_COLUMNS
+        ):
+            continue
+        apart = item not in chosen and item.signal.path[:-1] not in {path[:-1] for path in homes}
+        own_rate = item.rate(lenient=True, own_only=True) if apart else None
+        if own_rate and stated and (own_rate, item.length) != (stated, lengths[0]):
+            beside += [
+                Channel(c.name, c.unit, own_rate, c.values, "other")
+                for c in item.columns(rank, False, False)
+            ]
+        elif item.length == lengths[0]:
+            columns += item.columns(rank, item in chosen, len(chosen) == 1)
+    contents = table.to_contents(columns, stated, rate_given=lenient)
+    return replace(
+        contents, channels=contents.channels + beside, start=contents.start or _start(variables)
+    )
