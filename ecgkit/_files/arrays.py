@@ -82,7 +82,7 @@ def _is_current(note: notes.Note, stored: dict[str, np.ndarray]) -> bool:
         "leads": [lead["name"] for lead in leads],
         "units": [lead["unit"] for lead in leads],
     }
-    shapes = {"signal": (leads[0]["samples"], len(leads))}
+    shapes: dict[str, tuple[int, ...]] = {"signal": (leads[0]["samples"], len(leads))}
     others = note["channels"][len(leads) :]
     shapes |= {f"other_{index}": (entry["samples"],) for index, entry in enumerate(others)}
     return all(

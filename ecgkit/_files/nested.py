@@ -62,7 +62,7 @@ def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable
     keys = [*dict.fromkeys(key for record in records for key in record)]
     if len(keys) > 1000:
         return
-    fields = {key: [record.get(key) for record in records] for key in keys}
+    fields: dict[Any, list[Any]] = {key: [record.get(key) for record in records] for key in keys}
     lists = [
         key
         for key, values in fields.items()

@@ -30,7 +30,8 @@ def _table(
     rows: list[str], delimiter: str, labels: list[Label], skipped: int
 ) -> list[table.Column]:
     """The labelled columns, which follow ``skipped`` others."""
-    kinds: list[cells.Kind] = ["text"] * skipped + ["number"] * len(labels)  # type: ignore[list-item]
+    kinds: list[cells.Kind] = ["text" for _ in range(skipped)]
+    kinds += ["number" for _ in labels]
     body = layout.Body(delimiter, kinds, 0, len(rows))
     return columns.read(rows, body, [Label()] * skipped + labels)
 

@@ -49,7 +49,7 @@ def _listed(lines: list[str], fs: float | None) -> Contents | None:
     at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
     if not at or not (delimiter := next((d for d in "\t;," if d in filled[at - 1]), "")):
         return None
-    keys, records = layout.split(filled[at - 1], delimiter), []
+    keys, records = layout.split(filled[at - 1], delimiter), list[dict]()
     for line in filled[at:]:
         # The lists may hold the delimiter unquoted, and are too long for the csv module.
         lists = iter(_LIST.findall(line))
