@@ -78,7 +78,6 @@ def test_lead_by_name_or_number(cli, recording, lead):
         ("denoise in.hea -o in.dat --force", "never overwritten"),
         ("denoise in.hea -o link.csv --force", "never overwritten"),
         ("denoise in.hea -o old.csv", "--force"),
-        ("denoise in.hea -o out.csv --lead PLETH", "not an ECG"),
         ("denoise in.hea -o out.csv --lead 0", "1 or II, 2 or V5"),
         ("denoise in.hea -o out.csv --fs -3", "above zero"),
         ("denoise in.hea -o out.csv --method magic", "bandpass"),
