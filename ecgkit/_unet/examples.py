@@ -33,12 +33,15 @@ class Lesson:
 
     ``twins`` is the share of windows that come in pairs, alike but for a finding. Losing all of it
     costs ``keeping[i]`` in the loss at ``TWIN_DB[i]`` of noise. ``low_beats`` is the share of the
-    other windows with ectopic beats that may be lower than the rest.
+    other windows with ectopic beats that may be lower than the rest. ``jolts`` is the share of
+    noise that is footfalls, and ``trains`` a further share of findings that are P waves.
     """
 
     twins: float
     keeping: tuple[float, float, float]
     low_beats: float
+    jolts: float = 0
+    trains: float = 0
 
 
 TWIN_DB = (2, 7, 16)
@@ -110,7 +113,8 @@ class Examples:
         arrest = self._vary_rhythm(ecg, truth, not twins, rng)
         raw = np.tile(ecg, (1 + twins, 1))
         if twins and len(peaks := hearts.beats(ecg)) >= 3:
-            raw[1] += findings.draw(ecg, peaks, rng)
+            draw_one = findings.p_waves if _happens(self.lesson.trains, rng) else findings.draw
+            raw[1] += draw_one(ecg, peaks, rng)
         ratio = (hertz / HIGHPASS_HZ) ** 4
         target = _filtered(raw, ratio / (1 + ratio))
         # An asystole has no size of its own to measure noise and errors by.
@@ -129,7 +133,8 @@ class Examples:
             noise += arrest / spread
             snr_db += 8 * arrest.any()  # A real episode is noisy as it is.
         if np.isfinite(snr_db):
-            noise += noises.draw(self.recorded, total, rng) * 10 ** (-snr_db / 20)
+            draw = noises.jolts if _happens(self.lesson.jolts, rng) else noises.draw
+            noise += draw(self.recorded, total, rng) * 10 ** (-snr_db / 20)
         if rng.random() < 0.02:
             noise += noises.bumps(total, rng)
         if rng.random() < 0.03:
@@ -152,6 +157,10 @@ class Examples:
         elif rng.random() < 0.08:
             _spoil_a_moment(noisy[0], truth[0], rng)
         return noisy.astype(np.float32, copy=False), truth
+
+
+def _happens(chance: float, rng: np.random.Generator) -> bool:
+    return chance > 0 and rng.random() < chance
 
 
 def _noise_level(twins: bool, rng: np.random.Generator) -> float:

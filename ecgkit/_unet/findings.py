@@ -113,6 +113,12 @@ def sustained_st_shift(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Genera
     return _placed(plateau, peaks + len(plateau) / 2 + rng.uniform(5, 20), heights, len(ecg))
 
 
+def p_waves(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """P waves that the ventricles ignore: the finding that is most readily taken for noise."""
+    height = hearts.qrs_height(ecg, peaks) * _between(0.05, 0.2, rng) * rng.choice([-1, 1])
+    return wave_train(len(ecg), rng) * height
+
+
 def draw(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One finding, to be added to ``ecg``."""
     kind, length = rng.random(), len(ecg)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.signal.windows import tukey
 
 from ecgkit._utils.resample import random_cut, stretch
 from ecgkit.datasets._quiet import FS
@@ -116,6 +117,34 @@ def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
         limit = noise.std() * rng.uniform(1.2, 2.5)
         noise = np.clip(noise, -limit, limit)
     return noise
+
+
+def jolts(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
+    """Footfalls, each setting off a short swing, over other noise. Unit variance.
+
+    Of all noises they look the most like a second heart, or like flutter.
+    """
+    interval = FS / rng.uniform(1.2, 3.3)
+    time = np.arange(int(FS * rng.uniform(0.3, 0.9))) / FS
+    hertz, peak = np.exp(rng.uniform(np.log(2), np.log(9))), rng.uniform(0.04, 0.15)
+    envelope = (time / peak * np.exp(1 - time / peak)) ** rng.uniform(0.7, 2) * tukey(
+        len(time), 0.1
+    )
+    phase = 2 * np.pi * hertz * time * (1 + rng.uniform(-0.3, 0.1) * time) + rng.uniform(0, 7)
+    shapes = envelope * np.array([np.sin(phase), np.cos(phase), drift(len(time), 2 * hertz, rng)])
+    gaps = interval * (
+        1 + rng.uniform(0.01, 0.08) * rng.standard_normal(int(length / interval) + 4)
+    )
+    steps, unevenness = np.zeros(length + 8 * FS), rng.uniform(0.1, 0.4, 3) * [1, 0.6, 0.6]
+    for start in np.cumsum(gaps).astype(int):
+        steps[start : start + len(time)] += rng.normal([1, 0, 0], unevenness) @ shapes
+    noise = _unit(steps[FS : FS + length])
+    for kind, size in (("bw", 0.5), ("ma", 0.25), ("em", 0.25)):
+        if rng.random() < 0.7:
+            noise += _unit(_recorded(recorded[kind], length, rng)) * rng.lognormal(
+                np.log(size), 0.6
+            )
+    return _unit(noise).astype(np.float32)
 
 
 def bumps(length: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,18 +1,20 @@
 """From a Keras model to the files that ``ecgkit.denoise`` runs."""
 
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import keras
+import numpy as np
 import onnx
 import tensorflow as tf
 import tf2onnx
 
 from ecgkit._denoise import network
 from ecgkit._utils import atomic
-from ecgkit.models import _unet
+from ecgkit.models import _shipped, _unet
 
 # From the judge's scale to a std, of which two cover about 95 % of validation patients' errors.
 SETTINGS = network.Settings(std_factor=1.4)
@@ -56,3 +58,24 @@ def ship(trained: keras.Model, folder: Path) -> None:
         with atomic.replacing(folder / file.name) as draft:
             part.save_weights(draft)
     _to_onnx(judged, folder / network.ONNX_FILE.name)
+
+
+def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
+    """Save a fine-tuned :func:`ecgkit.models.unet` as an ``.onnx`` file, replacing any that is there.
+
+    ``ecgkit.denoise(..., model=path)``, ``ecgkit.Stream`` and ``--model`` run it. It gets the
+    shipped head for ``std`` and "no heartbeat", which suits a network that started from the
+    shipped weights and stayed near them. :meth:`CommonTest.calibration` tells whether it does.
+    """
+    path = Path(path).expanduser()
+    if path.suffix.lower() != ".onnx":
+        raise ValueError(f"path must end in .onnx, got {path.name!r}.")
+    unet, weights = _unet.build(), getattr(model, "get_weights", list)()
+    if [each.shape for each in weights] != [each.shape for each in unet.get_weights()]:
+        raise ValueError(
+            "model is not the U-Net. Build it with ecgkit.models.unet(pretrained=True)."
+        )
+    if not all(np.isfinite(each).all() for each in weights):
+        raise ValueError("model has NaN weights. Train it again, at a lower learning rate.")
+    unet.set_weights(weights)
+    _to_onnx(_shipped.judged(unet), path)
