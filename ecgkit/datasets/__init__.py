@@ -157,9 +157,7 @@ class PhysioNet:
         return Recording(record.p_signal, record.fs, record.sig_name, ["mV"] * record.n_sig)
 
     def _require(self, database: str, files: Iterable[str]) -> None:
-        missing = [file for file in files if not (self.root / database / file).exists()]
-        if missing:
-            _download.fetch(self.root, database, missing)
+        _download.fetch(self.root, database, files)
 
 
 class StandIns(PhysioNet):

@@ -32,7 +32,7 @@ def names(database: str) -> list[str]:
     if database == "qtdb":
         return ["sel100", "sel102", "sel103", "sel116", "sel123", "sel14046", "sel15814"]
     if database == "svdb":
-        return ["800", "802", "803"]
+        return ["800", "802", "806"]
     if database == "vfdb":
         return ["418", "420", "421"]
     return _catalog.RECORDS[database][: {"challenge-2017": 120, "ptb-xl": 4}.get(database, 9)]

@@ -30,7 +30,7 @@ _NEEDS = {
     "05": (),
     "06": ("nstdb", "ptbdb", "qtdb"),
     "07": ("nstdb", "qtdb"),
-    "08": ("challenge-2017", "nstdb", "ptbdb", "qtdb"),
+    "08": ("challenge-2017", "nstdb", "ptbdb", "qtdb", "svdb", "vfdb"),
     "09": (),
 }
 _BANNER = (

@@ -8,9 +8,7 @@ from typing import Any
 
 import keras
 import numpy as np
-import onnx
 import tensorflow as tf
-import tf2onnx
 
 from ecgkit._denoise import network
 from ecgkit._utils import atomic
@@ -37,6 +35,9 @@ def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
 
 def _to_onnx(model: keras.Model, path: Path) -> None:
     """Write the model with its preprocessing settings, for one window of any length at a time."""
+    import onnx  # These two take seconds to load, and most training needs neither.
+    import tf2onnx
+
     signature = [tf.TensorSpec((1, None, model.input_shape[-1]), tf.float32, name="features")]
     fused = keras.models.clone_model(
         model, clone_function=lambda same: same, call_function=_fusable, recursive=True
@@ -61,7 +62,7 @@ def ship(trained: keras.Model, folder: Path) -> None:
 
 
 def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
-    """Save a fine-tuned :func:`ecgkit.models.unet` as an ``.onnx`` file, replacing any that is there.
+    """Save a fine-tuned :func:`ecgkit.models.unet` as an ``.onnx`` file, replacing an old one.
 
     ``ecgkit.denoise(..., model=path)``, ``ecgkit.Stream`` and ``--model`` run it. It gets the
     shipped head for ``std`` and "no heartbeat", which suits a network that started from the

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ecgkit import filters
+from ecgkit.datasets import StandIns
+from ecgkit.evaluation import CommonTest, interval
+
+
+@pytest.fixture(scope="module")
+def common():
+    return CommonTest(StandIns(), stretches=1)
+
+
+def test_the_interval_is_over_groups_not_windows():
+    means = np.random.default_rng(0).normal(size=200)
+    found = interval(np.repeat(means, 50), np.repeat(np.arange(200), 50))
+    assert found[1:] == pytest.approx(
+        stats.norm.interval(0.95, means.mean(), stats.sem(means)), abs=0.015
+    )
+    by_seed = interval(np.outer([0, 1, 2], np.ones(40)), np.arange(40))
+    assert by_seed.low < 0.5 < 1.5 < by_seed.high
+
+
+def test_a_method_that_halves_the_noise_gains_six_decibels(common):
+    clean, _ = common.example("white", 6)
+    gains = common.score(lambda signal, fs: (signal + clean) / 2).gain.dropna()
+    assert gains.tolist() == pytest.approx([20 * np.log10(2)] * 15)
+    with pytest.raises(ValueError, match="shape"):
+        common.score(lambda signal, fs: signal[1:])
+
+
+def test_a_linear_method_keeps_its_gain_of_every_finding_whatever_the_noise(common):
+    found = common.findings(lambda signal, fs: 0.6 * signal)
+    assert found.kept.tolist() == pytest.approx([60] * 6 * 8)
+
+
+def test_a_perfect_snr_can_hide_the_loss_of_every_finding(common):
+    clean, _ = common.example("white", 6)
+    assert not common.findings(lambda signal, fs: clean).kept.any()
+
+
+def test_findings_lie_in_their_own_bands(common):
+    def lowpass(signal, fs):
+        return filters.butterworth(signal, fs, low=None, high=3.5, order=8)
+
+    kept = common.findings(lowpass, conditions=[("none", np.inf)]).set_index("finding").kept
+    assert kept["Fibrillatory waves"] < 1
+    # A Gaussian hump of SD s has erf(2 pi f s) of its power below f.
+    assert kept["T-wave alternans"] == pytest.approx(100 * (2 * stats.norm.cdf(1.55) - 1), abs=6)
+    with pytest.raises(ValueError, match="noise must be one of"):
+        common.findings(lowpass, conditions=[("pink", 6)])
+
+
+def test_the_true_sd_of_white_noise_covers_95_percent(common):
+    clean, _ = common.example("white", 6)
+    pieces = common.calibration(lambda x, fs: (x, np.full(len(x), (x - clean).std())))
+    white = pieces[pieces.noise == "white"]
+    assert white.covered.mean() == pytest.approx(95.45, abs=0.5)
+    np.testing.assert_allclose(white.error, white["std"], rtol=0.1)

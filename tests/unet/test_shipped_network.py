@@ -1,0 +1,110 @@
+"""What the shipped network must never do, and the model files of every release."""
+
+import json
+
+import keras
+import numpy as np
+import onnx
+import pytest
+
+import ecgkit
+from ecgkit import filters, models, noise, training
+from ecgkit._denoise import network
+from ecgkit.datasets import StandIns
+from ecgkit.evaluation import CommonTest
+
+FS = 360
+
+
+def test_every_finding_comes_through_light_noise():
+    conditions = [("none", np.inf), ("mix", 18)]
+    found = CommonTest(StandIns(), stretches=3).findings(ecgkit.denoise, conditions=conditions)
+    assert found.groupby(["level", "finding"]).kept.mean().min() > 85
+
+
+@pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
+def test_without_a_heartbeat_it_gives_the_band_pass_and_says_so(make):
+    pure = make(20 * FS, FS, seed=0) + noise.white(20 * FS, FS, amplitude=0.01, seed=1)
+    cleaned, std, mark = network.load().estimate(pure)[FS:-FS].T
+    passed = filters.butterworth(pure, FS)[FS:-FS]
+    assert mark.mean() > 0.9
+    assert (cleaned - passed).std() < 0.2 * passed.std()
+    assert np.sqrt(np.mean(std**2)) > 0.8 * passed.std()
+
+
+def test_fibrillation_after_beats_stays_and_only_it_is_marked(ecg, noisy):
+    time = np.arange(12 * FS) / FS
+    wave = 0.15 * np.sin(2 * np.pi * 5 * time + 3 * np.sin(2.3 * time)) * (1.3 + np.sin(1.7 * time))
+    signal = np.concatenate([ecg[: -len(wave)], wave]) + noisy - ecg
+    cleaned, _, mark = network.load().estimate(signal).T
+    assert cleaned[-len(wave) :] @ wave / (wave @ wave) == pytest.approx(1, abs=0.1)
+    assert not mark[: 16 * FS].any()
+    assert mark[20 * FS :].mean() > 0.9
+
+
+def test_two_std_cover_most_errors_and_grow_with_the_noise(ecg):
+    sizes = []
+    for snr in (18, 6, 0):
+        spoiled = noise.add(ecg, noise.muscle(len(ecg), FS, seed=0), snr=snr)
+        cleaned, std = ecgkit.denoise(spoiled, FS, return_std=True)
+        assert np.mean(abs(cleaned - ecg) < 2 * std) > 0.88
+        assert std.mean() < 3 * (cleaned - ecg).std()
+        sizes.append(std.mean())
+    assert sizes == sorted(sizes)
+
+
+def test_a_saved_network_runs_with_its_own_weights(noisy, tmp_path):
+    model = models.unet()  # Untrained, it returns its high-passed input.
+    training.save_unet(model, tmp_path / "mine.onnx")
+    inputs, _ = training.unet_inputs(noisy[None, :2560])
+    output = network.load(tmp_path / "mine.onnx").predict(inputs)
+    np.testing.assert_allclose(output[..., 0], inputs[..., 0], atol=1e-5)
+    with pytest.raises(ValueError, match="not the U-Net"):
+        training.save_unet(models.eurasto(), tmp_path / "other.onnx")
+    with pytest.raises(ValueError, match=r"\.onnx"):
+        training.save_unet(model, tmp_path / "mine.h5")
+
+
+def test_the_unet_has_the_layers_of_release_0_1():
+    model = models.unet(pretrained=True)
+    kinds = [type(layer) for layer in model.layers if layer.weights]
+    counts = [kinds.count(kind) for kind in (keras.layers.Conv1D, keras.layers.Dense)]
+    assert (model.count_params(), counts, model.output_shape[-1]) == (410_160, [19, 29], 1)
+
+
+def first_channel_model(path, **settings):
+    """An ONNX file as release 0.1 laid it out, whose network changes nothing."""
+    make, real = onnx.helper, onnx.TensorProto.FLOAT
+    graph = make.make_graph(
+        [make.make_node("Gather", ["features", "first"], ["out"], axis=2)],
+        "unet",
+        [make.make_tensor_value_info("features", real, [1, None, 3])],
+        [make.make_tensor_value_info("out", real, [1, None, 1])],
+        [make.make_tensor("first", onnx.TensorProto.INT64, [1], [0])],
+    )
+    model = make.make_model(graph, ir_version=8, opset_imports=[make.make_opsetid("", 17)])
+    make.set_model_props(model, {"ecgkit": json.dumps(settings)} if settings else {})
+    onnx.save(model, path)
+    return path
+
+
+def test_a_model_file_of_version_1_runs_without_std(noisy, tmp_path):
+    settings = {"format_version": 1, "fs": 360, "highpass_hz": 0.5, "window": 7680, "overlap": 640}
+    old = network.load(first_channel_model(tmp_path / "unet.onnx", **settings))
+    expected = filters.butterworth(noisy, FS, high=None)
+    np.testing.assert_allclose(old(noisy)[FS:-FS], expected[FS:-FS], atol=0.02)
+    assert not old.has_std
+    assert network.load(tmp_path) is old
+
+
+def test_what_is_no_model_gets_a_clear_error(tmp_path):
+    (tmp_path / "notes.onnx").write_text("hello")
+    for path, message in (
+        (tmp_path / "notes.onnx", "not an ecgkit model"),
+        (first_channel_model(tmp_path / "foreign.onnx"), "not an ecgkit model"),
+        (first_channel_model(tmp_path / "later.onnx", format_version=99, more=1), "newer ecgkit"),
+        (network.KERAS_FILE, "Keras weights"),
+        (tmp_path / "absent.onnx", "no model at"),
+    ):
+        with pytest.raises((ValueError, FileNotFoundError), match=message):
+            network.load(path)
