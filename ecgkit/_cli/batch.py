@@ -1,31 +1,28 @@
 """Cleaning many files: on this machine or a Dask cluster, past failures, and only once."""
 
 import csv
-import json
-import re
+import os
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
-from dataclasses import asdict, dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import joblib
 from tqdm import tqdm
 
 from ecgkit._cli import job as single
-from ecgkit._cli.job import Job, Settings
+from ecgkit._cli import journal
+from ecgkit._cli.job import Job
 from ecgkit._cli.messages import one_line
+from ecgkit._cli.planning import SUMMARY
 from ecgkit._files import names, reading
 from ecgkit._files.channels import FileError
-from ecgkit._utils import atomic
+from ecgkit._utils import atomic, parallel
 from ecgkit._utils.checks import EcgkitWarning
 
-SUMMARY = "summary.csv"
-JOURNAL = ".ecgkit-batch.jsonl"  # What each output was made from, a line per finished file.
-FORMAT_VERSION = 1
-_KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
+_COLUMNS = ("input", "status", "output", "detail", "unreliable_percent", "unreliable_by_lead")
 
 
 @dataclass(frozen=True)
@@ -33,148 +30,91 @@ class Outcome:
     job: Job
     status: str  # done, skipped or failed
     detail: str
+    unreliable: Sequence[tuple[str, float]] = ()
 
 
-def find(inputs: list[Path], output: Path) -> dict[Path, Path]:
-    """Each recording, with its path below the output folder."""
-    found: dict[Path, Path] = {}
-    inside = output.resolve()
-    for given in inputs:
-        if not given.is_dir():
-            main = reading.main_file(given)
-            found.setdefault(main.absolute(), Path(main.name))
-            continue
-        if given.resolve() == inside:
-            raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
-        earlier_outputs = {inside} if inside.is_relative_to(given.resolve()) else set()
-        files = [
-            file
-            for file in sorted(given.rglob("*"))
-            if file.suffix.lower() in reading.EXTENSIONS
-            and file.is_file()
-            and not any(part.startswith((".", "~$")) for part in file.relative_to(given).parts)
-            and earlier_outputs.isdisjoint(file.resolve().parents)
-        ]
-        parts = {
-            part for file in files if file.suffix == ".hea" for part in reading.files(file)[1:]
-        }
-        for file in files:
-            if file not in parts and reading.main_file(file) == file:
-                found.setdefault(file.absolute(), file.relative_to(given))
-    if not found:
-        raise FileError(
-            f"No recordings were found. ecgkit looks for {', '.join(sorted(reading.EXTENSIONS))}."
-        )
-    return found
+@dataclass(frozen=True)
+class Order:
+    """All that a worker needs to do a job."""
+
+    job: Job
+    force: bool
+    inputs_nearby: Sequence[Path]  # Those that the job's event files could fall on.
+    lease: Path
 
 
-def plan(
-    found: dict[Path, Path],
-    output: Path,
-    reports: Path | None,
-    kind: str | None,
-    settings: Settings,
-) -> list[Job]:
-    """A job per recording, no two with the same output."""
-    stems = Counter(str(place.with_suffix("")).casefold() for place in found.values())
-    stems[Path(SUMMARY).stem] += 1
-    jobs, taken = [], Counter[str]()
-    for source, place in found.items():
-        extension = kind or _KEPT_FORMATS.get(source.suffix.lower(), "csv")
-        stem = place.stem
-        if stems[str(place.with_suffix("")).casefold()] > 1:
-            stem += f"_{place.suffix[1:]}"
-        if extension == "hea":
-            stem = re.sub(r"[^A-Za-z0-9_-]", "_", stem)
-        base, number = stem, 1
-        while taken[key := str(place.parent / stem).casefold()]:
-            number += 1
-            stem = f"{base}_{number}"
-        taken[key] += 1
-        report = reports.absolute() / place.parent / f"{stem}.html" if reports else None
-        jobs.append(
-            Job(source, output.absolute() / place.parent / f"{stem}.{extension}", report, settings)
-        )
-    return jobs
-
-
-def attempt(job: Job) -> Outcome:
+def attempt(order: Order) -> Outcome:
+    protected = set(map(single.identity, order.inputs_nearby))
     with warnings.catch_warnings(record=True, action="always", category=EcgkitWarning) as caught:
         try:
-            facts = single.run(job)
+            with atomic.only_while(order.lease):
+                result = single.run(order.job, order.force, protected, show_progress=False)
         except Exception as error:
-            return Outcome(job, "failed", one_line(error))
+            return Outcome(order.job, "failed", one_line(error))
     notes = [str(found.message) for found in caught if found.category is EcgkitWarning]
-    return Outcome(job, "done", ". ".join([facts, *notes]))
+    detail = " ".join([f"{result.facts}.", *result.remarks, *notes])
+    return Outcome(order.job, "done", detail, result.unreliable)
 
 
-def _execute(jobs: list[Job], processes: int, scheduler: str | None) -> Iterator[Outcome]:
+def _execute(
+    orders: list[Order], processes: int, scheduler: str | None
+) -> Generator[Outcome, None, None]:
+    if not orders:
+        return
     if not scheduler:
-        parallel = joblib.Parallel(processes, return_as="generator_unordered")
-        yield from parallel(joblib.delayed(attempt)(job) for job in jobs)
+        yield from joblib.Parallel(
+            processes,
+            return_as="generator_unordered",
+            initializer=parallel.end_with,
+            initargs=(os.getpid(),),
+        )(map(joblib.delayed(attempt), orders))
         return
     with parallel.dask_client(scheduler) as client:
         from distributed import as_completed
 
-        futures = dict(zip(client.map(attempt, jobs, pure=False), jobs, strict=True))
+        futures = dict(zip(client.map(attempt, orders, pure=False), orders, strict=True))
         for future in as_completed(futures):
             try:
                 yield future.result()
             except Exception as error:
-                yield Outcome(
-                    futures[future],
-                    "failed",
-                    f"The cluster lost it ({type(error).__name__}). Run again.",
-                )
-
-
-def _origin(job: Job) -> list[object]:
-    stats = [file.stat() for file in reading.files(job.source) if file.exists()]
-    origin = [job.source.name, [(s.st_size, s.st_mtime_ns) for s in stats], asdict(job.settings)]
-    return json.loads(json.dumps(origin))
-
-
-def _read_journal(path: Path) -> dict[str, list[object]]:
-    origins = {}
-    for line in path.read_text().splitlines() if path.exists() else []:
-        with suppress(ValueError):  # A killed run may leave half a line.
-            entry = json.loads(line)
-            origins[entry["output"]] = entry["origin"]
-    return origins
+                lost = f"The cluster lost it ({type(error).__name__}). Run again."
+                yield Outcome(futures[future].job, "failed", lost)
 
 
 def _settled(
-    job: Job, origin: list[object] | None, force: bool, protected: set[object]
+    job: Job, made: journal.Journal, force: bool, protected: set[object]
 ) -> Outcome | None:
     """The outcome of a job that needs no work or may do none."""
     try:
         single.refuse_inputs(job.targets(), protected)
     except FileError as error:
         return Outcome(job, "failed", str(error))
-    if force or not any(target.exists() for target in job.targets()):
+    present = [target.exists() for target in job.targets()]
+    if force or not any(present):
         return None
-    if origin is not None and origin != _origin(job):
+    if made.origin(job) is None:
+        if all(present):
+            return Outcome(job, "skipped", "The output exists. --force replaces it.")
+        return Outcome(job, "failed", "Part of its output exists. Pass --force to replace it.")
+    if not made.matches(job):
         return Outcome(
             job,
             "failed",
             "Its output was made from another input or other settings. Pass --force to replace it.",
         )
-    if all(target.exists() for target in job.targets()):
-        return Outcome(
-            job, "skipped", "Already done" if origin else "The output exists. --force replaces it."
-        )
-    return (
-        None
-        if origin
-        else Outcome(job, "failed", "Part of its output exists. Pass --force to replace it.")
-    )
+    return Outcome(job, "skipped", "Already done", made.unreliable(job)) if all(present) else None
+
+
+def _row(outcome: Outcome, folder: Path) -> list[str]:
+    output = "" if outcome.status == "failed" else str(outcome.job.output.relative_to(folder))
+    shares = [share for _, share in outcome.unreliable]
+    worst = f"{100 * max(shares):.4g}" if shares else ""
+    by_lead = single.by_lead(outcome.unreliable)
+    return [shown(outcome.job.source), outcome.status, output, outcome.detail, worst, by_lead]
 
 
 def _write_summary(path: Path, outcomes: list[Outcome]) -> None:
-    rows = [("input", "status", "output", "detail")]
-    for outcome in outcomes:
-        output = "" if outcome.status == "failed" else outcome.job.output.relative_to(path.parent)
-        rows.append((shown(outcome.job.source), outcome.status, str(output), outcome.detail))
+    rows = [_COLUMNS, *(_row(outcome, path.parent) for outcome in outcomes)]
     with (
         atomic.replacing(path) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
@@ -191,38 +131,32 @@ def run(
 ) -> list[Outcome]:
     """Do the jobs that are not done yet, and write the summary."""
     output = output.absolute()
-    protected = {single.identity(file) for job in jobs for file in reading.files(job.source)}
-    single.refuse_inputs([output / SUMMARY], protected)
-    if (output / SUMMARY).exists() and not (output / JOURNAL).exists() and not force:
-        raise FileExistsError(
-            f"{output / SUMMARY} exists, and is not ecgkit's. Pass --force to replace it."
-        )
-    output.mkdir(parents=True, exist_ok=True)
-    made_from = _read_journal(output / JOURNAL)
-    keys = {job: job.output.relative_to(output).as_posix() for job in jobs}
-    outcomes = {job: _settled(job, made_from.get(keys[job]), force, protected) for job in jobs}
-    pending = [job for job, outcome in outcomes.items() if outcome is None]
-    with (output / JOURNAL).open("a") as journal:
-        try:
-            for outcome in tqdm(
-                _execute(pending, processes, scheduler) if pending else [],
-                total=len(pending),
-                unit="file",
-                leave=False,
-                disable=None,
-            ):
+    summary = output / SUMMARY
+    sources = [file for job in jobs for file in reading.files(job.source)]
+    protected = set(map(single.identity, sources))
+    single.refuse_inputs([summary], protected)
+    if summary.exists() and not (output / journal.NAME).exists() and not force:
+        raise FileExistsError(f"{summary} exists, and is not ecgkit's. Pass --force to replace it.")
+    targets = [summary, *(target for job in jobs for target in job.targets())]
+    # This also takes a killed batch's lease, so that its workers can change nothing from here on.
+    atomic.clear_leftovers(targets)
+    with atomic.scratch_beside(summary) as lease:
+        made = journal.Journal(output, jobs[0].settings)
+        outcomes = {job: _settled(job, made, force, protected) for job in jobs}
+        pending = [job for job, outcome in outcomes.items() if outcome is None]
+        nearby = [file for file in sources if file.resolve().is_relative_to(output.resolve())]
+        orders = [Order(job, force or bool(made.origin(job)), nearby, lease) for job in pending]
+        made.begin(pending)
+        # The jobs that a broken pool takes with it are listed below.
+        with suppress(BrokenExecutor), closing(_execute(orders, processes, scheduler)) as results:
+            for outcome in tqdm(results, total=len(orders), unit="file", leave=False, disable=None):
                 outcomes[outcome.job] = outcome
                 if outcome.status == "done":
-                    entry = {
-                        "format_version": FORMAT_VERSION,
-                        "output": keys[outcome.job],
-                        "origin": _origin(outcome.job),
-                    }
-                    print(json.dumps(entry), file=journal, flush=True)
-        except BrokenExecutor:
-            pass  # The jobs that it took with it are listed below.
-    atomic.clear_leftovers(target for job in pending for target in job.targets())
+                    made.done(outcome.job, outcome.unreliable)
+                else:
+                    made.failed(outcome.job)
+    atomic.clear_leftovers(targets)
     lost = "A worker was killed, perhaps for lack of memory. Run again with fewer --jobs."
     finished = [outcome or Outcome(job, "failed", lost) for job, outcome in outcomes.items()]
-    _write_summary(output / SUMMARY, finished)
+    _write_summary(summary, finished)
     return finished

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgkit._cli.options import Force, Rate, check_rate
+from ecgkit._cli.options import Force, Leads, Model, Rate, check_rate
 from ecgkit._denoise.names import MethodName
 
 if TYPE_CHECKING:
@@ -27,12 +27,13 @@ class Format(StrEnum):
 
 def clean_one(task: "Job", force: bool) -> None:
     from ecgkit._cli import job
-    from ecgkit._files import reading, writing
+    from ecgkit._files import reading
+    from ecgkit._utils import atomic
 
-    job.refuse_inputs(task.targets(), set(map(job.identity, reading.files(task.source))))
-    if not force:
-        writing.refuse_existing(task.targets())
-    typer.echo(f"Wrote {task.output}: {job.run(task, show_progress=True)}.")
+    atomic.clear_leftovers(task.targets())
+    protected = set(map(job.identity, reading.files(task.source)))
+    result = job.run(task, force, protected, show_progress=True)
+    typer.echo("\n".join([f"Wrote {task.output}: {result.facts}.", *result.remarks]))
     if task.report:
         typer.echo(f"Wrote the report {task.report}.")
 
@@ -61,7 +62,7 @@ def denoise(
         list[Path],
         typer.Argument(
             metavar="INPUT...",
-            help="Files or folders: CSV or other text, xlsx, EDF, BDF, WFDB, MATLAB, NumPy.",
+            help="Files or folders: text, xlsx, EDF, WFDB, MATLAB, NumPy, XML, DICOM and more.",
         ),
     ],
     output: Annotated[
@@ -73,15 +74,11 @@ def denoise(
         ),
     ],
     fs: Rate = None,
-    lead: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Only this lead, by name or by number from 1. May be repeated."
-        ),
-    ] = None,
+    lead: Leads = None,
     method: Annotated[
         MethodName, typer.Option(help="unet is the pretrained network.")
     ] = MethodName.unet,
+    model: Model = None,
     report: Annotated[
         Path | None, typer.Option(help="Also write a .html or .png report; for a batch, a folder.")
     ] = None,
@@ -104,6 +101,10 @@ def denoise(
             help="Run a batch on this Dask cluster, whose workers see the same files.",
         ),
     ] = None,
+    keep_start: Annotated[
+        bool,
+        typer.Option("--keep-start", help="Keep the start time, which can identify a person."),
+    ] = False,
     force: Force = False,
 ) -> None:
     """Clean one recording, several, or a folder of them.
@@ -113,12 +114,17 @@ def denoise(
     ecgkit denoise arduino.txt --fs 190 -o clean.edf
     ecgkit denoise recordings/ -o cleaned/ --jobs 4
     """
-    from ecgkit._cli import job
+    from ecgkit._cli import job, planning
+    from ecgkit._denoise import network, pipeline
 
     if jobs < 1 and jobs != -1:
         raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")
     check_rate(fs)
-    settings = job.Settings(fs, tuple(lead or ()), method.value)
+    pipeline.choose(method.value, model)  # A wrong model is one error, not one for each file.
+    if model:
+        model = model.expanduser().absolute()
+        model = model / network.ONNX_FILE.name if model.is_dir() else model
+    settings = job.Settings(fs, tuple(lead or ()), method.value, model, keep_start)
     to_folder = output.is_dir() or not output.suffix
     if len(inputs) == 1 and not inputs[0].is_dir() and not to_folder:
         if kind or scheduler:
@@ -127,8 +133,6 @@ def denoise(
             )
         clean_one(job.Job(inputs[0], output, report, settings), force)
         return
-
-    from ecgkit._cli import batch
 
     for option, folder in {"-o": output, "--report": report}.items():
         if (
@@ -140,5 +144,5 @@ def denoise(
                 f"For a batch, {option} must be a folder, such as {folder.with_suffix('')}/."
             )
     extension = "hea" if kind is Format.wfdb else kind.value if kind else None
-    tasks = batch.plan(batch.find(inputs, output), output, report, extension, settings)
+    tasks = planning.plan(planning.find(inputs, output), output, report, extension, settings)
     _clean_many(tasks, output, force, jobs, scheduler)

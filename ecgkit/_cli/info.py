@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ecgkit._cli.options import Rate, check_rate
+from ecgkit._cli.options import Leads, Rate, check_rate
 
 
 def info(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording.")],
     fs: Rate = None,
+    lead: Leads = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print fs, samples, leads and units as JSON.")
     ] = False,
@@ -20,15 +21,22 @@ def info(
     from ecgkit._files import reading
 
     check_rate(fs)
-    channels = reading.open_channels(source, fs)
-    leads = [channel for channel in channels if channel.role == "ecg"]
+    contents = reading.open_contents(source, fs, lead or ())
+    leads = contents.leads
     rate, samples = leads[0].fs, len(leads[0].samples)
     if as_json:
-        names, units = [lead.name for lead in leads], [lead.unit for lead in leads]
+        names, units = [c.name for c in leads], [c.unit for c in leads]
         typer.echo(json.dumps({"fs": rate, "samples": samples, "leads": names, "units": units}))
         return
     typer.echo(f"Rate     {rate:g} Hz\nLength   {samples:,} samples ({samples / rate:,.1f} s)")
-    for number, lead in enumerate(leads, 1):
-        typer.echo(f"Lead {number:<3} {lead.name} ({lead.unit or 'no unit stated'})")
-    for channel in channels[len(leads) :]:
-        typer.echo(f"Not ECG  {channel.name}, kept as it is")
+    # The numbers are those that --lead takes, which count in the file as it is read without it.
+    for number, channel in enumerate(leads, 1):
+        label = "Lead" if lead else f"Lead {number}"
+        typer.echo(f"{label:8} {channel.name} ({channel.unit or 'no unit stated'})")
+    for number, channel in enumerate(contents.others, len(leads) + 1):
+        remedy = "" if lead else f" (--lead {number} takes it as ECG)"
+        typer.echo(f"Not ECG  {channel.name}, kept as it is{remedy}")
+    if contents.events:
+        typer.echo(f"Events   {len(contents.events):,}")
+    if contents.start:
+        typer.echo("Start    stated; denoise keeps it only with --keep-start")

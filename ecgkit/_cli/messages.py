@@ -1,8 +1,24 @@
 """Errors as one line each."""
 
+import errno
+import tempfile
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def one_line(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.strerror:
+    if (
+        isinstance(error, OSError)
+        and error.errno in _NO_ROOM
+        and str(error.filename) == tempfile.tempdir
+    ):
+        text = (
+            f"The temporary folder {error.filename} is full ({error.strerror}). Free some space, "
+            "or set TMPDIR to a folder on a larger disk."
+        )
+    elif isinstance(error, OSError) and "usable temporary" in str(error):
+        text = "Every temporary folder is full or read-only. Set TMPDIR to one with free space."
+    elif isinstance(error, OSError) and error.strerror:
         text = (
             f"{error.filename or 'Writing failed'}: {error.strerror}. Check the "
             "folder, its permissions and the free space."

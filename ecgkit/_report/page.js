@@ -15,6 +15,7 @@ for (const lead of report.leads) {
   for (const excerpt of lead.excerpts) {
     excerpt.raw = unpack(excerpt.raw);
     excerpt.cleaned = unpack(excerpt.cleaned);
+    excerpt.std &&= unpack(excerpt.std);
     excerpt.removed = excerpt.raw.map((value, index) => value - excerpt.cleaned[index]);
     excerpt.stop = excerpt.start + excerpt.raw.length / lead.fs;
   }
@@ -55,16 +56,20 @@ function timeLabels(pen, start, seconds, width, y) {
   }
 }
 
-function drawStates(pen, start, seconds, width, y, height) {
+// The left edge and the width, in pixels, of each run of a state: at least one, so that a short fault shows.
+function runsOf(state, start, seconds, width) {
   const { strip, stripSeconds } = view.lead;
-  // Worse states go on top and are at least a pixel wide, so that a short fault still shows.
+  return Array.from(strip.matchAll(new RegExp(`${state}+`, "g")), (run) => {
+    const from = run.index * stripSeconds, end = run.index + run[0].length;
+    const to = end === strip.length ? view.lead.seconds : end * stripSeconds;
+    return [((from - start) / seconds) * width, Math.max(1, ((to - from) / seconds) * width)];
+  });
+}
+
+function drawStates(pen, start, seconds, width, y, height) {
   report.colours.forEach((colour, state) => {
     pen.fillStyle = colour;
-    for (const run of strip.matchAll(new RegExp(`${state}+`, "g"))) {
-      const from = run.index * stripSeconds, end = run.index + run[0].length;
-      const to = end === strip.length ? view.lead.seconds : end * stripSeconds;
-      pen.fillRect(((from - start) / seconds) * width, y, Math.max(1, ((to - from) / seconds) * width), height);
-    }
+    for (const [x, wide] of runsOf(state, start, seconds, width)) pen.fillRect(x, y, wide, height);
   });
 }
 
@@ -75,19 +80,20 @@ function drawStrip() {
   if (excerpts.length > 1) for (const { start } of excerpts) pen.fillRect((start / seconds) * (width - 2), 30, 2, 6);
   stroke(pen, INK.cleaned, 2, () => pen.rect((view.start / seconds) * width, 1, Math.max(3, (view.seconds / seconds) * width), 28));
   timeLabels(pen, 0, seconds, width, 51);
-  document.querySelectorAll(".share").forEach((label, state) => {
-    const percent = 100 * shares[state];
-    label.textContent = percent > 0 && percent < 0.1 ? "under 0.1 %" : `${+percent.toFixed(1)} %`;
-  });
+  document.querySelectorAll(".share").forEach((label, state) => (label.textContent = shares[state]));
   byId("excerpts").hidden = excerpts.length === 1;
 }
 
-// The height of a large square: ECG paper's 0.5 mV where that suits, else a round number.
-function squareHeight() {
-  const wanted = view.lead.height / 3 / view.gain;
-  if (view.lead.unit === "mV" && wanted > 0.2 && wanted < 0.7) return 0.5;
-  const decade = 10 ** Math.floor(Math.log10(wanted));
-  return +([1, 2, 5, 10].find((n) => n * decade >= wanted) * decade).toPrecision(1);
+// At first a large square is square. A trace that would not fit is squeezed, never cropped.
+function fit(values, width, height) {
+  let low = Infinity, high = -Infinity;
+  for (const value of values) if (!Number.isNaN(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  if (low > high) low = high = 0;
+  let { square } = view.lead;
+  const standard = (view.gain * view.lead.magnified * Math.max(20, width / 50)) / square;
+  const perUnit = Math.min(standard, (0.94 * height) / (high - low));
+  while (square * perUnit < 3) square *= 10;
+  return { middle: (low + high) / 2, perUnit, square: +square.toPrecision(1) };
 }
 
 function drawPaper(pen, width, height, squarePixels) {
@@ -97,30 +103,58 @@ function drawPaper(pen, width, height, squarePixels) {
     const seconds = 0.2 / parts, across = (seconds / view.seconds) * width, down = squarePixels / parts;
     stroke(pen, colour, 0.7, () => {
       for (let x = -((view.start / seconds) % 1) * across; across > 3 && x < width; x += across) pen.rect(x, -1, 0, height + 2);
-      for (let y = (height / 2) % down; y <= height; y += down) pen.rect(-1, y, width + 2, 0);
+      for (let y = (height / 2) % down; down > 2.5 && y <= height; y += down) pen.rect(-1, y, width + 2, 0);
     });
   }
 }
 
+function drawBand(pen, values, std, x, y) {
+  pen.fillStyle = "#56B4E966";
+  for (let from = 0, to = 0; from < values.length; from = ++to) {
+    while (to < values.length && !Number.isNaN(values[to] + std[to])) to++;
+    pen.beginPath();
+    for (let index = from; index < to; index++) pen.lineTo(x(index), y(values[index] + 2 * std[index]));
+    for (let index = to - 1; index >= from; index--) pen.lineTo(x(index), y(values[index] - 2 * std[index]));
+    pen.fill();
+  }
+}
+
+function drawLabel(pen, text, colour, x, y) {
+  pen.fillStyle = "#FFFFFFD9";
+  pen.fillRect(x, y - 12, pen.measureText(text).width + 8, 16);
+  pen.fillStyle = colour;
+  pen.fillText(text, x + 4, y);
+}
+
+function markNoHeartbeat(pen, width, height) {
+  const colour = report.colours[report.noHeartbeat];
+  for (const [x, wide] of runsOf(report.noHeartbeat, view.start, view.seconds, width)) {
+    pen.fillStyle = `${colour}22`;
+    pen.fillRect(x, 0, wide, height);
+    if (Math.min(x + wide, width) - Math.max(x, 0) > 130) drawLabel(pen, "No heartbeat found", colour, Math.max(x, 0) + 2, height - 6);
+  }
+}
+
 function drawTrace(id) {
-  const { pen, width, height: full } = surface(id), height = full - 22, { fs } = view.lead;
+  byId(id).style.height = `${190 * view.gain + 22}px`;
+  const { pen, width, height: full } = surface(id), height = full - 22, { fs, unit } = view.lead;
   const excerpt = view.lead.excerpts[view.excerpt], offset = (view.start - excerpt.start) * fs;
-  const first = Math.max(0, Math.floor(offset));
-  const values = excerpt[id].subarray(first, Math.ceil(offset + view.seconds * fs) + 1);
-  const sorted = values.filter(Number.isFinite).sort(), at = (share) => sorted[Math.floor(share * (sorted.length - 1))];
-  const squarePixels = height / 7, perUnit = squarePixels / squareHeight();
-  const reach = (0.3 * height) / perUnit;
-  const middle = clamp((at(0.004) + at(0.996)) / 2, at(0.5) - reach, at(0.5) + reach);
+  const first = Math.max(0, Math.floor(offset)), last = Math.ceil(offset + view.seconds * fs) + 1;
+  const values = excerpt[id].subarray(first, last), { middle, perUnit, square } = fit(values, width, height);
+  const x = (index) => ((first + index - offset) / fs / view.seconds) * width;
+  const y = (value) => height / 2 - (value - middle) * perUnit;
   timeLabels(pen, view.start, view.seconds, width, full - 2);
   drawStates(pen, view.start, view.seconds, width, height, 6);
   pen.rect(0, 0, width, height);
   pen.clip();
-  drawPaper(pen, width, height, squarePixels);
+  drawPaper(pen, width, height, square * perUnit);
+  drawLabel(pen, `Large square: 0.2 s by ${square} ${unit || "file units"}`, "#555", 2, 14);
+  if (id === "cleaned" && excerpt.std) drawBand(pen, values, excerpt.std.subarray(first, last), x, y);
+  if (id === "cleaned") markNoHeartbeat(pen, width, height);
   stroke(pen, INK[id], 1.2, () => {
     let lifted = true;
     values.forEach((value, index) => {
-      const x = ((first + index - offset) / fs / view.seconds) * width;
-      if (!Number.isNaN(value)) pen[lifted ? "moveTo" : "lineTo"](x, clamp(height / 2 - (value - middle) * perUnit, -1e4, 1e4));
+      if (!Number.isNaN(value)) pen[lifted ? "moveTo" : "lineTo"](x(index), y(value));
       lifted = Number.isNaN(value);
     });
   });
@@ -150,8 +184,7 @@ function draw() {
   const { start, stop } = view.lead.excerpts[view.excerpt];
   view.seconds = Math.min(clamp(view.seconds, 0.5, 300), stop - start);
   view.start = clamp(view.start, start, stop - view.seconds);
-  byId("scale").textContent = `${clock(view.start)} to ${clock(view.start + view.seconds)}. ` +
-    `A large square is 0.2 s by ${squareHeight()} ${view.lead.unit || "of the file's units, which it does not name"}.`;
+  byId("scale").textContent = `${clock(view.start)} to ${clock(view.start + view.seconds)}`;
   drawStrip();
   Object.keys(INK).forEach(drawTrace);
 }
@@ -179,7 +212,7 @@ function zoom(factor, anchor = 0.5) {
 }
 
 function changeGain(factor) {
-  view.gain = clamp(view.gain * factor, 1 / 256, 64);
+  view.gain = clamp(view.gain * factor, 0.5, 8);
   draw();
 }
 

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from ecgkit._report import quality
-from ecgkit._report.summary import Lead
+from ecgkit._report.summary import Excerpt, Lead
 
 _STRIP_CELLS = 20_000
 
@@ -23,6 +23,13 @@ def _packed(values: np.ndarray) -> dict[str, Any]:
     return {"middle": middle, "step": step, "data": base64.b64encode(whole.tobytes()).decode()}
 
 
+def _excerpt(excerpt: Excerpt, height: float) -> dict[str, Any]:
+    # An error may be infinite, and a band wider than this fills the paper anyway.
+    std = None if excerpt.std is None else _packed(np.minimum(excerpt.std, 20 * height))
+    traces = {"raw": _packed(excerpt.raw), "cleaned": _packed(excerpt.cleaned), "std": std}
+    return {"start": excerpt.start} | traces
+
+
 def _described(lead: Lead) -> dict[str, Any]:
     merged = -(-len(lead.states) // _STRIP_CELLS)
     worst = np.maximum.reduceat(lead.states, np.arange(0, len(lead.states), merged))
@@ -32,14 +39,12 @@ def _described(lead: Lead) -> dict[str, Any]:
         "unit": lead.unit,
         "fs": lead.fs,
         "seconds": lead.seconds,
-        "height": lead.height,
+        "square": lead.square,
+        "magnified": lead.magnified,
         "strip": "".join(map(str, worst)),
         "stripSeconds": merged * quality.SECONDS,
-        "shares": (np.bincount(lead.states, minlength=4) / len(lead.states)).tolist(),
-        "excerpts": [
-            {"start": e.start, "raw": _packed(e.raw), "cleaned": _packed(e.cleaned)}
-            for e in lead.excerpts
-        ],
+        "shares": list(map(quality.percent, quality.shares(lead.states))),
+        "excerpts": [_excerpt(excerpt, lead.height) for excerpt in lead.excerpts],
         "hertz": lead.hertz[shown].round(2).tolist(),
         "spectra": lead.spectra_db[:, shown].round(1).tolist(),
     }
@@ -54,7 +59,12 @@ def write(path: Path, leads: list[Lead], title: str, facts: str) -> None:
         title=title,
         facts=facts,
         script=(folder / "page.js").read_text("utf-8"),
-        legend=list(zip(quality.COLOURS, quality.MEANINGS, strict=True)),
-        report={"colours": quality.COLOURS, "leads": [_described(lead) for lead in leads]},
+        legend=list(zip(quality.COLOURS, leads[0].meanings, strict=False)),
+        has_band=leads[0].excerpts[0].std is not None,
+        report={
+            "colours": quality.COLOURS,
+            "noHeartbeat": quality.NO_HEARTBEAT,
+            "leads": [_described(lead) for lead in leads],
+        },
     )
     path.write_text(html, encoding="utf-8", errors="replace")

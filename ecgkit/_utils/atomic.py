@@ -13,12 +13,14 @@ import time
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 _LOCK = ".ecgkit-lock"
 _PATIENCE_SECONDS = 24 * 3600  # For a draft whose writer cannot be seen from this machine.
 _swept: set[Path] = set()
+_lease: ContextVar[Path | None] = ContextVar("lease", default=None)
 
 
 def _prefix(path: Path) -> str:
@@ -59,11 +61,26 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def only_while(lease: Path) -> Iterator[None]:
+    """In here, a draft moves in only if ``lease`` still exists: the work may have been given up."""
+    token = _lease.set(lease)
+    try:
+        yield
+    finally:
+        _lease.reset(token)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path of the same name. On success it, and any file beside it, moves in."""
     with scratch_beside(path) as scratch:
         draft = scratch / path.name
         yield draft
+        if (lease := _lease.get()) and not lease.exists():
+            raise FileNotFoundError(
+                f"{path} was not written: its batch has ended, or this worker does not see the "
+                "same output folder."
+            )
         # The named file goes last: where it exists, its companions do.
         for file in sorted(scratch.iterdir(), key=lambda file: file == draft):
             if file.name != _LOCK:

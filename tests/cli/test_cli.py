@@ -1,46 +1,21 @@
-import csv
+import io
 import json
 import os
 import re
 import subprocess
 import sys
-import time
+from datetime import datetime
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 
 import ecgkit
-from ecgkit import Recording, _cli
-from ecgkit._cli import job
+from ecgkit import Recording
+from ecgkit._cli import cleaning
 from ecgkit._denoise import pipeline
-from ecgkit._files.writing import channels_of
-from ecgkit._report import page, quality, summary
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as stopped:
-            _cli.main(line.split())
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
-def recording(noisy):
-    pleth = Recording(np.sin(np.arange(len(noisy)) / 50), 360, ["PLETH"], ["NU"])
-    return Recording(
-        np.column_stack([noisy, -noisy]), 360, ["II", "V5"], ["mV"] * 2, others=[pleth]
-    )
-
-
-def statuses(folder="out"):
-    with Path(folder, "summary.csv").open() as file:
-        return {Path(row["input"]).name: row["status"] for row in csv.DictReader(file)}
+from ecgkit._utils import atomic
 
 
 def report_data(path):
@@ -48,7 +23,7 @@ def report_data(path):
 
 
 def test_denoise_cleans_the_leads_and_keeps_the_rest(cli, recording, monkeypatch):
-    monkeypatch.setattr(job, "BLOCK", 100)  # Through the temporary files, in several chunks.
+    monkeypatch.setattr(cleaning, "BLOCK", 100)  # Through the temporary files, in several chunks.
     monkeypatch.setattr(pipeline, "_CHUNK_SECONDS", 25)
     ecgkit.write("in.npz", recording)
     assert cli("denoise in.npz -o out.npz")[0] == 0
@@ -78,13 +53,15 @@ def test_lead_by_name_or_number(cli, recording, lead):
         ("denoise in.hea -o in.dat --force", "never overwritten"),
         ("denoise in.hea -o link.csv --force", "never overwritten"),
         ("denoise in.hea -o old.csv", "--force"),
+        ("denoise in.hea -o out.csv --model absent.onnx", "absent.onnx"),
+        ("denoise in.hea -o out --model old.csv", "model"),
         ("denoise in.hea -o out.csv --lead 0", "1 or II, 2 or V5"),
         ("denoise in.hea -o out.csv --fs -3", "above zero"),
         ("denoise in.hea -o out.csv --method magic", "bandpass"),
         ("denoise in.hea -o old.csv/out.csv", "old.csv"),
         ("denoise in.hea old.csv -o out.csv", "must be a folder"),
         ("denoise old.csv -o out.csv --fs 360", "1 second"),
-        ("denoise old.csv -o out.csv --fs 2", "50 to 8000"),
+        ("denoise old.csv -o out.csv --fs 2", "50 to 50000"),
         ("denoise in.hea", "--output"),
         ("info old.csv", "--fs"),
     ],
@@ -122,131 +99,94 @@ def test_a_report_holds_no_person_no_markup_and_no_link(cli, noisy):
     assert not any(re.search(b"Secret|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
 
 
-def test_the_strip_marks_each_kind_of_fault(ecg, noisy):
-    raw = noisy.copy()
-    raw[4 * 360 : 6 * 360] += (
-        np.random.default_rng(0).normal(0, 1, 720).clip(-1.2, 1.2).repeat(6)[:720]
-    )
-    raw[int(12.5 * 360) : int(12.7 * 360)] = 3
-    raw[20 * 360 : 22 * 360] = np.nan
-    pair = (channels_of(Recording(signal, 360))[0] for signal in (raw, ecg))
-    found = {
-        2 * at: quality.STATES[state] for at, state in enumerate(quality.judge(*pair)) if state
-    }
-    assert found == {4: "noisy", 12: "clipped", 20: "missing"}
-
-
-def test_a_long_report_is_small_and_shows_the_worst_stretch(ecg, tmp_path):
-    clean = np.tile(ecg, 480)  # Four hours
-    raw = clean.copy()
-    raw[7777 * 360 : 7778 * 360] = 9
-    lead = summary.summarise(*(channels_of(Recording(x, 360))[0] for x in (raw, clean)), 1)
-    page.write(tmp_path / "a.html", [lead], "", "")
-    assert (tmp_path / "a.html").stat().st_size < 2.5e6
-    assert 7760 in [excerpt.start for excerpt in lead.excerpts]
-
-
-def test_a_batch_survives_a_bad_file_and_skips_what_is_done(cli, recording):
-    for name in ("a.csv", "a.edf", "deep/b.hea", "summary.csv"):
-        ecgkit.write(f"in/{name}", recording)
-    Path("in/=bad.csv").write_text("no numbers")
-    assert cli("denoise in -o out --report reports --jobs 2")[0] == 1
-    assert statuses() == {"=bad.csv": "failed"} | dict.fromkeys(
-        ["a.csv", "a.edf", "b.hea", "summary.csv"], "done"
-    )
-    assert ",=" not in Path("out/summary.csv").read_text()
-    assert len(list(Path("reports").rglob("*.html"))) == 4
-
-    Path("in/=bad.csv").unlink()
-    Path("out/a_edf.edf").unlink()
-    assert cli("denoise in -o out --report reports")[0] == 0
-    assert [name for name, status in statuses().items() if status != "skipped"] == ["a.edf"]
-    assert cli("denoise in -o out --method wavelet")[0] == 1
-    assert set(statuses().values()) == {"failed"}
-    assert cli("denoise in -o out --method wavelet --force")[0] == 0
-
-
-def test_a_batch_never_writes_over_its_inputs_or_reads_its_outputs(cli, recording):
-    ecgkit.write("in/a.csv", recording)
-    before = Path("in/a.csv").read_bytes()
-    assert cli("denoise in -o in --force")[0] == 1
-    for _ in range(2):
-        assert cli("denoise in -o in/out")[0] == 0
-        assert list(statuses("in/out")) == ["a.csv"]
-    assert cli("denoise in/a.csv -o in --force")[0] == 1
-    assert Path("in/a.csv").read_bytes() == before
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers, on loopback."""
-    from distributed import Client
-
-    def start(*words):
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *words,
-            *local,
-            "--scheduler-file",
-            tmp_path / "scheduler.json",
-        ]
-        return subprocess.Popen(
-            command, stderr=subprocess.DEVNULL, env=os.environ | {"OMP_NUM_THREADS": "1"}
-        )
-
-    processes = [start("scheduler", "--port", "0")]
-    try:
-        processes += [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        with Client(
-            scheduler_file=str(tmp_path / "scheduler.json"), timeout=60, dashboard_address=None
-        ) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-@pytest.mark.slow
-def test_dask_gives_the_local_outputs_although_a_worker_is_killed(cli, noisy, cluster):
-    address, workers = cluster
-    for index in range(40):
-        ecgkit.write(f"in/{index}.npz", Recording(np.roll(np.tile(noisy, 4), 99 * index), 360))
-    command = [
-        sys.executable,
-        "-m",
-        "ecgkit",
-        "denoise",
-        "in",
-        "-o",
-        "far",
-        "--format",
-        "csv",
-        "--scheduler",
-        address,
+def test_the_run_says_what_it_cleaned_and_how_much_is_unreliable(cli, recording):
+    recording.signal[: 6 * 360, 1] = np.nan
+    ecgkit.write("in.npz", recording)
+    assert cli("denoise in.npz -o a.csv --method bandpass")[1].splitlines()[1:] == [
+        "Cleaned: II, V5. Kept as is: PLETH.",
+        "Unreliable: II 0 %, V5 20 %.",
     ]
-    with subprocess.Popen(command) as batch:
-        while len(list(Path("far").glob("*.csv"))) < 4 and batch.poll() is None:
-            time.sleep(0.01)
-        workers[0].kill()
-        assert len(list(Path("far").glob("*.csv"))) < 40
-        assert batch.wait(120) == 0
-    assert cli("denoise in -o near --format csv")[0] == 0
-    far, near = (
-        {f.name: f.read_bytes() for f in Path(name).iterdir() if f.suffix != ".jsonl"}
-        for name in ("far", "near")
+    assert "--lead 3 takes it" in cli("info in.npz")[1]
+    assert "Cleaned: PLETH." in cli("denoise in.npz -o b.csv --method bandpass --lead 3")[1]
+
+
+def test_order_events_and_filters_reach_the_output_and_the_start_on_request(cli, noisy):
+    start = datetime(2021, 3, 4, 5, 6, 7)
+    edfio.Edf(
+        [
+            edfio.EdfSignal(np.sin(np.arange(300.0)), 10, label="Resp"),
+            edfio.EdfSignal(
+                noisy, 360, label="ECG", physical_dimension="mV", prefiltering="N:50Hz"
+            ),
+        ],
+        recording=edfio.Recording(startdate=start.date()),
+        starttime=start.time(),
+        annotations=[edfio.EdfAnnotation(12.5, 2, "Stimulus")],
+    ).write("in.edf")
+    said = cli("denoise in.edf -o a.edf --method bandpass")[1]
+    assert "start time was dropped" in said
+    assert "2021" not in said + cli("info in.edf")[1]
+    assert ecgkit.read("a.edf").start is None
+    written = edfio.read_edf("a.edf")
+    assert written.labels == ("Resp", "ECG")
+    assert written.signals[1].prefiltering == "HP:0.5Hz LP:40Hz ecgkit bandpass N:50Hz"
+    assert edfio.EdfAnnotation(12.5, 2, "Stimulus") in written.annotations
+    assert "start time" not in cli("denoise in.edf -o b.edf --method bandpass --keep-start")[1]
+    assert edfio.read_edf("b.edf").startdatetime == start
+
+    Path("c.events.csv").write_text("mine")
+    assert "--force" in cli("denoise in.edf -o c.csv --method bandpass")[2]
+    assert Path("c.events.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("kind", ["csv", "edf", "hea", "npz"])
+def test_einthovens_law_holds_in_the_output(cli, ecg, kind, monkeypatch):
+    monkeypatch.setattr(cleaning, "BLOCK", 100)
+    noise = np.random.default_rng(0).normal(0, 0.1, (2, 3600))
+    one, two = noise + np.array([0.6 * np.roll(ecg, 5), ecg])[:, :3600]
+    limbs = np.column_stack([one, two, two - one]).round(3)
+    ecgkit.write("in.npz", Recording(limbs, 360, ["I", "II", "III"], ["mV"] * 3))
+    cli(f"denoise in.npz -o out.{kind}")
+    assert np.abs(ecgkit.read(f"out.{kind}").signal @ [1, -1, 1]).max() < 1e-4
+
+
+def test_a_full_temporary_folder_is_named(cli, noisy, tmp_path):
+    ecgkit.write("in.npy", Recording(np.tile(noisy, 4), 360))
+    program = (
+        "import resource; from ecgkit._cli import cleaning, main; cleaning.BLOCK = 9\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)); main()"
     )
-    assert len(far) == 41
-    assert far == near
+    run = subprocess.run(
+        [sys.executable, "-B", "-c", program, *"denoise in.npy -o a.npy --method bandpass".split()],
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert f"{tmp_path} is full" in run.stderr
+    assert "TMPDIR" in run.stderr
+    assert list(Path().iterdir()) == [Path("in.npy")]
 
-    from ecgkit import training
 
-    assert training.sweep(lambda n: (n * n, os.getpid()), [2, 3], scheduler=address) == [
-        (4, workers[1].pid),
-        (9, workers[1].pid),
-    ]
+def test_a_killed_runs_draft_is_removed_and_a_running_ones_is_not(cli, recording):
+    ecgkit.write("in.npz", recording)
+    program = (
+        "import pathlib; from ecgkit._utils import atomic\n"
+        "with atomic.replacing(pathlib.Path('other.csv')): print(flush=True); input()"
+    )
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", program], stdin=pipe, stdout=pipe) as writer:
+        writer.stdout.readline()
+        atomic.clear_leftovers([Path("other.csv")])
+        writer.kill()
+    assert len(list(Path().glob(".*"))) == 1
+    cli("denoise in.npz -o a.csv --method bandpass")
+    assert not list(Path().glob(".*"))
+
+
+def test_a_name_that_the_console_cannot_show(cli, noisy, monkeypatch):
+    ecgkit.write("запись.csv", Recording(noisy, 360, ["ЭКГ"]))
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    for line in ("info запись.csv", "denoise запись.csv -o чисто.csv", "denoise . -o чистые"):
+        assert cli(line)[0] == 0
+    assert b"Cleaned: \\u042d\\u041a\\u0413" in console.buffer.getvalue()
