@@ -1,5 +1,6 @@
 """The program: its commands, and how it ends."""
 
+import io
 import os
 import sys
 import warnings
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ecgkit import __version__
-from ecgkit._cli import demo, denoise, info
+from ecgkit._cli import demo, denoise, info, stream
 from ecgkit._cli.messages import one_line
 
 app = typer.Typer(
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (denoise.denoise, info.info, demo.demo):
+for command in (denoise.denoise, stream.stream, info.info, demo.demo):
     app.command()(command)
 
 
@@ -43,6 +44,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, with each warning and error as one line."""
+    for console in (sys.stdout, sys.stderr):
+        if isinstance(console, io.TextIOWrapper):  # Its code page may lack a name's letters.
+            console.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
