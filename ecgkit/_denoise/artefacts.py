@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import median_filter
+
+from ecgkit._denoise import windows
 
 HELD_SECONDS = 0.4  # A live ECG never repeats one value for this long.
 SWING = 7.0  # Times the usual QRS height, within 0.2 s.
@@ -37,7 +39,7 @@ def held(lead: np.ndarray, fs: float, at_end: float = HELD_SECONDS) -> np.ndarra
 
 def size(wave: np.ndarray, fs: float) -> np.ndarray:
     """The RMS around each sample: the likely error where ``wave`` is put back unfiltered."""
-    return np.sqrt(np.abs(uniform_filter1d(wave * wave, int(0.2 * fs) | 1)))
+    return np.sqrt(windows.running_mean(wave * wave, int(0.2 * fs) | 1))
 
 
 def unseen_error(cleaned: np.ndarray) -> float:

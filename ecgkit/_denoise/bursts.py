@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ecgkit._denoise import artefacts
+from ecgkit._denoise import artefacts, windows
 
 HEIGHT = 2.5  # Times the QRS between the bursts.
 STROKES = 5.0  # The way travelled over the range covered. A QRS has two to four.
@@ -51,13 +51,16 @@ def _find(lead: np.ndarray, live: np.ndarray, fs: float) -> tuple[np.ndarray, fl
     if not wild.any():
         return None
     events, way = events[wild], way[wild]
-    fast = np.abs(lead - uniform_filter1d(lead, round(0.06 * fs) | 1))
-    slow = np.abs(lead - uniform_filter1d(lead, round(0.3 * fs) | 1))
+    single = lead.astype(np.float32)
+    fast = np.abs(single - windows.running_mean(single, round(0.06 * fs) | 1))
+    slow = np.abs(single - windows.running_mean(single, round(0.3 * fs) | 1))
     # A sine's mean slope over its mean size is 2 pi times its frequency.
     rapid = way * fs > 2 * np.pi * LOWEST_HZ * each(np.add, slow, cell)
+    if not rapid.any():
+        return None
     spans = np.maximum(events + np.array([-1, 1]), 0)
     between = usable & ~artefacts.covered(spans[rapid], count)
-    if not rapid.any() or between.sum() < _CELLS_PER_BEAT:
+    if between.sum() < _CELLS_PER_BEAT:
         return None
     starts = np.arange(0, count * cell, cell)
     top = maximum_filter1d(np.maximum.reduceat(lead, starts), 3)

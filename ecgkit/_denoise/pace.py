@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 from scipy.fft import dct, idct, prev_fast_len
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d
+
+from ecgkit._denoise import windows
 
 PROBE_SECONDS = 3
 FAST_HZ = 190 / 60
@@ -33,7 +35,7 @@ def _band(length: int, fs: float, low: float, high: float) -> np.ndarray:
 
 
 def _envelope(wave: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    return np.sqrt(np.abs(uniform_filter1d(wave * wave, round(seconds * fs) | 1)))
+    return np.sqrt(windows.running_mean(wave * wave, round(seconds * fs) | 1))
 
 
 def _tallest(envelope: np.ndarray, fs: float) -> float:

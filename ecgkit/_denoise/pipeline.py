@@ -170,10 +170,3 @@ def denoise(
     inputs.warn_of_time(signal, array.reshape(len(array), -1))
     results = _clean_array(array, fs, cleaner, 2 if return_std else 1)
     return (results[0], results[1]) if return_std else results[0]
-
-
-METHODS = {name: name for name in NAMES}
-
-
-def clean_lead(lead: Any, fs: float, method: str, out: Any) -> None:
-    clean_leads([lead], fs, choose(method), [out])

@@ -3,7 +3,7 @@
 import numpy as np
 
 LOWEST_FS = 200
-SHARPNESS = 8.0  # Times the mean bend of the signal around it.
+SHARPNESS = 7.0  # Times the mean bend of the signal around it.
 # The least bend, in QRS heights. Up to its own rate, the network sees small spikes itself.
 SMALLEST, SMALLEST_AT_LOW_RATES = 0.12, 1.0
 MOST_PER_SECOND = 8  # Three chambers at 160 a minute. A denser train is no pacemaker's.
@@ -38,7 +38,10 @@ def _find(lead: np.ndarray, fs: float) -> np.ndarray:
     within = np.arange(-core - lag, core + lag + 1)
     # A spike bends out and back. The tip of a sharp QRS bends one way only.
     back = signed.take(peaks[:, None] + within, mode="clip") / -signed[peaks, None]
-    sharp = (bend[peaks] > 1.5 * SHARPNESS * flank) & (back.max(axis=1) > 0.3)
+    # Steady hiss says less against a spike than the bends of a notched QRS around it do.
+    hiss = level.take(peaks[:, None] // block + np.arange(-1, 2), mode="clip").min(axis=1)
+    needed = 4.5 * flank + 12 * np.maximum(flank - 1.5 * hiss, 0)
+    sharp = (bend[peaks] > needed) & (back.max(axis=1) > 0.3)
     peaks, flank = peaks[sharp], flank[sharp]
     if not len(peaks):
         return peaks
@@ -49,7 +52,7 @@ def _find(lead: np.ndarray, fs: float) -> np.ndarray:
     peaks, flank = peaks[sparse], flank[sparse]
 
     places = np.clip(peaks[:, None] + within, 0, len(lead) - 1)
-    bent = bend[places] > np.maximum(0.02 * bend[peaks], 3 * flank)[:, None]
+    bent = bend[places] > np.clip(3 * flank, 0.02 * bend[peaks], 0.4 * bend[peaks])[:, None]
     begun, unfinished = bent.cumsum(axis=1) > 0, bent[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
     return np.unique(places[begun & unfinished])
 

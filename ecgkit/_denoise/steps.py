@@ -19,7 +19,7 @@ def _at_working_rate(
     lead: np.ndarray,
     dead: np.ndarray,
     fs: float,
-    mains: tuple[tuple[float, float], ...],
+    mains: tones.Bands,
     method: Cleaner,
     with_doubts: bool,
 ) -> tuple[np.ndarray, np.ndarray | None]:

@@ -7,11 +7,11 @@ from ecgkit._denoise import inputs, methods, pace, steps, windows
 from ecgkit._denoise.relations import Relations
 
 FIRST_SECONDS = 2.0
-HOP_SECONDS = 0.2
-AHEAD_SECONDS = 0.3  # What a sample waits for at least. With the hop, this is the lag.
-FADE_SECONDS = 0.1
-CONTEXT_SECONDS = 16
-_HOPS_PER_TIME_SCALE = 15
+HOP_SECONDS = 0.28
+AHEAD_SECONDS = 0.22  # What a sample waits for at least. With the hop, this is the lag.
+FADE_SECONDS = 0.06
+CONTEXT_SECONDS = 19.9  # Earlier beats help far more than later samples do, hence the long hop.
+_HOPS_PER_TIME_SCALE = 10
 
 
 class Stream:
@@ -32,7 +32,7 @@ class Stream:
     >>> import ecgkit
     >>> stream = ecgkit.Stream(250)
     >>> len(stream.push(ecgkit.synthesize(4, 250, noise=0.2, seed=0))), len(stream.flush())
-    (925, 75)
+    (935, 65)
     """
 
     def __init__(self, fs: float, *, model: methods.Model = None) -> None:

@@ -4,13 +4,14 @@ A regular heart makes lines too. Three things tell them apart: the heart's have 
 size, or a fundamental under 10 Hz, and they fall silent between the beats, where a tone goes on.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ecgkit._denoise import pace, windows
+from ecgkit._denoise import pace, sines, windows
 
 MAINS_HZ = (50, 60)
 TOLERANCE_HZ = 0.6
@@ -22,13 +23,15 @@ BLOCK_SECONDS = 20
 _HIGHEST_HZ = 200
 _HEART_BAND_HZ = 35
 _FASTEST_HEART_HZ = 14
-_KNOT_SECONDS = 1.5  # A tone's size and phase may drift from one knot to the next.
+_SHOWING = 10.0  # Above the heart's band, a line under this many times the mean around it stays.
+_SAMPLED = 6  # In a long lead with no strong line, one block in this many is searched first.
 _STIFFNESS = 50.0
 
+Bands = tuple[tuple[float, float], ...]
 Lines = dict[float, float]  # Frequency: power.
 
 
-def mains_bands(fs: float, slowed: int = 1) -> tuple[tuple[float, float], ...]:
+def mains_bands(fs: float, slowed: int = 1) -> Bands:
     """Where mains and its next two harmonics lie, sampled at ``fs`` and played slower."""
     bands = []
     for mains in MAINS_HZ:
@@ -84,9 +87,6 @@ class _Spectra:
         power = np.abs(spectra[:, : int(_HIGHEST_HZ * size / fs) + 1]) ** 2
         return cls(power, fs / size, fs)
 
-    def flank(self, block: int, hertz: float) -> float:
-        return float(self.flanks[block, min(int(hertz / self.cell_hz), self.cells.shape[1] - 1)])
-
     def _summit(self, block: int, cell: int) -> tuple[float, float]:
         power, first = self.power[block], cell * self.width
         peak = first + int(power[first : first + self.width].argmax())
@@ -104,19 +104,19 @@ class _Spectra:
 
     def _is_harmonic(self, block: int, hertz: float) -> bool:
         """Whether flutter or tachycardia, at 3 to 10 Hz, could have made this line."""
-        least = self.around(block, hertz) / 4
-        bases = (hertz / order for order in range(2, min(int(hertz / 3), 7) + 1))
-        for base in bases:
-            if base < LOWEST_HZ and self.around(block, base) > least:
-                low, at, high = (round(share * base / self.step) for share in (0.6, 1, 1.5))
-                power = self.power[block]
-                if power[at - 1 : at + 2].max() > power[low:high].max() / 4:
+        least, cells = self.around(block, hertz) / 4, self.cells[block]
+        for order in range(max(int(hertz / LOWEST_HZ) + 1, 2), min(int(hertz / 3), 12) + 1):
+            low, at, high = (int(share * hertz / order / self.cell_hz) for share in (0.6, 1, 1.5))
+            first = max(at - 1, 1)
+            cell = first + int(cells[first : at + 2].argmax())
+            if cells[cell] > cells[low : high + 1].max() / 3:
+                base = self._summit(block, cell)[0]
+                in_step = abs(order * base - hertz) < max(0.12, 2 * self.step)
+                if in_step and self.around(block, base) > least:
                     return True
         return False
 
-    def lines(
-        self, mains: tuple[tuple[float, float], ...], total: np.ndarray, mains_prominence: float
-    ) -> list[Lines]:
+    def lines(self, mains: Bands, total: np.ndarray, mains_prominence: float) -> list[Lines]:
         """Each block's tones. Those very faint beside its ``total`` power do no harm, and stay."""
         low = np.arange(self.cells.shape[1]) * self.cell_hz
         high, above = low + self.cell_hz, low > _HEART_BAND_HZ
@@ -136,7 +136,9 @@ class _Spectra:
                 continue
             hertz, power = self._summit(block, cell)
             allowed = is_mains[cell] or hertz >= LOWEST_HZ
-            if allowed and (above[cell] or not self._is_harmonic(block, hertz)):
+            if allowed and (
+                (above[cell] and is_mains[cell]) or not self._is_harmonic(block, hertz)
+            ):
                 found[block][hertz] = power
         return found
 
@@ -153,119 +155,128 @@ def _quiet(blocks: np.ndarray, live: np.ndarray, fs: float) -> np.ndarray:
     return np.repeat(weights, width, axis=1)[:, : blocks.shape[1]] * live
 
 
-@lru_cache(maxsize=8)
-def _knots(length: int, fs: float) -> tuple[np.ndarray, np.ndarray]:
-    """The two ramps that span the way between knots, and the penalty on their differences."""
-    pieces = max(1, round(length / fs / _KNOT_SECONDS))
-    rising = np.linspace(0, 1, -(-length // pieces), endpoint=False, dtype=np.float32)
-    steps = np.diff(np.eye(pieces + 1), axis=0)
-    return np.array([1 - rising, rising]), steps.T @ steps
-
-
-class _Sines:
-    """Sines whose size and phase are linear between knots, to be fitted to one block."""
-
-    def __init__(self, lines: Lines, length: int, fs: float) -> None:
-        self.lines, self.length = lines, length
-        ramps, self.roughness = _knots(length, fs)
-        pieces, span = len(self.roughness) - 1, ramps.shape[1]
-        hertz = np.array(list(lines))
-        self.gains = np.repeat(_gain(hertz, fs), 2)
-        pulsation = 2 * np.pi / fs * hertz
-        # A piece starts at phase 0 of its own, so that all pieces share one basis.
-        phases = pulsation[:, None] * np.arange(span)
-        waves = np.stack([np.cos(phases), np.sin(phases)], axis=1).astype(np.float32)
-        self.basis = (ramps[:, None] * waves.reshape(-1, span)).reshape(-1, span)
-        starts = np.arange(pieces)[:, None] * (span * pulsation)
-        cos, sin = np.cos(starts), np.sin(starts)
-        # From the knots' coefficients to those of each piece.
-        turn = np.zeros((pieces, 2, len(hertz), 2, pieces + 1, len(hertz), 2))
-        piece, tone = np.arange(pieces)[:, None], np.arange(len(hertz))
-        rotation = np.stack([cos, sin, -sin, cos], axis=-1).reshape(pieces, -1, 2, 2)
-        for end in (0, 1):
-            turn[piece, end, tone, :, piece + end, tone] = rotation
-        self.turn = turn.reshape(pieces, len(self.basis), -1)
-
-    def fit(self, block: np.ndarray, weights: np.ndarray, flanks: list[float]) -> np.ndarray:
-        """The knots' coefficients. The less a line stands out, the less it may drift."""
-        rows = np.zeros((2, len(self.turn), self.basis.shape[1]), np.float32)
-        rows.reshape(2, -1)[:, : self.length] = weights, weights * block
-        grams = (self.basis * rows[0][:, None]) @ self.basis.T
-        flat = self.turn.reshape(-1, self.turn.shape[2])
-        gram = flat.T @ (grams @ self.turn).reshape(flat.shape)
-        size, kinds = gram.trace() / len(gram), len(self.gains)
-        for tone, (flank, power) in enumerate(zip(flanks, self.lines.values(), strict=True)):
-            penalty = (size * (_STIFFNESS * flank / power + 1e-4)) * self.roughness
-            for kind in (2 * tone, 2 * tone + 1):
-                gram[kind::kinds, kind::kinds] += penalty
-        gram.flat[:: len(gram) + 1] += 1e-5 * size + 1e-12
-        return np.linalg.solve(gram, (rows[1] @ self.basis.T).ravel() @ flat)
-
-    def draw(self, knots: np.ndarray, *, unfiltered: bool = False) -> np.ndarray:
-        if unfiltered:
-            knots = (knots.reshape(-1, len(self.gains)) / self.gains).ravel()
-        return ((self.turn @ knots).astype(np.float32) @ self.basis).ravel()[: self.length]
-
-
 def _could_be_beats(lines: Lines, spectra: _Spectra, block: int) -> bool:
     """Whether these lines are as close as the harmonics of a rat's or a mouse's heart."""
-    ordered = sorted(lines)
-    return bool(np.any(np.diff(ordered[:3]) < _FASTEST_HEART_HZ) and len(lines) > 2) or (
-        LOWEST_HZ <= ordered[0] < _FASTEST_HEART_HZ
-        and spectra.around(block, 2 * ordered[0]) > lines[ordered[0]] / 16
-    )
+    first, *others = sorted(lines)
+    if LOWEST_HZ <= first < _FASTEST_HEART_HZ:
+        return spectra.around(block, 2 * first) > lines[first] / 16
+    return first < _HEART_BAND_HZ and len(others) > 1 and others[0] - first < _FASTEST_HEART_HZ
 
 
-def find(
-    lead: np.ndarray, live: np.ndarray, fs: float, mains: tuple[tuple[float, float], ...]
-) -> np.ndarray | None:
-    """The tones in ``lead``, if any. Samples that are not ``live`` are not used, and get none."""
+class _Layer:
+    """The strongest line of each block that has one, or the second strongest, and so on."""
+
+    def __init__(self, lines: list[Lines], rank: int, fs: float, grid: tuple[int, int]) -> None:
+        self.blocks = np.array([block for block, found in enumerate(lines) if len(found) > rank])
+        self.hertz, self.power = np.array([list(lines[at].items())[rank] for at in self.blocks]).T
+        self.sines, self.fs = sines.Sines(self.hertz / fs, *grid), fs
+        self.shape = (len(self.blocks), *grid)
+        self.rows = slice(None) if len(self.blocks) == len(lines) else self.blocks
+
+    def subtract(self, rest: np.ndarray, weights: np.ndarray, spectra: _Spectra) -> None:
+        """Take what is left of the lines from ``rest``. The fainter, the less they may drift."""
+        cells = np.minimum(self.hertz / spectra.cell_hz, spectra.cells.shape[1] - 1).astype(int)
+        stiffness = _STIFFNESS * spectra.flanks[self.blocks, cells] / self.power
+        pieces = (each[self.rows].reshape(self.shape) for each in (rest, weights))
+        rest[self.rows] -= self.sines.refit(*pieces, stiffness).reshape(len(self.blocks), -1)
+
+    def add_to(self, total: np.ndarray) -> None:
+        """Add the sines as they were before the high-pass."""
+        knots = self.sines.knots / _gain(self.hertz, self.fs)[:, None]
+        total[self.rows] += self.sines.wave(knots).reshape(len(self.blocks), -1)
+
+
+def _layers(lines: list[Lines], fs: float, grid: tuple[int, int]) -> list[_Layer]:
+    return [_Layer(lines, rank, fs, grid) for rank in range(max(map(len, lines)))]
+
+
+def _weak_lines(rest: np.ndarray, quiet: _Spectra, whole: np.ndarray, mains: Bands) -> list[Lines]:
+    """The lines that show between the beats. ``whole`` is the blocks' plain power spectrum."""
+
+    def shows(hertz: float, power: np.ndarray) -> bool:
+        at, reach = round(hertz / quiet.step), round(FLANK_HZ / 2 / quiet.step)
+        near, line = power[max(at - reach, 0) : at + reach], power[at - 1 : at + 2]
+        return bool(line.max() * (len(near) - 3) > _SHOWING * (near.sum() - line.sum()))
+
+    total = np.einsum("ij,ij->i", rest, rest) * (rest.shape[1] * 3 / 16)  # As a spectrum's sum.
+    faint: Lines = {}
+    if len(rest) > 2:  # Mains too faint for any one block shows in their mean.
+        mean = _Spectra(quiet.power.mean(axis=0, keepdims=True), quiet.step, quiet.fs)
+        for hertz, power in mean.lines(mains, total.mean(keepdims=True), 1.4)[0].items():
+            is_mains = hertz > _HEART_BAND_HZ and any(low < hertz < high for low, high in mains)
+            if is_mains and shows(hertz, whole.mean(axis=0)):
+                faint[hertz] = power
+    weak = []
+    for found, power in zip(quiet.lines(mains, total, PROMINENCE / 2), whole, strict=True):
+        own = {
+            hertz: size
+            for hertz, size in found.items()
+            if hertz < _HEART_BAND_HZ or not _apart({hertz: size}, faint) or shows(hertz, power)
+        }
+        weak.append(own | _apart(faint, own))
+    return weak
+
+
+def _apart(lines: Lines, known: Iterable[float]) -> Lines:
+    """The ``lines`` that are not among the ``known`` frequencies."""
+    return {
+        hertz: power
+        for hertz, power in lines.items()
+        if all(abs(hertz - other) > FLANK_HZ / 2 for other in known)
+    }
+
+
+def _sharp_blocks(
+    lead: np.ndarray, live: np.ndarray, fs: float, places: list[slice], length: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each place high-passed and padded to ``length``, and which of its samples count."""
     width = _smoothing_width(fs)
+    inner = slice(width // 2, -(width // 2))
+    usable = np.zeros_like(live)
+    usable[inner] = live[inner]
     sharp = lead.astype(np.float32)
-    sharp -= uniform_filter1d(sharp, width)
-    usable = live.copy()
-    usable[: width // 2] = usable[-(width // 2) :] = False
-    sharp *= usable
+    sharp -= windows.running_mean(sharp, width)
+    blocks, counted = (np.zeros((len(places), length), kind) for kind in (np.float32, bool))
+    for block, place in enumerate(places):
+        blocks[block, : place.stop - place.start] = sharp[place]
+        counted[block, : place.stop - place.start] = usable[place]
+    blocks *= counted
+    return blocks, counted
+
+
+def find(lead: np.ndarray, live: np.ndarray, fs: float, mains: Bands) -> np.ndarray | None:
+    """The tones in ``lead``, if any. Samples that are not ``live`` are not used, and get none."""
     places = windows.spans(len(lead), int(BLOCK_SECONDS * fs), int(fs))
-    blocks, usable = (np.array([each[place] for place in places]) for each in (sharp, usable))
-    length = blocks.shape[1]
+    length = places[0].stop
+    grid = sines.grid(length, fs)
+    rest, usable = _sharp_blocks(lead, live, fs, places, grid[0] * grid[1])
 
     # Strong lines go first: they would hide the beats, and with them the quiet moments.
-    whole = _Spectra.of(blocks, fs)
-    lines = whole.lines(mains, whole.power.sum(axis=1), PROMINENCE)
-    rest, sines = blocks.copy(), {}
-    for block, found in enumerate(lines):
-        if found:
-            sines[block] = fitted = _Sines(found, length, fs)
-            flanks = [whole.flank(block, hertz) for hertz in found]
-            rest[block] -= fitted.draw(fitted.fit(blocks[block], usable[block], flanks))
-            if _could_be_beats(found, whole, block) and not pace.slow_beats(rest[block], fs):
-                rest[block], usable[block], lines[block] = 0, False, {}
+    whole = _Spectra.of(rest, fs)
+    strong = whole.lines(mains, whole.power.sum(axis=1), PROMINENCE)
+    if not any(strong) and len(places) > 2 * _SAMPLED:
+        some = slice(None, None, _SAMPLED)
+        quiet = _Spectra.of(rest[some] * _quiet(rest[some], usable[some], fs), fs)
+        if not any(_weak_lines(rest[some], quiet, whole.power[some], mains)):
+            return None
+    layers = _layers(strong, fs, grid)
+    for layer in layers:
+        layer.subtract(rest, usable.astype(np.float32), whole)
+    hearts = [
+        block
+        for block, found in enumerate(strong)
+        if found and _could_be_beats(found, whole, block) and not pace.slow_beats(rest[block], fs)
+    ]
 
     weights = _quiet(rest, usable, fs)
     quiet = _Spectra.of(rest * weights, fs)
-    total = np.einsum("ij,ij->i", rest, rest) * (length * 3 / 16)  # In the spectra's measure.
-    weak = quiet.lines(mains, total, PROMINENCE / 2)
-    faint: Lines = {}
-    if len(blocks) > 2:  # Mains too faint for any one block shows in their mean.
-        mean = _Spectra(quiet.power.mean(axis=0, keepdims=True), quiet.step, fs)
-        faint = {
-            hertz: power
-            for hertz, power in mean.lines(mains, total.mean(keepdims=True), 1.4)[0].items()
-            if hertz > _HEART_BAND_HZ and any(low < hertz < high for low, high in mains)
-        }
-
-    fits = []
-    for block, found in enumerate(lines):
-        for hertz, power in (weak[block] | faint).items():
-            if all(abs(hertz - other) > FLANK_HZ / 2 for other in found):
-                found = found | {hertz: power}
-        if not found:
-            fits.append(np.zeros(length, np.float32))
-            continue
-        fitted = sines[block] if found is lines[block] else _Sines(found, length, fs)
-        flanks = [quiet.flank(block, hertz) for hertz in found]
-        fits.append(fitted.draw(fitted.fit(blocks[block], weights[block], flanks), unfiltered=True))
-    if not (any(lines) or any(weak) or faint):
+    weak = _weak_lines(rest, quiet, whole.power, mains)
+    layers += _layers(list(map(_apart, weak, strong)), fs, grid)
+    if not layers:
         return None
-    return windows.join(fits, places, np.empty(len(lead), np.float32)) * live
+    total = np.zeros_like(rest)
+    for layer in layers:
+        layer.subtract(rest, weights, quiet)
+        layer.add_to(total)
+    total[hearts] = 0
+    return windows.join(total[:, :length], places, np.empty(len(lead), np.float32)) * live

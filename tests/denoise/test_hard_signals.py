@@ -1,0 +1,229 @@
+"""Tones, small animals, pacing spikes, scanner bursts, high rates and related leads."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import binary_dilation, uniform_filter1d
+from scipy.signal import find_peaks, resample_poly, sawtooth, welch
+
+from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
+from ecgkit._denoise import pace, rates, tones, windows
+from ecgkit._utils.resample import by_ratio
+
+FS = 360
+TIME = np.arange(30 * FS) / FS
+
+
+def sine(hertz, time=TIME):
+    return np.sin(2 * np.pi * hertz * time + 1)
+
+
+def qrs_height(lead, parts=20):
+    return np.median([np.ptp(part) for part in np.array_split(lead, parts)])
+
+
+def r_peaks(lead, fs):
+    size = np.abs(lead)
+    return find_peaks(size, height=0.6 * np.quantile(size, 0.999), distance=0.4 * fs)[0]
+
+
+def tones_in(lead, fs=FS):
+    found = tones.find(lead - lead.mean(), np.ones(len(lead), bool), fs, tones.mains_bands(fs))
+    return np.zeros(len(lead)) if found is None else found
+
+
+TONES = {
+    "stimulation": 0.5 * sine(10),
+    "railway": 0.5 * sine(16.7),
+    "weak": 0.08 * sine(23.4),
+    "railway and mains": 0.5 * sine(16.7) + 0.2 * sine(50.1) + 0.2 * sine(60),
+    "drifting": 0.5 * np.sin(2 * np.pi * 16.7 * TIME + sine(0.04)) * (1 + 0.2 * sine(0.05)),
+    "pulse train": sum(0.3 * sine(11 * order) for order in range(1, 9)),
+}
+
+
+@pytest.mark.parametrize("name", TONES)
+def test_a_steady_tone_goes_and_the_qrs_stays(heart, name):
+    cleaned, plain = denoise(heart + TONES[name], FS), denoise(heart, FS)
+    assert (cleaned - plain).std() < 0.08 * TONES[name].std()
+    assert qrs_height(cleaned) == pytest.approx(qrs_height(heart), rel=0.05)
+
+
+@pytest.mark.parametrize("copies", [1, 10])
+def test_weak_mains_no_longer_stands_out(heart, copies):
+    def standing(lead):
+        hertz, power = welch(lead, FS, nperseg=4 * FS)
+        return power[hertz == 50][0] / np.median(power[np.abs(hertz - 50) < 4])
+
+    lead = np.tile(heart, copies) + noise.white(copies * len(heart), FS, amplitude=0.004, seed=0)
+    lead += 0.008 * sine(50, np.arange(len(lead)) / FS)
+    assert standing(lead) > 8
+    assert standing(denoise(lead, FS)) < 2.5
+
+
+@pytest.mark.parametrize("rate", [40, 60, 100, 150, 200, 300])
+def test_a_clockwork_heart_has_no_tones(rate):
+    steady = synthesize(30, FS, heart_rate=rate, heart_rate_sd=0, respiration=0, seed=0)
+    assert not tones_in(steady).any()
+
+
+@pytest.mark.parametrize("hertz", [3.4, 4, 5, 5.6, 7])
+@pytest.mark.parametrize("width", [0.5, 0.8])
+def test_flutter_is_no_tone(heart, hertz, width):
+    waves = sawtooth(2 * np.pi * hertz * np.arange(10 * len(TIME)) / (10 * FS), width)
+    waves = resample_poly(waves, 1, 10)
+    for lead in (waves, heart + 0.15 * waves):
+        assert filters.butterworth(tones_in(lead), FS, high=40, order=8).std() < 0.001
+
+
+def test_a_tone_on_a_harmonic_of_the_heart_leaves_the_harmonic():
+    steady = synthesize(30, FS, heart_rate=60, heart_rate_sd=0, respiration=0, seed=0)
+    harmonic = np.abs(np.mean(steady * np.exp(2j * np.pi * 10 * TIME))) * np.sqrt(2)
+    assert (tones_in(steady + 0.5 * sine(10)) - 0.5 * sine(10)).std() < 0.2 * harmonic
+
+
+@pytest.mark.parametrize("name", ["418", "424", "602"])
+def test_real_tachycardia_and_fibrillation_lose_nothing_and_are_no_mouse(real, name):
+    lead = np.nan_to_num(real("vfdb", name)[:, 0])
+    assert np.abs(filters.butterworth(tones_in(lead, 250), 250, high=15, order=4)).max() < 0.01
+    assert set(pace.time_scales(list(lead.reshape(-1, 7500)), 250)) == {1}
+
+
+def sped_up(heart, per_minute, fs):
+    """The heart played at ``per_minute``, sampled at ``fs``, and its beats' places."""
+    beats = r_peaks(heart, FS)
+    by = Fraction(fs * 60 / per_minute / np.median(np.diff(beats))).limit_denominator(50)
+    return by_ratio(heart, by), np.round(beats[1:-1] * float(by)).astype(int)
+
+
+@pytest.mark.parametrize(
+    ("per_minute", "fs"), [(350, 1000), (550, 1000), (750, 2000), (600, 20_000)]
+)
+def test_rats_and_mice_keep_their_qrs_and_lose_their_noise(heart, per_minute, fs):
+    clean, beats = sped_up(heart, per_minute, fs)
+    added = noise.mix(
+        *(each(len(clean), fs, seed=0) for each in (noise.white, noise.mains, noise.wander))
+    )
+    cleaned = denoise(noise.add(clean, added, snr=6), fs)
+    assert np.median(cleaned[beats] / clean[beats]) > 0.9
+    assert metrics.snr(clean, cleaned) > 10
+
+
+def test_a_filter_warns_that_it_is_not_for_mice(ecg):
+    with pytest.warns(EcgkitWarning, match="mouse"):
+        denoise(sped_up(ecg, 550, 1000)[0], 1000, method="bandpass")
+
+
+PULSES = np.exp(-0.5 * ((TIME % 0.125 - 0.06) / 0.003) ** 2)
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        noise.muscle(len(TIME), FS, seed=0),
+        sine(10),
+        sine(70) + sine(78),
+        np.sign(sine(5)),
+        3 * PULSES,
+        10 * sine(70) * (TIME % 0.25 < 0.06),
+    ],
+    ids=["muscle", "tone", "beating tones", "square", "stimulator", "scanner"],
+)
+def test_fast_noise_does_not_make_a_mouse_of_a_person(heart, added):
+    assert pace.time_scales([heart + added], FS) == [1]
+
+
+def test_a_column_of_pulses_does_not_slow_a_person_beside_it(heart):
+    assert pace.time_scales([heart, PULSES], FS)[0] == 1
+
+
+@pytest.mark.parametrize(("fs", "width"), [(500, 1), (1000, 1), (1000, 2), (8000, 4)])
+@pytest.mark.parametrize("height", [0.6, -3, 30])
+def test_pacing_spikes_stay_without_ringing(heart, fs, width, height):
+    clean = by_ratio(heart[: 10 * FS], Fraction(fs, FS))
+    clean = clean + noise.white(len(clean), fs, amplitude=0.01, seed=0)
+    spikes = np.zeros(len(clean))
+    for before in (0.2, 0.05):  # Atrium and ventricle.
+        spikes[r_peaks(clean, fs)[1:, None] - int(before * fs) + np.arange(width)] = height
+    shown = denoise(clean + spikes, fs) - denoise(clean, fs)
+    assert (shown[spikes != 0] / height).min() > 0.8
+    assert np.abs(shown[spikes == 0]).max() < 0.06
+
+
+@pytest.mark.parametrize(
+    "burst",
+    [
+        sine(120) * (TIME % 1 < 0.3),
+        sine(18) * (TIME % 3 < 1),
+        sawtooth(2 * np.pi * 15 * TIME) * (TIME % 2 < 1),
+        noise.white(len(TIME), FS, amplitude=0.5, seed=0) * (TIME % 2 < 0.6),
+    ],
+    ids=["fast", "slow", "sawtooth", "hiss"],
+)
+def test_the_heart_stays_between_scanner_bursts_and_the_error_is_owned(heart, burst):
+    cleaned, std = denoise(heart + 5 * qrs_height(heart) * burst, FS, return_std=True)
+    within = burst != 0
+    between = ~binary_dilation(within, iterations=FS // 12)
+    beats = [beat for beat in r_peaks(heart, FS) if between[beat]]
+    assert np.median(cleaned[beats] / heart[beats]) == pytest.approx(1, abs=0.1)
+    assert metrics.snr(heart[between], cleaned[between]) > 12
+    assert cleaned[within].std() > 0.7 * heart[within].std()
+    assert np.mean((np.abs(cleaned - heart) < 2 * std)[within]) > 0.9
+
+
+def test_50_khz_is_cleaned_like_360_hz(heart):
+    spoiled = noise.add(heart, noise.muscle(len(heart), FS, seed=0), snr=6)[: 10 * FS]
+    by = Fraction(50_000, FS)
+    cleaned = by_ratio(denoise(by_ratio(spoiled, by), 50_000), 1 / by)
+    assert metrics.snr(denoise(spoiled, FS), cleaned) > 20
+
+
+@given(st.integers(1, 150), st.integers(1, 150), st.integers(50, 2000))
+def test_resampling_agrees_with_scipy(up, down, length):
+    lead, by = np.random.default_rng(length).normal(size=length), Fraction(up, down)
+    np.testing.assert_allclose(rates.convert(lead, by), by_ratio(lead, by), atol=1e-9)
+
+
+@given(st.integers(0, 40), st.integers(90, 300))
+def test_the_running_mean_agrees_with_scipy(half, length):
+    lead = np.random.default_rng(length).normal(size=length)
+    expected = uniform_filter1d(lead, 2 * half + 1)
+    np.testing.assert_allclose(windows.running_mean(lead, 2 * half + 1), expected, atol=1e-12)
+
+
+@pytest.fixture(params=["synthetic", "real"])
+def limb_leads(request, real):
+    """I, II, III, aVF and an unrelated lead at 500 Hz, with noise at the electrodes, in µV."""
+    if request.param == "real":
+        first, second, chest = real("ptb-xl", "00003_hr")[:, [0, 1, 7]].T
+    else:
+        shapes = ([1, -3, 20, -9, 0.5], [1.2, -5, 30, -7, 0.8], [0.4, 0, 9, -30, 1])
+        first, second, chest = (synthesize(10, 500, amplitudes=each, seed=0) for each in shapes)
+    first, second = (
+        lead + noise.muscle(5000, 500, amplitude=0.1, seed=seed)
+        for seed, lead in enumerate((first, second))
+    )
+    return np.round(
+        1000 * np.column_stack([first, second, second - first, second - first / 2, chest])
+    )
+
+
+@pytest.mark.parametrize("method", ["unet", "wavelet"])
+def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(limb_leads, method):
+    units = np.array([1, 1e-3, 1, 1e-6, 1])
+    leads = (limb_leads + np.array([300, 0, -5000, 0, 0])) * units
+    leads[1000:2000, 3] = np.nan
+    cleaned = denoise(leads, 500, method=method) / units
+    first, second, third, foot, chest = cleaned.T
+    assert (first + third - second).std() < 0.1
+    assert np.nanstd(second - first / 2 - foot) < 0.1
+    np.testing.assert_array_equal(np.isnan(cleaned), np.isnan(leads))
+    np.testing.assert_allclose(chest, denoise(leads[:, 4], 500, method=method), atol=0.5)
+
+
+def test_shared_hum_is_no_relation(ecg):
+    leads = np.column_stack([ecg, np.roll(ecg, 5)]) + 100 * sine(50)[:, None]
+    np.testing.assert_array_equal(denoise(leads, FS)[:, 1], denoise(leads[:, 1], FS))

@@ -1,0 +1,148 @@
+"""``return_std``, ``model``, and what ``denoise`` says of inputs that are no ECG."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import onnx
+import pandas as pd
+import pytest
+
+from ecgkit import EcgkitWarning, Stream, denoise, metrics, noise, synthesize
+from ecgkit._denoise import network, pipeline
+
+FS = 360
+
+
+@pytest.mark.parametrize("fs", [128, 360, 1000])
+def test_std_is_in_the_signals_unit_and_follows_the_noise(fs):
+    clean = synthesize(20, fs, respiration=0, seed=0)
+    level = np.repeat([0.01, 0.15], len(clean) // 2)
+    spoiled = clean + level * noise.white(len(clean), fs, seed=0)
+    cleaned, std = denoise(spoiled, fs, return_std=True)
+    np.testing.assert_array_equal(cleaned, denoise(spoiled, fs))
+    np.testing.assert_allclose(denoise(1e3 * spoiled, fs, return_std=True)[1], 1e3 * std, rtol=0.01)
+    quiet, loud = std.reshape(2, -1).mean(axis=1)
+    assert 0 < quiet < loud < 0.15
+
+
+def test_std_is_nan_in_gaps_and_covers_what_was_held_or_swung(ecg, noisy):
+    signal, (gap, held, swing) = noisy.copy(), (slice(at * FS, (at + 1) * FS) for at in (5, 12, 20))
+    signal[gap], signal[held] = np.nan, 0.3
+    signal[swing] += 30 * np.sin(2 * np.pi * np.arange(FS) / FS)
+    cleaned, std = denoise(np.column_stack([signal, 0 * noisy]), FS, return_std=True)
+    np.testing.assert_array_equal(np.isnan(std[:, 0]), np.isnan(signal))
+    for moment in (held, swing):
+        assert np.mean(np.abs(cleaned[moment, 0] - ecg[moment]) < 2 * std[moment, 0]) > 0.9
+        assert std[moment, 0].min() > 5 * np.nanmedian(std[:, 0])
+    assert np.isposinf(std[:, 1]).all()
+
+
+def test_chunks_on_disk_report_progress_and_mark_where_there_is_no_heart(
+    ecg, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(pipeline, "_CHUNK_SECONDS", 40)
+    lead = np.concatenate([ecg, noise.white(len(ecg), FS, amplitude=0.2, seed=0), ecg])
+    outputs = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", float, (3, 2, len(lead)))
+    outputs[:], steps = np.nan, []
+    pipeline.clean_leads([lead, -lead], FS, pipeline.choose(), *outputs, progress=steps.append)
+    assert len(steps) > 2
+    assert sum(steps) == 2 * len(lead)
+    assert np.isfinite(outputs).all()
+    before, within, after = outputs[2, 1].reshape(3, -1).mean(axis=1)
+    assert within > 0.3 > 10 * max(before, after)
+
+
+@pytest.mark.parametrize("method", ["bandpass", "wavelet"])
+def test_the_filters_refuse_std_and_model_by_name(ecg, method):
+    with pytest.raises(ValueError, match=f"'{method}' cannot state its error"):
+        denoise(ecg, FS, method=method, return_std=True)
+    with pytest.raises(ValueError, match=f"'{method}' runs none"):
+        denoise(ecg, FS, method=method, model=network.ONNX_FILE)
+
+
+@pytest.fixture
+def halving(tmp_path):
+    """A model file of format 1, with no std, that halves the high-passed signal."""
+    make, kind = onnx.helper, onnx.TensorProto.FLOAT
+    graph = make.make_graph(
+        [make.make_node("MatMul", ["features", "weights"], ["cleaned"])],
+        "halving",
+        [make.make_tensor_value_info("features", kind, [None, None, 3])],
+        [make.make_tensor_value_info("cleaned", kind, [None, None, 1])],
+        [make.make_tensor("weights", kind, [3, 1], [0.5, 0, 0])],
+    )
+    model = make.make_model(graph, ir_version=8, opset_imports=[make.make_opsetid("", 17)])
+    make.set_model_props(model, {"ecgkit": json.dumps({"format_version": 1, "fs": 250})})
+    onnx.save(model, tmp_path / "halving.onnx")
+    return tmp_path / "halving.onnx"
+
+
+def test_your_own_model_runs_at_its_own_rate(ecg, halving):
+    stream = Stream(FS, model=halving)
+    assert metrics.snr(ecg / 2, denoise(ecg, FS, model=str(halving))) > 25
+    assert metrics.snr(ecg / 2, np.append(stream.push(ecg), stream.flush())) > 15
+    with pytest.raises(ValueError, match="without an error estimate"):
+        denoise(ecg, FS, model=halving, return_std=True)
+
+
+def test_what_is_no_model_is_refused(ecg, tmp_path):
+    (tmp_path / "notes.onnx").write_text("hello")
+    with pytest.raises(ValueError, match="not an ecgkit model"):
+        Stream(FS, model=tmp_path / "notes.onnx")
+    with pytest.raises(FileNotFoundError):
+        denoise(ecg, FS, model=tmp_path / "missing.onnx")
+    with pytest.raises(TypeError, match="path of a saved network"):
+        denoise(ecg, FS, model=object())
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        lambda count: count / FS,
+        lambda count: 1.7e12 + np.round(count * 1000 / FS),
+        lambda count: count // 73 * 73.0,
+        lambda count: count % 256,
+        lambda count: count + np.random.default_rng(0).normal(0, 0.25, len(count)),
+    ],
+    ids=["seconds", "epoch", "packets", "wrapping", "jittering"],
+)
+def test_a_time_column_is_named(ecg, clock):
+    frame = pd.DataFrame({"ECG": ecg, "t": clock(np.arange(len(ecg)))})
+    with pytest.warns(EcgkitWarning, match=r"Column 1 \('t'\).*looks like time") as caught:
+        denoise(frame, FS)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize("slope", [1, 30, 1000])
+def test_an_ecg_on_a_steep_drift_is_no_time(ecg, slope):
+    drifting = ecg + np.linspace(0, slope, len(ecg))
+    assert metrics.pearson(ecg[3 * FS : -3 * FS], denoise(drifting, FS)[3 * FS : -3 * FS]) > 0.9
+
+
+def test_the_advice_for_an_mne_raw_works(ecg, noisy):
+    mne = pytest.importorskip("mne")
+    info = mne.create_info(["ECG", "Cz"], FS, ["ecg", "eeg"])
+    raw = mne.io.RawArray(np.array([noisy, ecg]) / 1000, info, verbose=False)
+    with pytest.raises(TypeError, match="apply_function") as caught:
+        denoise(raw, FS)
+    advice = str(caught.value).partition("with ")[2].removesuffix(".")
+    eval(advice, {"raw": raw, "ecgkit": sys.modules["ecgkit"]})
+    np.testing.assert_allclose(raw.get_data() * 1000, [denoise(noisy, FS), ecg], atol=1e-4)
+
+
+def test_an_object_like_an_mne_raw_gets_that_advice_without_mne():
+    raw = type("Raw", (), {"ch_names": ["ECG"], "apply_function": None})()
+    with pytest.raises(TypeError, match=r"MNE Raw.*apply_function"):
+        denoise(raw, FS)
+
+
+def test_a_first_result_loads_no_slow_library():
+    program = (
+        "import sys, numpy, ecgkit\n"
+        "lead = numpy.sin(numpy.arange(5000))\n"
+        "ecgkit.denoise(lead, 500), ecgkit.Stream(500).push(lead[:1000])\n"
+        "assert not {'scipy.signal', 'pandas', 'pywt'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
