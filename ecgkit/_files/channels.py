@@ -17,7 +17,8 @@ from ecgkit._utils.checks import EcgkitWarning
 from ecgkit._utils.recording import Event
 
 # "likely": filed under ECG, as the columns of a matrix of that name are, but not itself named so.
-Role = Literal["ecg", "other", "likely", "unknown"]
+# "blank": a table's column that is named as a lead, but holds no samples.
+Role = Literal["ecg", "other", "likely", "blank", "unknown"]
 
 BLOCK = 2**20
 MAX_VALUES = 10**10  # A week of 12 leads at 1 kHz is 7.3 billion.

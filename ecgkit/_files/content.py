@@ -36,10 +36,11 @@ class Look:
 
 
 def _band(values: np.ndarray, fs: float, low: float) -> np.ndarray:
-    """From ``low`` to 35 Hz, which leaves out the mains. Mirrored, so the ends make no step."""
+    """From ``low`` to 35 Hz, which leaves out the mains. Turned over at its ends, to make no kink."""
     hertz = np.fft.rfftfreq(2 * len(values), 1 / fs)
     gain = (1 - 1 / (1 + (hertz / low) ** 8)) / (1 + (hertz / 35) ** 16)
-    return np.fft.irfft(np.fft.rfft(np.append(values, values[::-1])) * gain)[: len(values)]
+    level = values - np.linspace(values[0], values[-1], len(values))
+    return np.fft.irfft(np.fft.rfft(np.append(level, -level[::-1])) * gain)[: len(values)]
 
 
 def _frames(samples: Samples, fs: float) -> np.ndarray:

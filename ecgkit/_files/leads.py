@@ -15,7 +15,9 @@ def _listed(channels: Sequence[Channel]) -> str:
 
 def _by_name(channels: list[Channel]) -> list[Role]:
     """``likely`` where a channel is a lead only by elimination."""
-    roles = [c.role if c.role != "unknown" else names.role(c.name, c.unit) for c in channels]
+    roles = [
+        names.role(c.name, c.unit) if c.role in ("unknown", "blank") else c.role for c in channels
+    ]
     certain = [c for c, role in zip(channels, roles, strict=True) if role == "ecg"]
     # Beside a channel called ECG, or among other sensors, a nameless one is something else.
     alone = not any(c.role == "ecg" or names.says_ecg(c.name) for c in certain) and not any(
@@ -83,11 +85,17 @@ def _find(channels: list[Channel], wanted: str) -> int:
     )
 
 
-def _check_samples(leads: list[Channel]) -> None:
-    if not any(np.isfinite(block).any() for lead in leads for block in lead.blocks()):
+def _check_samples(leads: list[Channel], stored: list[Channel]) -> None:
+    """One lead of a record may be off throughout. In a table, that means shifted columns."""
+    empty = [lead for lead, own in zip(leads, stored, strict=True) if own.role == "blank"]
+    # What ecgkit wrote itself opens whatever it holds.
+    if not empty and any(own.role != "ecg" for own in stored):
+        filled = (np.isfinite(block).any() for lead in leads for block in lead.blocks())
+        empty = [] if any(filled) else leads
+    if empty:
         raise FileError(
-            f"lead {leads[0].name} has no samples. If its columns have shifted, use the original "
-            "export. If the ECG is another channel, name it with --lead (leads= in Python)."
+            f"lead {empty[0].name} has no samples. If its columns have shifted, use the original "
+            "export. Else name the channels that hold the ECG with --lead (leads= in Python)."
         )
 
 
@@ -110,8 +118,7 @@ def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Co
             "none of its channels is named like an ECG lead. If one is a lead, claim it with "
             f"--lead (leads= in Python): {_choices(channels)}."
         )
-    if any(contents.channels[index].role != "ecg" for index in picked):
-        _check_samples([channels[index] for index in picked])
+    _check_samples([channels[i] for i in picked], [contents.channels[i] for i in picked])
     if wrong and not wanted:
         warn(
             f"{_listed([channels[i] for i in wrong])}: neither named nor shaped like an ECG, so "

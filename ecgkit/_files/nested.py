@@ -137,7 +137,13 @@ def _of_list(items: list, path: tuple[str, ...]) -> Iterator[Variable]:
 
 def _numbers(items: list) -> np.ndarray | None:
     with suppress(ValueError, TypeError, OverflowError):
-        return np.array([None if isinstance(i, str) and not i else i for i in items], float)
+        return np.array(items, float)
+    if len(items) < SHORTEST:
+        return None
+    with suppress(ValueError, TypeError, OverflowError):
+        return np.array(
+            [None if isinstance(i, str) and cells.kind(i) == "missing" else i for i in items], float
+        )
     return None
 
 
@@ -147,7 +153,7 @@ def flattened(value: Any, path: tuple[str, ...]) -> Iterator[Variable]:
     if isinstance(value, dict):
         if len(value) >= SHORTEST and all(re.match(r"-?\d", str(key)) for key in value):
             # pandas writes each column as {index: value}.
-            yield from flattened([*value], (*path[:-1], "time"))
+            yield from flattened([*value], (*path[:-1], "time index"))
             yield from flattened([*value.values()], path)
             return
         for key, inner in value.items():

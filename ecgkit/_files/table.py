@@ -152,23 +152,12 @@ def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) 
                 f"column {column.name} has blank cells between its samples, at no fixed step. "
                 "Export it alone, with its own time column."
             )
+    if said == "ecg" and role == "unknown" and not known.any():
+        role = "blank"
     if said == "unknown" and not alone and column.unit not in names.MILLIVOLTS:
         role = "other" if _is_status(values) else role
     samples: Samples = values if places is None else scattered(values, places)
     return Channel(column.name, column.unit, fs, samples, role)
-
-
-def _check_filled(signals: list[Column]) -> None:
-    empty = [
-        column.name
-        for column in signals
-        if names.role(column.name, column.unit) == "ecg" and not np.isfinite(column.values).any()
-    ]
-    if empty and not all(column.name for column in signals):
-        raise FileError(
-            f"lead {empty[0]} has no samples, and another column has no heading: the columns "
-            "seem to have shifted. Use the original export, or move the heading over its numbers."
-        )
 
 
 def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
@@ -176,7 +165,6 @@ def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -
     table = _unpacked(_sort(columns))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    _check_filled(table.signals)
     measured, places = _timing(table.times, table.counters, ignore_disorder=rate_given)
     if places is not None and places[-1] + 1 == len(places):
         places = None

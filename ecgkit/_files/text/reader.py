@@ -47,9 +47,10 @@ def _listed(lines: list[str], fs: float | None) -> Contents | None:
     """A table whose rows each hold a list of samples in one cell, as Withings and Fitbit write."""
     filled = [line for line in lines if not layout.is_blank(line) and not layout.is_comment(line)]
     at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
-    if not at or not (delimiter := next((d for d in "\t;," if d in filled[at - 1]), "")):
+    heading = next((line for line in filled[:at][::-1] if re.search("[A-Za-z]{4}", line)), "")
+    if not (delimiter := next((mark for mark in "\t;," if mark in heading), "")):
         return None
-    keys, records = layout.split(filled[at - 1], delimiter), list[dict]()
+    keys, records = layout.split(heading, delimiter), list[dict]()
     for line in filled[at:]:
         # The lists may hold the delimiter unquoted, and are too long for the csv module.
         lists = iter(_LIST.findall(line))
@@ -89,6 +90,12 @@ def _with_text_columns(
 ) -> list[header.Label]:
     """The labels, with the unit that a column states. Leads that take turns in it are refused."""
     for index, found in texts.items():
+        odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
+        if odd_numbers > 10 and names.role(labels[index].name) != "other":
+            raise FileError(
+                f"its column {index + 1} has brackets or signs around its numbers. "
+                "Save it with plain numbers, and a minus in front."
+            )
         roles = {names.role(text) for text in found}
         keyed = re.fullmatch(r"(?i)lead|channel|sensor", labels[index].name)
         if len(found) > 1 and (keyed or ("ecg" in roles and "unknown" not in roles)):
@@ -147,7 +154,15 @@ def from_lines(lines: list[str], fs: float | None) -> Contents:
 
 def read_text(path: Path, fs: float | None) -> Contents:
     check_whole(path.stat().st_size, "text")
-    contents = from_lines(decode.lines(path.read_bytes()), fs)
+    lines = decode.lines(path.read_bytes())
+    contents = from_lines(lines, fs)
+    if lines[0].startswith(
+        "time (s),"
+    ):  # As ecgkit writes it, with a lead that was off left blank.
+        channels = [
+            replace(c, role="unknown") if c.role == "blank" else c for c in contents.channels
+        ]
+        contents = replace(contents, channels=channels)
     for file in kinds.files(path)[1:]:
         events, start = csv_events.read(file)
         contents = replace(contents, events=events, start=start)
