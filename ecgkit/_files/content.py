@@ -12,7 +12,6 @@ _LOWEST_FS = 50  # Below it, the band of the QRS is not in the samples.
 # more than the first. Arterial pressure has less than the second.
 _SMOOTH, _BLUNT = 0.06, 0.3
 _PEAKED = 6.0  # Noise has a kurtosis of 3.
-_LOCKED = 1.6
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,12 @@ class Look:
             for energy, at in zip(self.energy, beats, strict=True)
             if at.any() and energy.any()
         ]
-        return not ratios or bool(np.median(ratios) > _LOCKED)
+        # By chance the ratio is 1, give or take what a few frames allow.
+        return not ratios or bool(np.median(ratios) > 1.4 + 1.2 / np.sqrt(len(ratios)))
 
 
 def _band(values: np.ndarray, fs: float, low: float) -> np.ndarray:
-    """From ``low`` to 35 Hz, which leaves out the mains. Turned over at its ends, to make no kink."""
+    """From ``low`` to 35 Hz, which leaves out the mains. Flipped at its ends, to make no kink."""
     hertz = np.fft.rfftfreq(2 * len(values), 1 / fs)
     gain = (1 - 1 / (1 + (hertz / low) ** 8)) / (1 + (hertz / 35) ** 16)
     level = values - np.linspace(values[0], values[-1], len(values))

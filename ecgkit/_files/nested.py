@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ecgkit._files import names
-from ecgkit._files.channels import FileError
 from ecgkit._files.text import cells
 
 SHORTEST = 50  # A shorter variable is a setting, not a signal.
@@ -18,8 +17,11 @@ _LONGEST_PACKET = 1000
 
 @dataclass(frozen=True)
 class Variable:
+    """``records`` stands in for a value where they could be leads or separate recordings."""
+
     path: tuple[str, ...]
     value: np.ndarray
+    records: list[dict] | None = None
 
     @property
     def key(self) -> str:
@@ -34,18 +36,11 @@ class Variable:
         return self.numeric and max(self.value.shape, default=0) >= SHORTEST
 
 
-class Several(Exception):
-    """Each of ``records`` is a dated recording of its own."""
-
-    def __init__(self, records: list[dict]) -> None:
-        self.records = records
-
-
 def _is_list(value: object) -> bool:
     return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _is_time(key: object) -> bool:
+def is_time(key: object) -> bool:
     return names.is_time(*names.split_unit(str(key)))
 
 
@@ -57,59 +52,59 @@ def _names_a_channel(value: object) -> bool:
     )
 
 
-def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable]:
-    """Records are channels if they are named so, else rows, packets of samples, or recordings."""
-    keys = [*dict.fromkeys(key for record in records for key in record)]
-    if len(keys) > 1000:
-        return
-    fields: dict[Any, list[Any]] = {key: [record.get(key) for record in records] for key in keys}
-    lists = [
-        key
-        for key, values in fields.items()
-        if any(_is_list(v) and len(v) > 1 and not isinstance(v[0], str) for v in values)
-    ]
-    lists.sort(key=lambda key: names.role(str(key)) == "other")
-    sizes = [len(value) if _is_list(value) else 0 for value in fields[lists[0]]] if lists else []
-    longest = max((len(v) for key in lists for v in fields[key] if _is_list(v)), default=0)
-    named = any(
-        any(map(_names_a_channel, values)) and len({*map(str, values)}) > 1
-        for key, values in fields.items()
-        if lists and key not in lists
+def _of_packets(
+    fields: dict[Any, list[Any]], lists: list[Any], path: tuple[str, ...]
+) -> Iterator[Variable]:
+    """Each field of rows or packets as one array. ``lists`` are the fields that hold several."""
+    lengths = (
+        [len(value) if _is_list(value) else 0 for value in fields[key]]
+        for key in lists
+        if names.role(str(key)) != "other"
     )
-    if named and len(records) <= 64:
-        for index, record in enumerate(records):
-            yield from flattened(record, (*path, str(index)))
-        return
-    timed = any(map(_is_time, keys))
-    if longest > _LONGEST_PACKET and timed:
-        raise Several(records)
-    if (
-        named
-        or longest > _LONGEST_PACKET
-        or (longest >= SHORTEST and len(records) <= 16 and not timed)
-    ):
-        raise FileError(
-            f"it holds {len(records)} records that could be leads, other sensors or separate "
-            "recordings. Save the ECG alone, as samples x leads."
-        )
+    sizes = next((found for found in lengths if max(found) >= 4), None)
     for key, values in fields.items():
         inner = (*path, str(key))
-        if nested := [value for value in values if isinstance(value, dict)]:
-            yield from flattened(nested, inner)
+        if structs := [value for value in values if isinstance(value, dict)]:
+            yield from flattened(structs, inner)
         elif key in lists:
             yield from flattened([x for value in values if _is_list(value) for x in value], inner)
         elif all(np.array_equal(value, values[0]) for value in values):
             yield from flattened(values[0], inner)
-        elif lists and longest >= 4 and names.role(str(lists[0])) != "other":
-            if _is_time(key):  # A packet's stamp stands for each of its samples.
-                yield from flattened(
-                    [v for v, n in zip(values, sizes, strict=True) for _ in range(n)], inner
-                )
-        else:
+        elif not sizes:
             yield from flattened(values, inner)
+        elif is_time(key):  # A packet's stamp stands for each of its samples.
+            pairs = zip(values, sizes, strict=True)
+            yield from flattened([stamp for stamp, size in pairs for _ in range(size)], inner)
+
+
+def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable]:
+    """Records are channels if they are named so, else rows, packets of samples, or unclear."""
+    keys = [*dict.fromkeys(key for record in records for key in record)][:1000]
+    fields: dict[Any, list[Any]] = {key: [record.get(key) for record in records] for key in keys}
+    sizes = {
+        key: max(
+            len(v) if _is_list(v) and len(v) and not isinstance(v[0], str) else 0 for v in values
+        )
+        for key, values in fields.items()
+    }
+    lists, longest = [key for key in keys if sizes[key] > 1], max(sizes.values(), default=0)
+    named = bool(lists) and any(
+        any(map(_names_a_channel, fields[key])) and len({*map(str, fields[key])}) > 1
+        for key in keys
+        if key not in lists
+    )
+    few = longest >= SHORTEST and len(records) <= 16 and not any(map(is_time, keys))
+    if named and len(records) <= 64:
+        for index, record in enumerate(records):
+            yield from flattened(record, (*path, str(index)))
+    elif named or few or longest > _LONGEST_PACKET:
+        yield Variable(path, np.empty(0), records)
+    else:
+        yield from _of_packets(fields, lists, path)
 
 
 def _of_list(items: list, path: tuple[str, ...]) -> Iterator[Variable]:
+    long = len(items) >= SHORTEST
     if len(items) == 1 and not isinstance(items[0], str):
         yield from flattened(items[0], path)
     elif items and all(isinstance(item, dict) for item in items):
@@ -117,22 +112,16 @@ def _of_list(items: list, path: tuple[str, ...]) -> Iterator[Variable]:
     elif (numbers := _numbers(items)) is not None:
         yield Variable(path, np.squeeze(numbers))
     elif all(isinstance(item, str) for item in items):
-        clocks = len(items) >= SHORTEST and cells.kind(items[0]) == "clock"
-        yield (
-            Variable((*path[:-1], "time (s)"), cells.seconds(items))
-            if clocks
-            else Variable(path, np.array(items))
-        )
-    elif (
-        len(items) >= SHORTEST
-        and len({len(i) if _is_list(i) else -1 for i in items}) == 1
-        and _is_list(items[0])
-    ):
-        for index, column in enumerate(zip(*items, strict=True), 1):
-            yield from flattened(list(column), (*path, f"column {index}"))
-    elif len(items) < SHORTEST:
+        if long and cells.kind(items[0]) == "clock":
+            yield Variable((*path[:-1], "time (s)"), cells.seconds(items))
+        else:
+            yield Variable(path, np.array([item[:200] for item in items]))
+    elif not long:
         for index, item in enumerate(items):
             yield from flattened(item, (*path, str(index)))
+    elif all(_is_list(item) and len(item) == len(items[0]) for item in items):
+        for index, column in enumerate(zip(*items, strict=True), 1):
+            yield from flattened(list(column), (*path, f"column {index}"))
 
 
 def _numbers(items: list) -> np.ndarray | None:

@@ -46,7 +46,7 @@ def current(note: Note | None, channels: list[Channel], label_size: int) -> list
     found: list[Note | None] = []
     for index, (entry, channel) in enumerate(zip(entries, channels, strict=True)):
         plain = integers.ascii_text(entry["name"])
-        ours = (written[index], plain[:label_size].strip(), f"{plain} {index + 1}".strip())
+        ours = (written[index], plain, plain[:label_size].strip(), f"{plain} {index + 1}".strip())
         mute = len(channel.name) < 2 and names.role(channel.name) == "unknown"
         found.append(entry if mute or channel.name in ours else None)
     return found

@@ -101,11 +101,6 @@ def open_contents(path: Path, fs: float | None = None, wanted: Sequence[str] = (
         return rates.settled(leads.select(contents, wanted, fs), fs)
 
 
-def open_channels(path: Path, fs: float | None = None, wanted: Sequence[str] = ()) -> list[Channel]:
-    contents = open_contents(path, fs, wanted)
-    return contents.leads + contents.others
-
-
 def _loaded(channels: list[Channel]) -> Recording:
     shape = len(channels[0].samples), len(channels)
     if shape[0] * shape[1] > _LARGEST_IN_MEMORY:

@@ -90,8 +90,8 @@ def _sort(columns: list[Column]) -> _Sorted:
             said_lead = False  # As in "ECG timestamp".
         if column.role != "unknown" or said_lead:
             found.signals.append(column)
-        elif rates.rank(column.name) and len(stated := np.unique(values[values > 0])) == 1:
-            found.rate = rates.among([(column.name, stated[0])], lenient=False) or found.rate
+        elif rates.rank(column.name) == 2 and len(stated := np.unique(values[values > 0])) == 1:
+            found.rate = float(stated[0])
         elif names.is_personal(column.name) and not named_time:
             continue
         elif said == "other" and not names.is_counter(column.name):

@@ -18,6 +18,8 @@ from ecgkit._files.channels import Channel, Contents, FileError, Role
 from ecgkit._files.nested import Variable
 from ecgkit._files.text import cells
 
+Key = tuple[str, ...]
+
 _SIGNAL = re.compile(r"val(ues?)?|sig(nals?)?|p_signal|data|samples|x|y|waveform\w*|arr_\d+|\d*")
 _LEAD_KEY = re.compile(
     r"(leads?|channels?|chan|ch|sig(nal)?|col(umn)?s?) ?(names?|labels?)?|labels"
@@ -55,12 +57,10 @@ def _count(signal: Variable) -> int:
 
 
 class _Described:
-    """A signal, with the settings that may be about it, nearest first."""
+    """A signal, with the settings that may be about it."""
 
-    def __init__(
-        self, signal: Variable, variables: list[Variable], owners: set[tuple[str, ...]]
-    ) -> None:
-        self.signal, self.length = signal, max(signal.value.shape)
+    def __init__(self, signal: Variable, variables: list[Variable], owners: set[Key]) -> None:
+        self.signal, self.length, self.home = signal, max(signal.value.shape), signal.path[:-1]
         levels: dict[int, list[Variable]] = {}
         for setting in variables:
             if setting.value.size > max(_count(signal), nested.SHORTEST):
@@ -68,92 +68,88 @@ class _Described:
             pairs = zip(setting.path[:-1], signal.path, strict=False)
             shared = len([*takewhile(lambda pair: pair[0] == pair[1], pairs)])
             aside = setting.path[shared:-1]
-            if not aside or not (
-                setting.path[:-1] in owners or any(_is_other_sensor(key) for key in aside)
-            ):
+            if not aside or not (setting.path[:-1] in owners or any(map(_is_other_sensor, aside))):
                 levels.setdefault(shared, []).append(setting)
         self._levels = [levels[shared] for shared in sorted(levels, reverse=True)]
-        self.labels = self._labels()
+        self._all = [setting for level in self._levels for setting in level]
+        # What a struct says of its own ``data`` holds whatever else is in the file.
+        self._own = levels.get(len(self.home), []) if len(self.home) > 1 else []
+        self._own_labels = self._labels(self._own if _is_plain(signal.key) else [])
 
-    def _texts(self, key: re.Pattern[str]) -> Iterator[list[str]]:
-        for setting in (setting for level in self._levels for setting in level):
+    def _texts(self, settings: list[Variable], key: re.Pattern[str]) -> Iterator[list[str]]:
+        for setting in settings:
             if setting.value.dtype.kind == "U" and key.fullmatch(names.words_of(setting.key)):
                 texts = [text.strip() for text in setting.value.ravel().tolist()]
                 listed = len(texts) == 1 and _count(self.signal) > 1
                 yield re.split(r"\s*[,;\t]\s*", texts[0]) if listed else texts
 
-    def _labels(self) -> list[str]:
+    def _labels(self, settings: list[Variable]) -> list[str]:
         count = _count(self.signal)
-        stated = (texts for texts in self._texts(_LEAD_KEY) if len(texts) == count)
+        stated = (texts for texts in self._texts(settings, _LEAD_KEY) if len(texts) == count)
         # Under any other key, a text may as well be the patient's name.
         recognised = (
             texts
-            for texts in self._texts(_NAME_KEY if count == 1 else re.compile(".*"))
+            for texts in self._texts(settings, _NAME_KEY if count == 1 else re.compile(".*"))
             if len(texts) == count
             and any(names.role(text) != "unknown" for text in texts)
             and (count > 1 or names.is_bare_label(texts[0]))
         )
         return next(stated, None) or next(recognised, [""] * count)
 
-    def units(self) -> list[str]:
-        count, stored_whole = _count(self.signal), not (self.signal.value[..., :1000] % 1 > 0).any()
-        for setting in (setting for level in self._levels for setting in level):
-            gain = setting.numeric and _GAIN_KEY.fullmatch(names.words_of(setting.key))
-            if gain and stored_whole and (setting.value != 1).any():
-                return [""] * count  # The stated unit is that of the samples once they are scaled.
-        found = next((texts for texts in self._texts(_UNIT_KEY) if len(texts) in (1, count)), [""])
+    def _units(self, settings: list[Variable]) -> list[str]:
+        count = _count(self.signal)
+        gains = [s for s in settings if s.numeric and _GAIN_KEY.fullmatch(names.words_of(s.key))]
+        if any((gain.value != 1).any() for gain in gains) and not (self.signal.value % 1 > 0).any():
+            return [""] * count  # The stated unit is that of the samples once they are scaled.
+        stated = (texts for texts in self._texts(settings, _UNIT_KEY) if len(texts) in (1, count))
+        found = next(stated, [""])
         return [names.unit(text) for text in found] * (count // len(found))
 
-    def rate(self, lenient: bool, own_only: bool = False) -> float | None:
-        for level in self._levels:
-            if own_only and (
-                len(self.signal.path) < 3
-                or self.signal.path[:-1] not in {v.path[:-1] for v in level}
-            ):
-                break
-            if stated := [*_stated_rates(level)]:
-                return rates.among(stated, lenient)
-        return None
+    def rate(self, lenient: bool) -> float | None:
+        found = (rates.among(_stated_rates(level), lenient) for level in self._levels)
+        return next(filter(None, found), None)
 
-    def title(self) -> str:
+    def own_rate(self) -> float | None:
+        return rates.among(_stated_rates(self._own), lenient=True)
+
+    def _title(self) -> str:
         """Its key, or that of the struct around it if that says what it is and the key does not."""
         telling = (key for key in self.signal.path[::-1] if names.role(key) != "unknown")
         return next(telling, self.signal.key) if _is_plain(self.signal.key) else self.signal.key
 
     def rank(self) -> int:
         """How surely it holds the ECG, from 0 (surely not) to 4."""
-        roles = [names.role(label) for label in self.labels]
+        roles = {names.role(label) for label in self._own_labels}
         around = [role for key in self.signal.path[::-1] if (role := names.role(key)) != "unknown"]
-        if "ecg" in roles or ("unknown" in roles and names.role(self.title()) == "ecg"):
+        if "ecg" in roles or ("unknown" in roles and names.role(self._title()) == "ecg"):
             return 4
         if "unknown" not in roles or around[:1] == ["other"]:
             return 0
         return 3 if around else 2 if _is_plain(self.signal.key) else 1
 
-    def columns(self, rank: int, chosen: bool, alone: bool) -> list[table.Column]:
+    def columns(self, chosen: bool, alone: bool = False) -> list[table.Column]:
         """``alone`` if no other variable is chosen, so that the file's labels must be its own."""
-        own = chosen and (alone or len({*self.signal.path[:-1]} & {*map(str, range(64))}) > 0)
-        labels = (
-            self.labels
-            if own or (not chosen and len(self.signal.path) > 2)
-            else [""] * _count(self.signal)
+        labels = self._labels(self._all) if chosen and alone else self._own_labels
+        units = self._units(
+            self._all if chosen else self._own if _is_plain(self.signal.key) else []
         )
-        array = by_sample(self.signal.value, 1024 if any(labels) else table.MAX_COLUMNS)
-        name, named_unit = names.split_unit(self.title())
-        units = self.units() if chosen or any(labels) else [""] * len(labels)
-        clocks = [len(labels) > 1 and table.rises(values.astype(float)) for values in array.T]
+        array = by_sample(self.signal.value, 1024 if any(labels) else table.MAX_COLUMNS).astype(
+            float
+        )
+        (name, named_unit), rank = names.split_unit(self._title()), self.rank()
+        clocks = [chosen and len(labels) > 1 and table.rises(values) for values in array.T]
         columns = []
         for index, values in enumerate(array.T):
             label, unit = names.split_unit(labels[index])
             unit = unit or named_unit or units[index]
-            role: Role = "other" if not chosen or not rank else "unknown"
-            if clocks[index] and chosen:
-                unit = unit if unit in names.SECONDS else ""
+            role: Role = "unknown" if chosen and (rank or label) else "other"
+            if clocks[index]:
+                unit, role = unit if unit in names.SECONDS else "", "unknown"
             elif not label and not (chosen and _is_plain(name)):
                 several = clocks.count(False) > 1
                 label = name + str(clocks[: index + 1].count(False)) * several
                 role = "likely" if role == "unknown" and rank == 4 and several else role
-            columns.append(table.Column(label, unit, values.astype(float), role))
+            columns.append(table.Column(label, unit, values, role))
         return columns
 
 
@@ -196,61 +192,62 @@ def _start(variables: list[Variable]) -> datetime | None:
     return next(filter(None, stamps), None)
 
 
-def to_contents(stored: Any, fs: float | None) -> Contents:
-    try:
-        variables = [*nested.flattened(stored, ("",))]
-    except nested.Several as several:
-        return blocks.in_sequence([to_contents(record, fs) for record in several.records], fs)
-    long = [variable for variable in variables if variable.is_signal]
-    clocks = {
-        (v.path[:-1], v.key): v
-        for v in long
-        if v.value.ndim == 1
-        and (
-            names.is_time(*names.split_unit(v.key))
-            or (names.is_counter(v.key) and table.rises(v.value.astype(float)))
+def _is_clock(variable: Variable) -> bool:
+    timed, counted = nested.is_time(variable.key), names.is_counter(variable.key)
+    if variable.value.ndim > 1 or not (timed or counted):
+        return False
+    return (timed and not names.says_ecg(variable.key)) or table.rises(variable.value.astype(float))
+
+
+def _of_records(records: list[dict], fs: float | None) -> Contents:
+    if not all(any(map(nested.is_time, record)) for record in records):
+        raise FileError(
+            f"it holds {len(records)} records that could be leads, other sensors or separate "
+            "recordings. Save the ECG alone, as samples x leads."
         )
-        and not (names.says_ecg(v.key) and not table.rises(v.value.astype(float)))
-    }
-    signals = [v for v in long if (v.path[:-1], v.key) not in clocks]
-    if not signals:
-        raise FileError("it holds no numeric signal. Save the ECG as samples x leads.")
-    if len(signals) > 1000 or len(signals) * len(variables) > 10**6:
+    return blocks.in_sequence([to_contents(record, fs) for record in records], fs)
+
+
+def to_contents(stored: Any, fs: float | None) -> Contents:
+    variables = [*nested.flattened(stored, ("",))]
+    clocks = [variable for variable in variables if variable.is_signal and _is_clock(variable)]
+    signals = [variable for variable in variables if variable.is_signal and not _is_clock(variable)]
+    if len(signals) * len(variables) > 10**6:
         raise FileError(f"it holds {len(signals)} signals. Save the ECG alone, as samples x leads.")
     owners = {signal.path[:-1] for signal in signals}
     described = [_Described(signal, variables, owners) for signal in signals]
-    ranks = [item.rank() for item in described]
-    chosen = [item for item, rank in zip(described, ranks, strict=True) if rank == max(ranks)]
+    best = max((item.rank() for item in described), default=0)
+    if best < 2 and (records := next((v.records for v in variables if v.records), None)):
+        return _of_records(records, fs)
+    if not (chosen := [item for item in described if item.rank() == best]):
+        raise FileError("it holds no numeric signal. Save the ECG as samples x leads.")
     if len(lengths := sorted({item.length for item in chosen})) > 1:
         raise FileError(
             f"several variables, of {lengths[0]:,} and {lengths[-1]:,} samples, could be the ECG. "
             "Save it alone, or name it ecg."
         )
-    lenient = fs is not None
+    lenient, homes = fs is not None, {item.home for item in chosen}
     stated = rates.single(filter(None, (item.rate(lenient) for item in chosen)), lenient)
 
-    homes = [item.signal.path for item in chosen]
     columns = [
-        table.Column(*names.split_unit(v.key), v.value.astype(float))
-        for (home, _), v in clocks.items()
-        if len(v.value) == lengths[0]
-        and (home not in owners or any(path[: len(home)] == home for path in homes))
+        table.Column(*names.split_unit(clock.key), clock.value.astype(float))
+        for clock in clocks
+        for home in [clock.path[:-1]]
+        if len(clock.value) == lengths[0]
+        and (home not in owners or any(own[: len(home)] == home for own in homes))
     ]
     beside: list[Channel] = []
-    for item, rank in zip(described, ranks, strict=True):
-        if item not in chosen and (
-            item.signal.value.ndim > 2 or _count(item.signal) > table.MAX_COLUMNS
-        ):
-            continue
-        apart = item not in chosen and item.signal.path[:-1] not in {path[:-1] for path in homes}
-        own_rate = item.rate(lenient=True, own_only=True) if apart else None
-        if own_rate and stated and (own_rate, item.length) != (stated, lengths[0]):
-            beside += [
-                Channel(c.name, c.unit, own_rate, c.values, "other")
-                for c in item.columns(rank, False, False)
-            ]
-        elif item.length == lengths[0]:
-            columns += item.columns(rank, item in chosen, len(chosen) == 1)
+    for item in described:
+        if item in chosen:
+            columns += item.columns(chosen=True, alone=len(chosen) == 1)
+        elif item.signal.value.ndim <= 2 and _count(item.signal) <= table.MAX_COLUMNS:
+            rate = None if item.home in homes else item.own_rate()
+            if rate and stated and (rate, item.length) != (stated, lengths[0]):
+                beside += [
+                    Channel(c.name, c.unit, rate, c.values, "other") for c in item.columns(False)
+                ]
+            elif item.length == lengths[0]:
+                columns += item.columns(chosen=False)
     contents = table.to_contents(columns, stated, rate_given=lenient)
     return replace(
         contents, channels=contents.channels + beside, start=contents.start or _start(variables)

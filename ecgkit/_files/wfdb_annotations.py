@@ -101,6 +101,18 @@ def by_extension(events: Sequence[Event]) -> dict[str, list[Event]]:
     return groups
 
 
+def told_apart(events: Sequence[Event]) -> Sequence[Event]:
+    """For formats with one list of events: those of further annotation files say which."""
+    groups = by_extension(events)
+    if len(groups) < 2:
+        return events
+    return [
+        event if extension == "atr" else event._replace(text=f"{event.text} [{extension}]")
+        for extension, group in groups.items()
+        for event in group
+    ]
+
+
 def _word(code: int, value: int) -> bytes:
     return struct.pack("<H", code << 10 | value)
 

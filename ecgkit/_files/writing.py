@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -57,6 +58,8 @@ def event_files(path: Path, contents: Contents) -> list[Path]:
 def write_contents(path: Path, contents: Contents) -> None:
     main, own = files(path)[0], event_files(path, contents)
     module, function = _WRITERS[path.suffix.lower()]
+    if main.suffix.lower() in (".csv", ".edf"):
+        contents = replace(contents, events=wfdb_annotations.told_apart(contents.events))
     try:
         with atomic.replacing(main) as draft:
             getattr(import_module(f"ecgkit._files.{module}"), function)(draft, contents)
@@ -67,10 +70,6 @@ def write_contents(path: Path, contents: Contents) -> None:
         csv_events.file_of(main).unlink()
     for file in wfdb_annotations.files(main, own) if main.suffix == ".hea" else ():
         warn(f"{file.name} was there before, and will be read as annotations of {main.name}.")
-
-
-def write_channels(path: Path, channels: list[Channel]) -> None:
-    write_contents(path, Contents(channels))
 
 
 def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:

@@ -67,7 +67,8 @@ def muse():
             f"{base64.encodebytes(values.tobytes()).decode()}</WaveFormData></LeadData>"
             for name in ("I", "V1")
         )
-        return f"<Waveform><WaveformType>{kind}</WaveformType><SampleBase>250</SampleBase>{leads}</Waveform>"
+        about = f"<WaveformType>{kind}</WaveformType><SampleBase>250</SampleBase>"
+        return f"<Waveform>{about}{leads}</Waveform>"
 
     return (
         '<?xml version="1.0" encoding="ISO-8859-1"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'
@@ -179,7 +180,7 @@ def write_dicom(path, syntax="1.2.840.10008.1.2.1"):
 
 
 def acq():
-    """AcqKnowledge 3.7, after BIOPAC's description: breathing at half the ECG's rate."""
+    """AcqKnowledge 3.7: breathing at half the ECG's rate."""
     graph = bytearray(1944)
     struct.pack_into("<hIih", graph, 0, 0, 38, len(graph), 2)
     struct.pack_into("<d", graph, 16, 1000 / FS)
@@ -208,7 +209,8 @@ def write_brainvision(path, binary="INT_16", orientation="MULTIPLEXED"):
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\n"
         "DataFile=renamed.eeg\nMarkerFile=$b.vmrk\nNumberOfChannels=2\nSamplingInterval=4000\n"
         f"DataFormat={'BINARY' if binary else 'ASCII'}\nDataOrientation={orientation}\n"
-        f"BinaryFormat={binary}\nSkipLines=1\n[Channel Infos]\nCh1=Cz,,0.1,µV\nCh2=ECG\\1 left,,2.5\n"
+        f"BinaryFormat={binary}\nSkipLines=1\n"
+        "[Channel Infos]\nCh1=Cz,,0.1,µV\nCh2=ECG\\1 left,,2.5\n"
         f"[Coordinates]\nCh1=1,0,0\nCh2=0,0,0\n[Comment]\n{PERSON}\n",
         "cp1252",
     )

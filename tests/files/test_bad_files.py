@@ -43,7 +43,7 @@ def damaged(raw, rng):
     return raw[: rng.integers(len(raw) + 1)] if rng.random() < 0.15 else raw
 
 
-def test_damage_gives_a_recording_that_can_be_written_or_an_error_that_names_nobody(tmp_path):
+def test_damage_gives_a_recording_or_an_error_and_names_nobody(tmp_path):
     rng, outcomes = np.random.default_rng(0), set()
     for path in samples.write_one_of_each(tmp_path):
         parts = reading.files(path)

@@ -51,7 +51,7 @@ def timed(recording):
     "saved",
     [
         str,
-        lambda text: text.replace(".", ",").replace("tilt, 60", "tilt, 60"),
+        lambda text: text.replace(".", ","),
         lambda text: text.replace("0.004 s", "4 ms").replace("\n", "\r\n"),
         lambda text: "".join(
             line if "=" in line else line.partition("\t")[2] for line in text.splitlines(True)
@@ -275,6 +275,29 @@ MATLAB = {  # The variables, and the leads' names, their unit and the other chan
         ["ecg"],
         "",
         ["resp"],
+    ),
+    "one label, two signals": (
+        {"ecg": ECG, "resp": BREATH, "lead": "II", "fs": FS},
+        ["II"],
+        "",
+        ["resp"],
+    ),
+    "trials beside it": (
+        {"ecg": ECG, "fs": FS, "trials": [{"x": ECG}, {"x": ECG}]},
+        ["ecg"],
+        "",
+        [],
+    ),
+    "spike2": (
+        {
+            f"Ch{number}": {"title": title, "interval": 0.004, "units": "mV", "values": values}
+            for number, (title, values) in enumerate(
+                {"ECG 1": ECG, "BP": PRESSURE, "V2": ECG}.items()
+            )
+        },
+        ["ECG 1", "V2"],
+        "mV",
+        ["BP"],
     ),
     "a rate per sensor": ({"ecg": ECG, "fs_ppg": 64, "fs_ecg": FS, "freq": 50}, ["ecg"], "", []),
     "biopac": (

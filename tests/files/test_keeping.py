@@ -98,6 +98,12 @@ def test_wfdb_annotation_files_come_out_as_they_went_in(tmp_path, between):
     ecgkit.write(tmp_path / f"between.{between}", ecgkit.read(tmp_path / "r.hea"))
     ecgkit.write(tmp_path / "out.hea", ecgkit.read(tmp_path / f"between.{between}"))
     assert {path.suffix for path in tmp_path.glob("out.*")} == {".hea", ".dat", ".atr", ".qrs"}
+    ecgkit.write(tmp_path / "a.csv", ecgkit.read(tmp_path / "r.hea"))
+    assert [event.text for event in ecgkit.read(tmp_path / "a.csv").events][3:] == [
+        "N [qrs]",
+        "z [qrs]",
+        "V two words",
+    ]
     for extension in ("atr", "qrs"):
         old, new = (wfdb.rdann(str(tmp_path / name), extension) for name in ("r", "out"))
         assert_array_equal(new.sample / new.fs, old.sample / old.fs)

@@ -26,6 +26,13 @@ def _seconds(number: str, unit: str) -> float:
     return step
 
 
+def _label(name: str, stated_unit: str) -> Label:
+    """A channel in seconds, or one that only rises, is still no time column."""
+    unit = names.unit(stated_unit)
+    other = unit and unit not in names.MILLIVOLTS and not names.says_ecg(name)
+    return Label(name, unit, "other" if other else "unknown")
+
+
 def _table(
     rows: list[str], delimiter: str, labels: list[Label], skipped: int
 ) -> list[table.Column]:
@@ -65,7 +72,7 @@ def _labchart_block(lines: list[str], fs: float | None) -> Contents:
             (keys.get(key, []) + [""] * len(titles))[index] for key in ("Range", "UnitName")
         )
         unit = converted if converted.strip("*") else span.partition(" ")[2]
-        labels.append(Label(title, names.unit(unit)))
+        labels.append(_label(title, unit))
     first = layout.split(rows[0], delimiter)
     timed = leading > 0 and cells.kind(first[leading - 1]) == "number"
     found = _table(rows, delimiter, [Label("time", "s")] * timed + labels, leading - timed)
@@ -125,9 +132,7 @@ def biopac(lines: list[str], fs: float | None) -> Contents | None:
         raise FileError(
             f"its header lists {count} channels, which its rows do not have. Export it again."
         )
-    labels = [
-        Label(name, names.unit(unit)) for name, unit in zip(texts[::2], texts[1::2], strict=True)
-    ]
+    labels = [*map(_label, texts[::2], texts[1::2])]
     rate = float(f"{1 / _seconds(interval[1], interval[2]):.7g}")
     contents = table.to_contents(_table(rows, delimiter, labels, leading), rate, fs is not None)
     stamps = (cells.moment(line) for line in lines[:at] if line.lower().startswith("recording"))
