@@ -10,7 +10,8 @@ from ecgkit._files import integers
 from ecgkit._files.channels import BLOCK, Channel, Samples
 
 SECONDS = 2  # The length of each judged stretch.
-LARGEST_ERROR = 0.05  # The RMS of std over a stretch, in QRS heights: half a P wave.
+# The RMS of std over a stretch, in QRS heights. The band of two std then reaches half a P wave.
+LARGEST_ERROR = 0.025
 STATES = ("usable", "noisy", "clipped", "missing", "no heartbeat")  # A later one hides an earlier.
 USABLE, NOISY, CLIPPED, MISSING, NO_HEARTBEAT = range(len(STATES))
 COLOURS = ("#BBDDCC", "#E69F00", "#CC3311", "#555555", "#882299")
@@ -57,12 +58,18 @@ def _railed(raw: np.ndarray, fs: float, rails: tuple[float, float]) -> np.ndarra
 def relative_error(
     kept: np.ndarray, std: np.ndarray, edges: np.ndarray, beating: np.ndarray
 ) -> np.ndarray:
-    """Each stretch's RMS of ``std``, over the usual height of the ``beating`` stretches."""
+    """Each stretch's RMS of ``std``, over the usual height of the ``beating`` stretches.
+
+    Where the output stays lower than that for two stretches, its own height counts: an error that
+    is small beside the other beats may be all there is in a pause.
+    """
     power = np.add.reduceat(np.where(np.isnan(std), 0, std) ** 2, edges)
     error = np.sqrt(power / np.diff(edges, append=len(std)))
     heights = np.maximum.reduceat(kept, edges) - np.minimum.reduceat(kept, edges)
-    height = np.median(heights[beating] if beating.any() else heights)
-    return error / height if height else np.full(len(edges), np.inf)
+    usual = np.median(heights[beating] if beating.any() else heights)
+    pairs = np.maximum(heights[:-1], heights[1:])
+    local = np.minimum(np.append(pairs, usual), np.append(usual, pairs)).clip(max=usual)
+    return np.divide(error, local, out=np.full(len(edges), np.inf), where=local > 0)
 
 
 def _noisy_by_removal(

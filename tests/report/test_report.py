@@ -46,6 +46,13 @@ def test_with_a_std_the_strip_follows_it_in_any_unit(ecg, noisy, unit):
     }
 
 
+def test_a_flat_output_is_not_vouched_for_by_the_beats_around_it(ecg, noisy):
+    cleaned = ecg.copy()
+    cleaned[10 * 360 : 14 * 360] /= 20
+    cleaned[20 * 360 : 22 * 360] /= 20  # A slow heart may skip one stretch.
+    assert marks(noisy, cleaned, Doubts(np.full(len(ecg), 0.01))) == {10: "noisy", 12: "noisy"}
+
+
 def test_a_share_is_never_rounded_to_none_or_all():
     shown = list(map(quality.percent, (0, 1e-5, 0.125, 1 - 1e-5, 1)))
     assert shown == ["0 %", "under 0.1 %", "12.5 %", "over 99.9 %", "100 %"]
