@@ -18,18 +18,22 @@ from ecgkit.training import _cache, _loop, _muon
 # (windows, samples) of successive steps. Long windows teach it to compare many beats, and short
 # ones serve short recordings. PTB-XL's 10 s records fit only the shorter two.
 SHAPES = [(16, 3072), (8, 6144)] * 9 + [(16, 3072), (32, 640)]
-# Drawing a batch costs half as much as learning from it, so each is shown again, much later.
-SHOWINGS, BLOCK = 3, 400
+BLOCK = 400
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The learning rate runs straight from the first of ``rates`` to the second."""
+    """The learning rate runs straight from the first of ``rates`` to the second.
+
+    Drawing a batch takes a third as long as learning from it, so each is used for ``showings``
+    steps, ``BLOCK`` apart.
+    """
 
     steps: int
     rates: tuple[float, float]
     lesson: Lesson
     height_weight: float
+    showings: int
 
     def scaled(self, factor: float) -> "Stage":
         return replace(self, steps=max(round(self.steps * factor), 1))
@@ -40,8 +44,8 @@ class Stage:
 
 
 STAGES = (
-    Stage(14_400, (1.5e-3, 1e-3), Lesson(0.125, (0.7, 1.5, 3), 0.06), height_weight=0),
-    Stage(14_000, (1e-3, 0), Lesson(0.375, (1, 2.5, 6), 0.2), height_weight=8),
+    Stage(8400, (1.5e-3, 29e-3 / 24), Lesson(0.125, (0.7, 1.5, 3), 0.06), 0, showings=3),
+    Stage(8000, (1e-3, 7e-4), Lesson(0.375, (2, 5, 8), 0.12, 0.05, 0.12), 3, showings=2),
 )
 
 
@@ -72,7 +76,7 @@ def _folder(model: keras.Model, source: Examples, stage: Stage, seed: int) -> Pa
             "data": _cache.digest(*stretches, *source.recorded.values()),
             "weights": _cache.digest(*model.get_weights()),
             "stage": asdict(stage),
-            "recipe": [seed, SHAPES, SHOWINGS, BLOCK, has_bfloat16()],
+            "recipe": [seed, SHAPES, BLOCK, has_bfloat16()],
             "keras": keras.__version__,
         }
     )
@@ -88,11 +92,11 @@ def run(
         return source.batch(*SHAPES[number % len(SHAPES)], np.random.default_rng([seed, number]))
 
     def draw(step: int) -> _loop.Batch:
-        return batch(step // (SHOWINGS * BLOCK) * BLOCK + step % BLOCK)
+        return batch(step // (stage.showings * BLOCK) * BLOCK + step % BLOCK)
 
     folder = _folder(model, source, stage, seed)
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
-    plan = _loop.Plan(every=SHOWINGS * BLOCK, steps=stage.steps, rate=stage.rate)
+    plan = _loop.Plan(every=stage.showings * BLOCK, steps=stage.steps, rate=stage.rate)
     loss = losses.total(stage.height_weight)
     # XLA is the faster with 32 bits, and oneDNN with 16.
     optimizer, jit = _muon.ConvMuon(), not has_bfloat16()
