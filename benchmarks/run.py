@@ -7,6 +7,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import neurokit2
@@ -63,9 +64,10 @@ def hour() -> Rows:
     ours = best_of(lambda: ecgkit.denoise(signal, FS), 5)
     yield "One hour at 360 Hz: seconds", ours, ""
     yield "One hour at 360 Hz: times NeuroKit2's ecg_clean", ours / theirs, "at most 40"
-    signal += ecgkit.noise.mains(len(signal), FS, amplitude=0.2, seed=0)
-    ours = best_of(lambda: ecgkit.denoise(signal, FS), 3)
-    yield "The same with mains hum: times NeuroKit2's ecg_clean", ours / theirs, "at most 40"
+    for name, harmonics in {"mains hum": (), "hum and two harmonics": (0.3, 0.3)}.items():
+        hum = ecgkit.noise.mains(len(signal), FS, amplitude=0.2, harmonics=harmonics, seed=0)
+        humming = best_of(partial(ecgkit.denoise, signal + hum, FS), 5)
+        yield f"The same with {name}: times as long as without", humming / ours, "at most 1.2"
 
 
 def day() -> Rows:
@@ -86,17 +88,63 @@ def day() -> Rows:
 
 
 def start() -> Rows:
-    program = "import numpy, ecgkit; ecgkit.denoise(numpy.sin(numpy.arange(3600)), 360)"
-    yield (
-        "Python's start to a first result on 10 s: seconds",
-        min(watch("-c", program)[0] for _ in range(3)),
-        "under 2",
+    program = "import numpy, {0}; {0}.{1}(numpy.sin(numpy.arange(3600)), 360)"
+    ours, theirs = (
+        min(watch("-c", program.format(*call))[0] for _ in range(3))
+        for call in (("ecgkit", "denoise"), ("neurokit2", "ecg_clean"))
     )
+    yield "Python's start to a first result on 10 s: seconds", ours, "under 2"
+    yield "That start: times NeuroKit2's", ours / theirs, "at most 0.33"
     yield (
         "ecgkit --help: seconds",
         min(watch("-m", "ecgkit", "--help")[0] for _ in range(3)),
         "under 0.5",
     )
+
+
+def streamed(signal: np.ndarray) -> np.ndarray:
+    live = ecgkit.Stream(FS)
+    return np.append(live.push(signal), live.flush())
+
+
+def stream() -> Rows:
+    signal = noisy_ecg(120)
+    signal += ecgkit.noise.mains(len(signal), FS, amplitude=0.2, seed=0)
+    live, returned, lag = ecgkit.Stream(FS), 0, 0
+    began = time.process_time()
+    for count, sample in enumerate(signal, 1):
+        returned += len(live.push(sample))
+        if count >= 2 * FS:
+            lag = max(lag, count - returned)
+    share = (time.process_time() - began) / (len(signal) / FS)
+    yield "Stream: longest lag after 2 s, seconds", lag / FS, "at most 0.5"
+    yield "Stream, one lead with hum, sample by sample: % of a core", 100 * share, "under 5"
+    before = psutil.Process().memory_info().rss
+    for _ in range(5):
+        live.push(signal)
+    growth = (psutil.Process().memory_info().rss - before) / 1e6
+    yield "Stream: MB of memory gained over ten more minutes", max(growth, 0), "about 0"
+
+
+def stream_gain() -> Rows:
+    data = PhysioNet()
+    if not all((data.root / database).is_dir() for database in ("qtdb", "nstdb")):
+        print("Skipped Stream's gain: run `make reproduce ONLY=06` once, to get the data.")
+        return
+    spans = {"from 2 to 20 s": slice(2 * FS, 20 * FS), "from 20 s on": slice(20 * FS, 48 * FS)}
+    recorded = [data.noise(kind, "test") for kind in ("bw", "ma", "em")]
+    losses, rng = [], np.random.default_rng(0)
+    for name in data.records("qtdb", "test"):
+        lead = data.load("qtdb", name, fs=FS).signal[60 * FS : 110 * FS, 0]
+        clean = ecgkit.filters.butterworth(lead, FS, high=None)
+        parts = [ecgkit.noise.recorded(len(clean), FS, each, FS, seed=rng) for each in recorded]
+        mix = ecgkit.noise.mix(*parts, ecgkit.noise.mains(len(clean), FS, seed=rng))
+        noisy = ecgkit.noise.add(clean, mix, snr=6)
+        outputs = ecgkit.denoise(noisy, FS), streamed(noisy)
+        snrs = [[ecgkit.metrics.snr(clean[at], y[at]) for at in spans.values()] for y in outputs]
+        losses.append(np.subtract(*snrs))
+    for span, loss in zip(spans, np.mean(losses, axis=0), strict=True):
+        yield f"Stream on real ECG, the mix at 6 dB, {span}: dB below denoise", loss, "at most 1"
 
 
 def holter() -> Rows:
@@ -133,7 +181,8 @@ def cinc() -> Rows:
 
 
 def main() -> None:
-    benchmarks = {each.__name__: each for each in (synthesis, hour, day, start, holter, cinc)}
+    every = (synthesis, hour, day, start, stream, stream_gain, holter, cinc)
+    benchmarks = {each.__name__: each for each in every}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(
             f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(benchmarks)}."

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import inputs, methods, pace, steps, windows
+from ecgkit._denoise import artefacts, inputs, methods, pace, steps, windows
 from ecgkit._denoise.relations import Relations
 
 FIRST_SECONDS = 2.0
-HOP_SECONDS = 0.28
-AHEAD_SECONDS = 0.22  # What a sample waits for at least. With the hop, this is the lag.
+HOP_SECONDS = 0.25
+AHEAD_SECONDS = 0.25  # What a sample waits for at least. With the hop, this is the lag.
 FADE_SECONDS = 0.06
-CONTEXT_SECONDS = 19.9  # Earlier beats help far more than later samples do, hence the long hop.
+CONTEXT_SECONDS = 19.9  # Every earlier beat helps. This fits one block of the tone search.
 _HOPS_PER_TIME_SCALE = 10
 
 
@@ -31,8 +31,9 @@ class Stream:
     --------
     >>> import ecgkit
     >>> stream = ecgkit.Stream(250)
-    >>> len(stream.push(ecgkit.synthesize(4, 250, noise=0.2, seed=0))), len(stream.flush())
-    (935, 65)
+    >>> ready = stream.push(ecgkit.synthesize(4, 250, noise=0.2, seed=0))
+    >>> len(ready), len(stream.flush())
+    (934, 66)
     """
 
     def __init__(self, fs: float, *, model: methods.Model = None) -> None:
@@ -135,9 +136,9 @@ class Stream:
         self._runs += 1
         leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._scales)), owed) :]
         # A held stretch must be known as such before its first sample is returned.
-        patience = {"held_at_end": AHEAD_SECONDS} if ahead else {}
+        patience = AHEAD_SECONDS if ahead else artefacts.HELD_SECONDS
         pieces = [
-            steps.clean(lead, self._fs, self._method, slowed, with_doubts=False, **patience)
+            steps.clean(lead, self._fs, self._method, slowed, held_at_end=patience)
             for lead, slowed in zip(leads, self._scales, strict=True)
         ]
         cleaned = np.array([piece.cleaned for piece in pieces])
