@@ -11,7 +11,7 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _SPELLINGS = {
     "V": "v volt volts voltios в",
     "mV": "mv mvolt mvolts millivolt millivolts мв 毫伏",
-    "uV": "uv μv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏",
+    "uV": "uv μv mcv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏",
     "nV": "nv nanovolt nanovolts",
     "s": "s sec secs second seconds sek sekunden",
     "ms": "ms msec msecs millis millisec millisecond milliseconds",

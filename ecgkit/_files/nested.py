@@ -13,6 +13,7 @@ from ecgkit._files.text import cells
 
 SHORTEST = 50  # A shorter variable is a setting, not a signal.
 _LONGEST_PACKET = 1000
+_NAME_KEY = re.compile(r"(?i)name|label|title|desc|lead|chan|sensor|signal|type|^id$")
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,12 @@ def is_time(key: object) -> bool:
     return names.is_time(*names.split_unit(str(key)))
 
 
-def _names_a_channel(value: object) -> bool:
+def _names_channels(key: object, values: list) -> bool:
+    texts = {value for value in values if isinstance(value, str) and not value[:1].isdigit()}
     return (
-        isinstance(value, str)
-        and len(value) < 40
-        and (names.role(value) != "unknown" or (bool(value) and names.is_generic(value)))
+        bool(_NAME_KEY.search(str(key)))
+        and len(texts) > 1
+        and any(names.role(text) != "unknown" or names.is_generic(text) for text in texts if text)
     )
 
 
@@ -88,11 +90,7 @@ def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable
         for key, values in fields.items()
     }
     lists, longest = [key for key in keys if sizes[key] > 1], max(sizes.values(), default=0)
-    named = bool(lists) and any(
-        any(map(_names_a_channel, fields[key])) and len({*map(str, fields[key])}) > 1
-        for key in keys
-        if key not in lists
-    )
+    named = bool(lists) and any(_names_channels(key, fields[key]) for key in keys)
     few = longest >= SHORTEST and len(records) <= 16 and not any(map(is_time, keys))
     if named and len(records) <= 64:
         for index, record in enumerate(records):

@@ -74,6 +74,7 @@ class _Described:
         self._all = [setting for level in self._levels for setting in level]
         # What a struct says of its own ``data`` holds whatever else is in the file.
         self._own = levels.get(len(self.home), []) if len(self.home) > 1 else []
+        self._one_of_several = len(owners) > 1
         self._own_labels = self._labels(self._own if _is_plain(signal.key) else [])
 
     def _texts(self, settings: list[Variable], key: re.Pattern[str]) -> Iterator[list[str]]:
@@ -86,13 +87,14 @@ class _Described:
     def _labels(self, settings: list[Variable]) -> list[str]:
         count = _count(self.signal)
         stated = (texts for texts in self._texts(settings, _LEAD_KEY) if len(texts) == count)
+        among_channels = self._one_of_several and settings is self._own
         # Under any other key, a text may as well be the patient's name.
         recognised = (
             texts
             for texts in self._texts(settings, _NAME_KEY if count == 1 else re.compile(".*"))
             if len(texts) == count
             and any(names.role(text) != "unknown" for text in texts)
-            and (count > 1 or names.is_bare_label(texts[0]))
+            and (count > 1 or among_channels or names.is_bare_label(texts[0]))
         )
         return next(stated, None) or next(recognised, [""] * count)
 
@@ -112,15 +114,20 @@ class _Described:
     def own_rate(self) -> float | None:
         return rates.among(_stated_rates(self._own), lenient=True)
 
+    def _telling_keys(self) -> list[str]:
+        """The keys that say what it is, from its own outward."""
+        keys = self.signal.path[::-1]
+        return [key for key in keys if not _is_plain(key) and names.role(key) != "unknown"]
+
     def _title(self) -> str:
         """Its key, or that of the struct around it if that says what it is and the key does not."""
-        telling = (key for key in self.signal.path[::-1] if names.role(key) != "unknown")
-        return next(telling, self.signal.key) if _is_plain(self.signal.key) else self.signal.key
+        key = self.signal.key
+        return [*self._telling_keys(), key][0] if _is_plain(key) else key
 
     def rank(self) -> int:
         """How surely it holds the ECG, from 0 (surely not) to 4."""
         roles = {names.role(label) for label in self._own_labels}
-        around = [role for key in self.signal.path[::-1] if (role := names.role(key)) != "unknown"]
+        around = [names.role(key) for key in self._telling_keys()]
         if "ecg" in roles or ("unknown" in roles and names.role(self._title()) == "ecg"):
             return 4
         if "unknown" not in roles or around[:1] == ["other"]:
@@ -129,7 +136,8 @@ class _Described:
 
     def columns(self, chosen: bool, alone: bool = False) -> list[table.Column]:
         """``alone`` if no other variable is chosen, so that the file's labels must be its own."""
-        labels = self._labels(self._all) if chosen and alone else self._own_labels
+        inherits = chosen and alone and not any(self._own_labels)
+        labels = self._labels(self._all) if inherits else self._own_labels
         units = self._units(
             self._all if chosen else self._own if _is_plain(self.signal.key) else []
         )
@@ -174,6 +182,8 @@ def _stated_rates(settings: list[Variable]) -> Iterator[tuple[str, float]]:
             # With no unit, only seconds make a step this small.
             steps = [step * (scale or 1) for step in values if 0 < step * (scale or 1) <= 0.05]
             yield from (("fs", float(f"{1 / step:.7g}")) for step in steps)
+        elif names.says_ecg(key) and rates.rank(parent := setting.path[-2]):
+            yield from ((f"{parent} ecg", value) for value in values)  # As in samplingrate.ecg
         elif rates.rank(setting.key):
             yield from ((setting.key, value) for value in values)
 

@@ -126,6 +126,8 @@ def test_withings_and_fitbit(read):
     with pytest.raises(ValueError, match="--fs"):
         read("a.csv", fitbit)
     check(read("a.csv", fitbit, fs=FS), ["ECG"], "", COUNTS)
+    with pytest.raises(ValueError, match="2 records"):
+        read("a.csv", fitbit + fitbit.splitlines()[1].replace("a1", "a2"), fs=FS)
 
 
 CARTS = {
@@ -288,6 +290,23 @@ MATLAB = {  # The variables, and the leads' names, their unit and the other chan
         "",
         [],
     ),
+    "a struct of rates": (
+        {"ekg": {"v": ECG}, "ppg": {"v": ECG}, "samplingrate": {"ekg": FS, "co2": 25}},
+        ["ekg"],
+        "",
+        ["ppg"],
+    ),
+    "a list of channels": (
+        {
+            "channels": [
+                {"data": v, "fs": FS, "name": f"{n}, X, RSPEC-R"}
+                for n, v in (("RSP", BREATH), ("ECG", ECG))
+            ]
+        },
+        ["ECG, X, RSPEC-R"],
+        "",
+        ["RSP, X, RSPEC-R"],
+    ),
     "spike2": (
         {
             f"Ch{number}": {"title": title, "interval": 0.004, "units": "mV", "values": values}
@@ -380,6 +399,18 @@ TABLES = {
         rows([f"{t} s" for t in TIME], [f"{v} mV" for v in ECG]),
         "ECG",
         "mV",
+        [],
+    ),
+    "a list among the settings": (
+        "Device\tX\nGains\t[1, 2, 4, 8]\nt\tecg\n" + rows(TIME, ECG),
+        "ecg",
+        "",
+        [],
+    ),
+    "a packet in each cell": (
+        "timestamp\tsamples\n" + rows(range(0, 8000, 80), ECG.reshape(100, 20).tolist()),
+        "ECG",
+        "",
         [],
     ),
     "a column of the rate": ("ecg\tsampling_rate\n" + rows(ECG, [FS] * 2000), "ecg", "", []),

@@ -48,7 +48,9 @@ def _listed(lines: list[str], fs: float | None) -> Contents | None:
     filled = [line for line in lines if not layout.is_blank(line) and not layout.is_comment(line)]
     at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
     heading = next((line for line in filled[:at][::-1] if re.search("[A-Za-z]{4}", line)), "")
-    if not (delimiter := next((mark for mark in "\t;," if mark in heading), "")):
+    delimiter, rows = next((mark for mark in "\t;," if mark in heading), ""), filled[at : at + 30]
+    # One list above a plain table is a setting.
+    if not delimiter or sum("[" in row or "{" in row for row in rows) < len(rows) / 2:
         return None
     keys, records = layout.split(heading, delimiter), list[dict]()
     for line in filled[at:]:
