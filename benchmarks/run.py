@@ -17,7 +17,7 @@ import psutil
 
 import ecgkit
 from ecgkit.datasets import PhysioNet
-from ecgkit.results import _hardware
+from ecgkit.results._provenance import hardware
 
 FS = 360
 Rows = Iterator[tuple[str, float, str]]  # What was measured, its value, and its target.
@@ -187,7 +187,7 @@ def main() -> None:
         sys.exit(
             f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(benchmarks)}."
         )
-    print(json.dumps(_hardware()))
+    print(json.dumps(hardware()))
     rows = []
     for name in sys.argv[1:] or benchmarks:
         for measure, value, target in benchmarks[name]():

@@ -114,9 +114,10 @@ def _rates(lead: Any, fs: float) -> np.ndarray:
     length = min(int(PROBE_SECONDS * fs), len(lead))
     count = min(_PROBES, round(len(lead) / length))
     rates: list[float] = []
-    for start in np.linspace(0, len(lead) - length, count).astype(int).tolist():
+    starts = np.linspace(0, len(lead) - length, count).astype(int).tolist()
+    for start in starts[1::3] + starts[::3] + starts[2::3]:
         rates.append(_rate(lead[start : start + length], fs))
-        if rates.count(0) >= count / 2:
+        if rates.count(0) >= (3 if rates.count(0) == len(rates) and count > 4 else count / 2):
             break
     return np.array(rates)
 

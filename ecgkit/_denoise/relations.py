@@ -97,7 +97,7 @@ def keep(
             before = earlier.excess(block[:, seam])
             excess[:, seam] = windows.blend(before.T, excess[:, seam].T).T
         earlier = relations
-        for index in np.flatnonzero(excess.any(axis=1)):
+        for index in np.flatnonzero(excess.any(axis=1)).tolist():
             cleaned[index][place] = block[index] - excess[index]
             if std is not None:
                 std[index][place] = np.maximum(std[index][place], np.abs(excess[index]))

@@ -67,9 +67,9 @@ def clean(
     is_held = artefacts.covered(held, len(lead))
     dead = missing | is_held
     if dead.all():
-        doubts = np.tile([np.inf if method.has_std else np.nan, 0], (len(lead), 1))
-        doubts[missing, 0] = np.nan
-        return Piece(np.where(missing, np.nan, 0.0), held, doubts if with_doubts else None)
+        unknown = np.tile([np.inf if method.has_std else np.nan, 0], (len(lead), 1))
+        unknown[missing, 0] = np.nan
+        return Piece(np.where(missing, np.nan, 0.0), held, unknown if with_doubts else None)
     mains, played_fs = tones.mains_bands(fs, slowed), fs / slowed
     if dead.any():
         artefacts.bridge(lead, dead, played_fs)

@@ -177,8 +177,8 @@ class _Layer:
         """Take what is left of the lines from ``rest``. The fainter, the less they may drift."""
         cells = np.minimum(self.hertz / spectra.cell_hz, spectra.cells.shape[1] - 1).astype(int)
         stiffness = _STIFFNESS * spectra.flanks[self.blocks, cells] / self.power
-        pieces = (each[self.rows].reshape(self.shape) for each in (rest, weights))
-        rest[self.rows] -= self.sines.refit(*pieces, stiffness).reshape(len(self.blocks), -1)
+        left, counted = (each[self.rows].reshape(self.shape) for each in (rest, weights))
+        rest[self.rows] -= self.sines.refit(left, counted, stiffness).reshape(len(left), -1)
 
     def add_to(self, total: np.ndarray) -> None:
         """Add the sines as they were before the high-pass."""
