@@ -69,7 +69,6 @@ def clean_leads(
             EcgkitWarning,
             stacklevel=4,
         )
-        scales = [1] * len(leads)
     filled, with_doubts = 0, std is not None or no_heartbeat is not None
     for index, place, piece in _pieces(leads, fs, method, scales, with_doubts):
         filled = filled if place.start else 0
@@ -84,7 +83,7 @@ def clean_leads(
         filled = place.stop
     if len(leads) > 1:
         relations.keep(leads, fs, cleaned, std)
-    return max(scales)
+    return max(scales) if method.learned else 1
 
 
 def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) -> list[np.ndarray]:

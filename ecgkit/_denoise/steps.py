@@ -19,6 +19,7 @@ def _at_working_rate(
     lead: np.ndarray,
     dead: np.ndarray,
     fs: float,
+    slowed: int,
     mains: tones.Bands,
     method: Cleaner,
     with_doubts: bool,
@@ -33,7 +34,7 @@ def _at_working_rate(
     if hum is not None:
         lead -= hum
 
-    estimate = method.estimate(lead, fs).reshape(len(lead), -1)
+    estimate = method.estimate(lead, fs if method.learned else fs * slowed).reshape(len(lead), -1)
     cleaned, doubts = estimate[:, 0], None
     if with_doubts:
         doubts = estimate[:, 1:] if method.learned else np.tile([np.nan, 0], (len(lead), 1))
@@ -82,8 +83,9 @@ def clean(
 
     by = min(rates.ratio(played_fs, method.highest_fs), Fraction(1))
     working = rates.convert(lead, by)
+    unused = rates.nearest(dead, by, len(working))
     cleaned, doubts = _at_working_rate(
-        working, rates.nearest(dead, by, len(working)), played_fs * by, mains, method, with_doubts
+        working, unused, played_fs * by, slowed, mains, method, with_doubts
     )
     cleaned = rates.restore(cleaned, by, len(lead))
     if doubts is not None:

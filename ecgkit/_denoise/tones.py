@@ -6,6 +6,7 @@ size, or a fundamental under 10 Hz, and they fall silent between the beats, wher
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
@@ -27,7 +28,17 @@ _SHOWING = 10.0  # Above the heart's band, a line under this many times the mean
 _SAMPLED = 6  # In a long lead with no strong line, one block in this many is searched first.
 _STIFFNESS = 50.0
 
-Bands = tuple[tuple[float, float], ...]
+
+class Band(NamedTuple):
+    low: float
+    high: float
+    harmonic: int  # Of mains.
+
+    def holds(self, hertz: float) -> bool:
+        return self.low - 0.05 < hertz < self.high + 0.05  # A line is located no better.
+
+
+Bands = tuple[Band, ...]
 Lines = dict[float, float]  # Frequency: power.
 
 
@@ -39,7 +50,7 @@ def mains_bands(fs: float, slowed: int = 1) -> Bands:
             alias = abs((harmonic * mains + fs / 2) % fs - fs / 2) / slowed
             tolerance = TOLERANCE_HZ * harmonic / slowed
             if alias >= LOWEST_ALIAS_HZ:
-                bands.append((max(alias - tolerance, 1.0), alias + tolerance))
+                bands.append(Band(max(alias - tolerance, 1.0), alias + tolerance, harmonic))
     return tuple(bands)
 
 
@@ -78,7 +89,8 @@ class _Spectra:
         far = max(round(FLANK_HZ / self.cell_hz), near + 2)
         padded, count = np.pad(self.cells, ((0, 0), (far, far))), self.cells.shape[1]
         ahead = maximum_filter1d(padded, far - near, origin=-((far - near) // 2))
-        self.flanks = np.maximum(ahead[:, :count], ahead[:, far + near + 1 :][:, :count])
+        self.sides = ahead[:, :count], ahead[:, far + near + 1 :][:, :count]
+        self.flanks, self.near, self.far = np.maximum(*self.sides), near, far
 
     @classmethod
     def of(cls, blocks: np.ndarray, fs: float) -> "_Spectra":
@@ -116,23 +128,38 @@ class _Spectra:
                     return True
         return False
 
+    def _is_one_of_two(self, block: int, cell: int) -> bool:
+        """Whether a single other line is all that stands near this one. A heart makes more."""
+        first = max(cell - self.far, 0)
+        around = self.cells[block, first : cell + self.far + 1].copy()
+        own = slice(max(cell - first - self.near, 0), cell - first + self.near + 1)
+        if around[own].max() > self.cells[block, cell]:
+            return False
+        around[own] = 0
+        rival = int(around.argmax())
+        around[max(rival - self.near, 0) : rival + self.near + 1] = 0
+        return bool(self.cells[block, cell] > 2 * PROMINENCE * around.max())
+
     def lines(self, mains: Bands, total: np.ndarray, mains_prominence: float) -> list[Lines]:
         """Each block's tones. Those very faint beside its ``total`` power do no harm, and stay."""
         low = np.arange(self.cells.shape[1]) * self.cell_hz
         high, above = low + self.cell_hz, low > _HEART_BAND_HZ
         is_mains = np.zeros(len(low), bool)
-        for start, stop in mains:
-            is_mains |= (high > start) & (low < stop)
+        for band in mains:
+            is_mains |= (high > band.low) & (low < band.high)
         needed = np.where(is_mains & above, mains_prominence, PROMINENCE).astype(np.float32)
         faintest = np.where(above, np.where(is_mains, 1e-6, 1e-4), 1e-3)
-        standing = (self.cells > needed * self.flanks) & (is_mains | (high > LOWEST_HZ))
-        blocks, cells = np.nonzero(standing)
+        alone = self.cells > needed * self.flanks
+        standing = alone | (self.cells > 2 * PROMINENCE * np.minimum(*self.sides))
+        standing[:, :-1] &= self.cells[:, :-1] >= self.cells[:, 1:]
+        standing[:, 1:] &= self.cells[:, 1:] > self.cells[:, :-1]
+        blocks, cells = np.nonzero(standing & (is_mains | (high > LOWEST_HZ)))
         heights = self.cells[blocks, cells]
         order = np.argsort(-heights)
         order = order[(heights > faintest[cells] * total[blocks])[order]]
         found: list[Lines] = [{} for _ in self.cells]
         for block, cell in zip(blocks[order].tolist(), cells[order].tolist(), strict=True):
-            if any(abs(low[cell] - other) < FLANK_HZ / 2 for other in found[block]):
+            if not (alone[block, cell] or self._is_one_of_two(block, cell)):
                 continue
             hertz, power = self._summit(block, cell)
             allowed = is_mains[cell] or hertz >= LOWEST_HZ
@@ -140,7 +167,14 @@ class _Spectra:
                 (above[cell] and is_mains[cell]) or not self._is_harmonic(block, hertz)
             ):
                 found[block][hertz] = power
-        return found
+        return [_plausible(lines, mains) for lines in found]
+
+
+def _plausible(lines: Lines, mains: Bands) -> Lines:
+    """Under 10 Hz, a line is taken for the alias of a harmonic only beside mains itself."""
+    if any(band.harmonic == 1 and band.holds(hertz) for hertz in lines for band in mains):
+        return lines
+    return {hertz: power for hertz, power in lines.items() if hertz >= LOWEST_HZ}
 
 
 def _quiet(blocks: np.ndarray, live: np.ndarray, fs: float) -> np.ndarray:
@@ -161,6 +195,13 @@ def _could_be_beats(lines: Lines, spectra: _Spectra, block: int) -> bool:
     if LOWEST_HZ <= first < _FASTEST_HEART_HZ:
         return spectra.around(block, 2 * first) > lines[first] / 16
     return first < _HEART_BAND_HZ and len(others) > 1 and others[0] - first < _FASTEST_HEART_HZ
+
+
+def _beats_on(given: np.ndarray, rest: np.ndarray, fs: float) -> bool:
+    """Whether a slower heart is left once the lines are gone, rather than scraps of their own."""
+    pulses, scraps = np.diff(given - rest) ** 2, np.diff(rest) ** 2
+    in_step = pulses @ scraps > 2 * pulses.mean() * scraps.sum()
+    return not in_step and pace.slow_beats(rest, fs) > 0.01 * np.ptp(given)
 
 
 class _Layer:
@@ -198,12 +239,14 @@ def _weak_lines(rest: np.ndarray, quiet: _Spectra, whole: np.ndarray, mains: Ban
         near, line = power[max(at - reach, 0) : at + reach], power[at - 1 : at + 2]
         return bool(line.max() * (len(near) - 3) > _SHOWING * (near.sum() - line.sum()))
 
+    # Atrial flutter goes on between the beats too. Only a narrow band is safe at its rates.
+    mains = tuple(band for band in mains if band.low > LOWEST_HZ or band.high - band.low < 0.5)
     total = np.einsum("ij,ij->i", rest, rest) * (rest.shape[1] * 3 / 16)  # As a spectrum's sum.
     faint: Lines = {}
     if len(rest) > 2:  # Mains too faint for any one block shows in their mean.
         mean = _Spectra(quiet.power.mean(axis=0, keepdims=True), quiet.step, quiet.fs)
         for hertz, power in mean.lines(mains, total.mean(keepdims=True), 1.4)[0].items():
-            is_mains = hertz > _HEART_BAND_HZ and any(low < hertz < high for low, high in mains)
+            is_mains = hertz > _HEART_BAND_HZ and any(band.holds(hertz) for band in mains)
             if is_mains and shows(hertz, whole.mean(axis=0)):
                 faint[hertz] = power
     weak = []
@@ -259,13 +302,15 @@ def find(lead: np.ndarray, live: np.ndarray, fs: float, mains: Bands) -> np.ndar
         quiet = _Spectra.of(rest[some] * _quiet(rest[some], usable[some], fs), fs)
         if not any(_weak_lines(rest[some], quiet, whole.power[some], mains)):
             return None
-    layers = _layers(strong, fs, grid)
+    layers, given = _layers(strong, fs, grid), rest.copy()
     for layer in layers:
         layer.subtract(rest, usable.astype(np.float32), whole)
     hearts = [
         block
         for block, found in enumerate(strong)
-        if found and _could_be_beats(found, whole, block) and not pace.slow_beats(rest[block], fs)
+        if found
+        and _could_be_beats(found, whole, block)
+        and not _beats_on(given[block], rest[block] * usable[block], fs)
     ]
 
     weights = _quiet(rest, usable, fs)

@@ -40,6 +40,7 @@ TONES = {
     "railway": 0.5 * sine(16.7),
     "weak": 0.08 * sine(23.4),
     "railway and mains": 0.5 * sine(16.7) + 0.2 * sine(50.1) + 0.2 * sine(60),
+    "two close together": 0.5 * sine(16.7) + 0.3 * sine(20),
     "drifting": 0.5 * np.sin(2 * np.pi * 16.7 * TIME + sine(0.04)) * (1 + 0.2 * sine(0.05)),
     "pulse train": sum(0.3 * sine(11 * order) for order in range(1, 9)),
 }
@@ -79,6 +80,10 @@ def test_flutter_is_no_tone(heart, hertz, width):
         assert filters.butterworth(tones_in(lead), FS, high=40, order=8).std() < 0.001
 
 
+def test_flutter_where_a_harmonic_of_mains_would_alias_is_no_tone():
+    assert not tones_in(sine(7.5, np.arange(30 * 128) / 128), 128).any()
+
+
 def test_a_tone_on_a_harmonic_of_the_heart_leaves_the_harmonic():
     steady = synthesize(30, FS, heart_rate=60, heart_rate_sd=0, respiration=0, seed=0)
     harmonic = np.abs(np.mean(steady * np.exp(2j * np.pi * 10 * TIME))) * np.sqrt(2)
@@ -112,9 +117,17 @@ def test_rats_and_mice_keep_their_qrs_and_lose_their_noise(heart, per_minute, fs
     assert metrics.snr(clean, cleaned) > 10
 
 
-def test_a_filter_warns_that_it_is_not_for_mice(ecg):
+def test_a_filter_keeps_its_band_and_warns_that_it_is_not_for_mice(ecg):
+    mouse = sped_up(ecg, 600, 1000)[0]
     with pytest.warns(EcgkitWarning, match="mouse"):
-        denoise(sped_up(ecg, 550, 1000)[0], 1000, method="bandpass")
+        cleaned = denoise(mouse, 1000, method="bandpass")
+    np.testing.assert_allclose(cleaned, filters.butterworth(mouse, 1000), atol=1e-9)
+
+
+@pytest.mark.parametrize("spread", [0, 0.5])
+def test_a_mouse_that_went_unnoticed_is_no_train_of_tones(spread):
+    mouse = synthesize(80, FS / 8, heart_rate=80, heart_rate_sd=spread, seed=0)
+    assert not tones_in(mouse).any()
 
 
 PULSES = np.exp(-0.5 * ((TIME % 0.125 - 0.06) / 0.003) ** 2)
