@@ -29,22 +29,15 @@ class Truth(IntEnum):
 
 @dataclass(frozen=True)
 class Lesson:
-    """What a stage of training dwells on.
+    """What a stage of training dwells on."""
 
-    ``twins`` is the share of windows that come in pairs, alike but for a finding. Losing all of it
-    costs ``keeping[i]`` in the loss at ``TWIN_DB[i]`` of noise. ``low_beats`` is the share of the
-    other windows with ectopic beats that may be lower than the rest. ``jolts`` is the share of
-    noise that is footfalls, and ``trains`` a further share of findings that are P waves.
-    """
-
-    twins: float
-    keeping: tuple[float, float, float]
-    low_beats: float
-    jolts: float = 0
-    trains: float = 0
-
-
-TWIN_DB = (2, 7, 16)
+    twins: float  # The share of windows that come in pairs, alike but for a finding.
+    keeping: dict[float, float]  # By SNR in dB, the cost of losing all of that finding.
+    low_beats: float  # The share of other windows with ectopic beats that may be low.
+    jolts: float = 0  # The share of noise that is footfalls.
+    trains: float = 0  # A further share of findings that are P waves at their own rate.
+    paced: float = 0  # The share of arrests through which a pacemaker goes on firing.
+    in_band: bool = False  # Whether the SNR in ``keeping`` counts only noise at 1-12 Hz.
 
 
 def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -90,7 +83,9 @@ class Examples:
         elif draw < 0.23:
             ecg += findings.sustained_st_shift(ecg, peaks, rng)
         elif rare and draw < 0.30:
-            rest, beatless = arrests.add(ecg, peaks, self.pool, rng)
+            rest, beatless = arrests.add(
+                ecg, peaks, self.pool, rng, _happens(self.lesson.paced, rng)
+            )
             truth[Truth.BEATLESS] = np.nan_to_num(beatless, nan=-1)
             return rest
         elif rare and draw < 0.37:
@@ -134,7 +129,10 @@ class Examples:
             snr_db += 8 * arrest.any()  # A real episode is noisy as it is.
         if np.isfinite(snr_db):
             draw = noises.jolts if _happens(self.lesson.jolts, rng) else noises.draw
-            noise += draw(self.recorded, total, rng) * 10 ** (-snr_db / 20)
+            added, level = draw(self.recorded, total, rng), snr_db
+            if twins and self.lesson.in_band:
+                level, snr_db = _levels_by_band(added, rng)
+            noise += added * 10 ** (-level / 20)
         if rng.random() < 0.02:
             noise += noises.bumps(total, rng)
         if rng.random() < 0.03:
@@ -150,8 +148,8 @@ class Examples:
         truth[:, Truth.TARGET] = target[:, kept]
         if twins:
             finding = target[1, kept] - target[0, kept]
-            norm = np.linalg.norm(finding) + 1e-6
-            cost = np.interp(snr_db, TWIN_DB, self.lesson.keeping) * (norm > 0.1)
+            norm, keeping = np.linalg.norm(finding) + 1e-6, self.lesson.keeping
+            cost = np.interp(snr_db, [*keeping], [*keeping.values()]) * (norm > 0.1)
             probe = finding * (cost / (norm * max(norm, _FAINTEST_NORM)))
             truth[:, Truth.PROBE] = -probe, probe
         elif rng.random() < 0.08:
@@ -170,6 +168,17 @@ def _noise_level(twins: bool, rng: np.random.Generator) -> float:
     if twins:
         return rng.uniform(2, 23)
     return rng.uniform(-2, 14) if rng.random() < 0.82 else rng.uniform(-10, 26)
+
+
+def _levels_by_band(noise: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    """An SNR for this noise, and the same counting only 1-12 Hz, which is what hides a finding.
+
+    Where a finding cannot be seen, asking for it only teaches the network to pass the noise.
+    """
+    power, hertz = dct(noise) ** 2, noises.frequencies(len(noise))
+    share_db = 10 * np.log10(power[(hertz > 1) & (hertz < 12)].sum() / power.sum() + 1e-6)
+    snr_db = max(rng.uniform(13.5, 30) + share_db, rng.uniform(2, 10))
+    return snr_db, snr_db - share_db
 
 
 def _spoil_a_moment(noisy: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> None:

@@ -43,9 +43,26 @@ class Stage:
         return warm * float(np.interp(share, [0, 1], self.rates))
 
 
+# First it learns to denoise; then, under a heavy cost, to leave findings alone; and last, as the
+# rate falls to zero, to pay that cost only where a finding can be told from the noise.
 STAGES = (
-    Stage(8400, (1.5e-3, 29e-3 / 24), Lesson(0.125, (0.7, 1.5, 3), 0.06), 0, showings=3),
-    Stage(8000, (1e-3, 7e-4), Lesson(0.375, (2, 5, 8), 0.12, 0.05, 0.12), 3, showings=2),
+    Stage(8400, (1.5e-3, 29e-3 / 24), Lesson(0.125, {2: 0.7, 7: 1.5, 16: 3}, 0.06), 0, showings=3),
+    Stage(
+        4800,
+        (1e-3, 8.2e-4),
+        Lesson(0.375, {2: 2, 7: 5, 16: 8}, 0.12, jolts=0.05, trains=0.12),
+        3,
+        showings=2,
+    ),
+    Stage(
+        18_000,
+        (8e-4, 0),
+        Lesson(
+            0.3, {13: 1, 16: 4.5, 24: 4.5}, 0.15, jolts=0.05, trains=0.1, paced=0.25, in_band=True
+        ),
+        height_weight=5,
+        showings=2,
+    ),
 )
 
 

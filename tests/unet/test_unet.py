@@ -41,7 +41,7 @@ def test_training_examples_are_seeded_and_finite(source):
 
 
 def test_twins_cost_what_they_lose_of_their_finding_whatever_their_noise(source):
-    twins = Examples(source.pool, source.recorded, Lesson(1, (2, 2, 2), 0))
+    twins = Examples(source.pool, source.recorded, Lesson(1, {0: 2}, 0))
     inputs, truth = twins.batch(60, 3072, np.random.default_rng(0))
     assert np.median(losses.finding_lost(truth, inputs)) < 0.1  # A high-pass keeps findings.
     scale = np.sqrt(truth[..., Truth.WEIGHT])
@@ -83,13 +83,13 @@ def test_findings_are_small_and_what_is_called_beatless_holds_no_old_beat(ecg, s
     for rng in map(np.random.default_rng, range(60)):
         assert np.abs(findings.draw(ecg, peaks, rng)).max() < 0.5 * np.ptp(ecg)
         changed = ecg.copy()
-        gone = peaks[arrests.add(changed, peaks, source.pool, rng)[1][peaks] == 1]
+        gone = peaks[arrests.add(changed, peaks, source.pool, rng, False)[1][peaks] == 1]
         assert (changed[gone] != ecg[gone]).all()
         checked += len(gone)
     assert checked > 100
 
 
 def test_a_stage_warms_up_and_then_runs_straight_between_its_rates():
-    stage = recipe.Stage(10_000, (1e-3, 0), Lesson(0, (0, 0, 0), 0), 0).scaled(0.1)
+    stage = recipe.Stage(10_000, (1e-3, 0), Lesson(0, {}, 0), 0, showings=1).scaled(0.1)
     rates = [stage.rate(step, step / 1000) for step in (0, 500, 1000)]
     assert (stage.steps, rates) == (1000, pytest.approx([1e-3 / 60, 5e-4, 0]))
