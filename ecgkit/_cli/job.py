@@ -75,7 +75,9 @@ def duration(seconds: float) -> str:
 
 
 def by_lead(shares: Sequence[tuple[str, float]]) -> str:
-    return ", ".join(f"{name} {quality.percent(share)}" for name, share in shares)
+    return ", ".join(
+        f"{'lead ' * name.isdigit()}{name} {quality.percent(share)}" for name, share in shares
+    )
 
 
 def _check(source: Path, lead: Channel) -> None:

@@ -91,8 +91,8 @@ class Journal:
         """Whether the job's output was made from its input as it is now, with these settings."""
         made, wanted = self.origin(job), self._wanted(job)
         if made and self._entries[self._key(job)].get("format_version") == 1:
-            # Then, annotation files did not count as part of a recording.
-            wanted[1] = [stamp for stamp in wanted[1] if stamp in made[1]]
+            # It left out annotation files, and may list a signal file more than once.
+            wanted[1] = [stamp for stamp in made[1] if stamp in wanted[1]]
         return made == wanted
 
     def begin(self, jobs: list[Job]) -> None:

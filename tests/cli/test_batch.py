@@ -67,7 +67,9 @@ def test_a_journal_of_the_first_release_still_counts(cli, recording):
     ecgkit.write("in/a.hea", recording)
     ecgkit.write("out/a.hea", recording)
     Path("in/a.atr").write_bytes(b"\x10\x04\x00\x00")  # That release did not look at annotations.
-    stamps = [[(s := Path(f).stat()).st_size, s.st_mtime_ns] for f in ("in/a.hea", "in/a.dat")]
+    stamps = [
+        [(s := Path(f).stat()).st_size, s.st_mtime_ns] for f in ("in/a.hea", *["in/a.dat"] * 3)
+    ]
     origin = ["a.hea", stamps, {"fs": None, "leads": [], "method": "unet"}]
     line = json.dumps({"format_version": 1, "output": "a.hea", "origin": origin})
     Path("out/.ecgkit-batch.jsonl").write_text(f'{line}\n{{"format_version": 1, "outp')
