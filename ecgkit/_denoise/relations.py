@@ -11,7 +11,7 @@ ROUNDINGS = 2.5  # How far a relation may be off, in the errors that rounding al
 CLOSE = 0.005  # Or as a share of the cleaned leads: resampling hides the steps of rounding.
 LOOSEST = 0.1  # The most, as such a share: in a very coarse recording anything is within rounding.
 _BLOCK_SECONDS = 30
-_BLOCK_VALUES = 2**22
+_VALUES_AT_ONCE = 2**22  # Many blocks are read together: each read from a file has its cost.
 _MOST_GAP_PATTERNS = 64
 
 
@@ -80,24 +80,28 @@ class Relations:
         return result
 
 
+def _parts(total: int, longest: int) -> list[slice]:
+    edges = np.linspace(0, total, -(-total // longest) + 1).astype(int).tolist()
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
 def keep(
     leads: Sequence[Any], fs: float, cleaned: Sequence[Any], std: Sequence[Any] | None
 ) -> None:
     """Make the relations between ``leads`` hold in ``cleaned``. All need only be sliceable."""
-    total = len(leads[0])
-    longest = min(int(_BLOCK_SECONDS * fs), max(_BLOCK_VALUES // len(leads), 16 * len(leads)))
-    edges = np.linspace(0, total, -(-total // longest) + 1).astype(int).tolist()
     earlier = None
-    for place in map(slice, edges[:-1], edges[1:]):
-        raw, block = (np.array([lead[place] for lead in each], float) for each in (leads, cleaned))
-        relations = Relations(raw, block)
-        excess = relations.excess(block)
-        if earlier is not None:
-            seam = slice(0, min(int(fs), block.shape[1]))
-            before = earlier.excess(block[:, seam])
-            excess[:, seam] = windows.blend(before.T, excess[:, seam].T).T
-        earlier = relations
+    for place in _parts(len(leads[0]), max(_VALUES_AT_ONCE // len(leads), 16 * len(leads))):
+        raw, slab = (np.array([lead[place] for lead in each], float) for each in (leads, cleaned))
+        excess = np.empty(slab.shape)
+        for block in _parts(slab.shape[1], max(int(_BLOCK_SECONDS * fs), 16 * len(leads))):
+            relations = Relations(raw[:, block], slab[:, block])
+            excess[:, block] = relations.excess(slab[:, block])
+            if earlier is not None:
+                seam = slice(block.start, min(block.start + int(fs), block.stop))
+                before = earlier.excess(slab[:, seam])
+                excess[:, seam] = windows.blend(before.T, excess[:, seam].T).T
+            earlier = relations
         for index in np.flatnonzero(excess.any(axis=1)).tolist():
-            cleaned[index][place] = block[index] - excess[index]
+            cleaned[index][place] = slab[index] - excess[index]
             if std is not None:
                 std[index][place] = np.maximum(std[index][place], np.abs(excess[index]))

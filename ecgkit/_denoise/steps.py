@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgkit._denoise import artefacts, bursts, rates, spikes, tones
+from ecgkit._denoise import artefacts, bursts, rates, spectra, spikes, tones
 from ecgkit._denoise.methods import Cleaner
 
 
@@ -20,7 +20,7 @@ def _at_working_rate(
     dead: np.ndarray,
     fs: float,
     slowed: int,
-    mains: tones.Bands,
+    mains: spectra.Bands,
     method: Cleaner,
     with_doubts: bool,
 ) -> tuple[np.ndarray, np.ndarray | None]:
@@ -71,7 +71,7 @@ def clean(
         unknown = np.tile([np.inf if method.has_std else np.nan, 0], (len(lead), 1))
         unknown[missing, 0] = np.nan
         return Piece(np.where(missing, np.nan, 0.0), held, unknown if with_doubts else None)
-    mains, played_fs = tones.mains_bands(fs, slowed), fs / slowed
+    mains, played_fs = spectra.mains_bands(fs, slowed), fs / slowed
     if dead.any():
         artefacts.bridge(lead, dead, played_fs)
 

@@ -10,7 +10,7 @@ from scipy.ndimage import binary_dilation, uniform_filter1d
 from scipy.signal import find_peaks, resample_poly, sawtooth, welch
 
 from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import pace, rates, tones, windows
+from ecgkit._denoise import pace, rates, relations, spectra, tones, windows
 from ecgkit._utils.resample import by_ratio
 
 FS = 360
@@ -31,7 +31,7 @@ def r_peaks(lead, fs):
 
 
 def tones_in(lead, fs=FS):
-    found = tones.find(lead - lead.mean(), np.ones(len(lead), bool), fs, tones.mains_bands(fs))
+    found = tones.find(lead - lead.mean(), np.ones(len(lead), bool), fs, spectra.mains_bands(fs))
     return np.zeros(len(lead)) if found is None else found
 
 
@@ -235,6 +235,17 @@ def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(limb_l
     assert np.nanstd(second - first / 2 - foot) < 0.1
     np.testing.assert_array_equal(np.isnan(cleaned), np.isnan(leads))
     np.testing.assert_allclose(chest, denoise(leads[:, 4], 500, method=method), atol=0.5)
+
+
+def test_relations_hold_across_blocks_and_a_clipped_moment_spoils_only_its_own(
+    limb_leads, monkeypatch
+):
+    monkeypatch.setattr(relations, "_VALUES_AT_ONCE", 50_000)
+    monkeypatch.setattr(relations, "_BLOCK_SECONDS", 10)
+    leads = np.tile(limb_leads, (5, 1))
+    leads[-500:, 2] = np.clip(leads[-500:, 2], -50, 50)
+    first, second, third = denoise(leads, 500)[:20_000, :3].T
+    assert np.abs(first + third - second).max() < 0.5
 
 
 def test_shared_hum_is_no_relation(ecg):
