@@ -11,7 +11,7 @@ from ecgkit._denoise import inputs
 from ecgkit._files.channels import warn
 
 if TYPE_CHECKING:
-    from ecgkit import Stream
+    from ecgkit._denoise.stream import Stream
 
 _MISSING = ("", "!")  # Arduino sketches print "!" while an electrode is off.
 _LONGEST_PREAMBLE = 200

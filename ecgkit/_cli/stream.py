@@ -18,11 +18,11 @@ def stream(
     \b
     ecgkit stream --fs 250 < /dev/ttyACM0 > clean.csv
     """
-    import ecgkit
     from ecgkit._cli import pipes
     from ecgkit._cli.columns import Columns
+    from ecgkit._denoise.stream import Stream
 
-    columns = Columns(ecgkit.Stream(fs, model=model), fs)
+    columns = Columns(Stream(fs, model=model), fs)
     try:
         try:
             for lines in pipes.arriving_lines():

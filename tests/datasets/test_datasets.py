@@ -111,7 +111,6 @@ def test_a_folder_that_holds_login_pages_heals(server):
     (data.root / "nstdb").mkdir(parents=True)
     for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat"):
         (data.root / "nstdb" / name).write_bytes(LOGIN)
-    _download.fetch(data.root, "nstdb", ["bw.hea", "bw.dat"])
     assert data.load("nstdb", "bw").signal[0, 0] == -2.5
 
 
