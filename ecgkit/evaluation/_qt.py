@@ -1,6 +1,5 @@
 """The QT baseline-wander benchmark of DeepFilter (Perdigón Romero et al., 2021)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -94,9 +93,9 @@ def iir(noisy: np.ndarray) -> np.ndarray:
     return noisy
 
 
-def score(targets: np.ndarray, outputs: Sequence[np.ndarray]) -> pd.DataFrame:
-    """A row per beat and noise version. ``prd`` is the benchmark's own, not the textbook's."""
-    truth, estimate = np.tile(targets, (len(outputs), 1)), np.concatenate(outputs).astype(float)
+def score(targets: np.ndarray, output: np.ndarray) -> pd.DataFrame:
+    """A row per beat. ``prd`` is the benchmark's own, not the textbook's."""
+    truth, estimate = targets, output.astype(float)
     ssd = LENGTH * metrics.mse(truth, estimate, axis=1)
     norms = np.linalg.norm(truth, axis=1) * np.linalg.norm(estimate, axis=1)
     return pd.DataFrame(

@@ -1,5 +1,7 @@
 """The U-Net's training for the QT benchmark: from scratch, on one version's beats and noise."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import keras
@@ -17,6 +19,8 @@ from ecgkit.training import _cache, _loop
 from ecgkit.training._muon import ConvMuon
 
 RECIPE_VERSION = 1  # Part of the cache key: raise it when a change here alters the weights.
+_BATCH = 48
+_PEAK_RATE = 1.5e-3
 _HERTZ = np.arange(LENGTH) * _qt.FS / (2 * LENGTH)
 _HIGHPASS = (1 - 1 / (1 + (_HERTZ / 1.0) ** 4)).astype(np.float32)
 _POSITION = np.exp(-np.arange(LENGTH, dtype=np.float32) / 64)
@@ -31,7 +35,7 @@ def _features(noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([steady / scale, anchored / scale, position], axis=-1), scale
 
 
-def predict(model: keras.Model, noisy: np.ndarray) -> np.ndarray:
+def _predict(model: keras.Model, noisy: np.ndarray) -> np.ndarray:
     """Denoise beats x 512."""
     features, scale = _features(noisy)
     return model.predict(features, batch_size=128, verbose=0)[..., 0] * scale
@@ -94,10 +98,8 @@ def train(
     *,
     steps: int,
     seed: int,
-    batch_size: int = 48,
-    peak_rate: float = 1.5e-3,
-    augment: bool = True,
-) -> tuple[keras.Model, pd.DataFrame]:
+    augment: bool,
+) -> tuple[Callable[[np.ndarray], np.ndarray], pd.DataFrame]:
     """The trained model, and its validation scores along the way. Cached and resumable."""
     keras.utils.set_random_seed(seed)
     model = _unet.build()
@@ -107,37 +109,77 @@ def train(
 
     def draw(step: int) -> _loop.Batch:
         rng = np.random.default_rng([seed, step])
-        records = rng.integers(len(by_record), size=2 * batch_size)
+        records = rng.integers(len(by_record), size=2 * _BATCH)
         rows = [by_record[record][rng.integers(len(by_record[record]))] for record in records]
         targets, others = np.split(beats.targets[rows], 2)
         if augment:
-            for index in np.flatnonzero(rng.random(batch_size) < 0.85):
+            for index in np.flatnonzero(rng.random(_BATCH) < 0.85):
                 targets[index] = _vary_beat(targets[index], others[index], rng)
         pieces = np.array([_vary_noise(wander, rng) for _ in targets])
-        features, scale = _features(_qt.add_noise(targets, pieces, rng.uniform(0.2, 2, batch_size)))
+        features, scale = _features(_qt.add_noise(targets, pieces, rng.uniform(0.2, 2, _BATCH)))
         # Between the scale-free scores (PRD, cosine) and those in mV (SSD, MAD).
         weight = np.broadcast_to(scale / np.sqrt(np.ptp(targets, axis=1))[:, None], targets.shape)
         return features, np.stack([targets / scale, weight], axis=-1)
 
-    def validate() -> dict[str, float]:
-        output = predict(model, _qt.inputs(validation, wander))
-        return _qt.score(validation.targets, [output]).mean().to_dict()
+    def validate() -> _loop.Row:
+        output = _predict(model, _qt.inputs(validation, wander))
+        return _qt.score(validation.targets, output).mean().to_dict()
 
-    folder = _cache.run_folder(
-        {
-            "recipe_version": RECIPE_VERSION,
-            "data": _cache.digest(beats.targets, beats.records, validation.targets, wander),
-            "recipe": [steps, seed, batch_size, peak_rate, augment],
-            "keras": keras.__version__,
-        }
-    )
+    key = {
+        "data": _cache.digest(beats.targets, beats.records, validation.targets, wander),
+        "recipe": [steps, seed, _BATCH, _PEAK_RATE, augment],
+    }
+    return partial(_predict, model), _run(model, draw, validate, key, steps)
+
+
+def train_plainly(
+    beats: _qt.Beats, wander: np.ndarray, *, steps: int, seed: int
+) -> tuple[Callable[[np.ndarray], np.ndarray], pd.DataFrame]:
+    """The same layers on the raw beat, with fixed noise, 70 % of the beats and no augmentation."""
+    keras.utils.set_random_seed(seed)
+    model = _unet.build(channels=1)
+    noisy = _qt.inputs(beats, wander)
+    shuffled = np.random.default_rng(seed).permutation(len(beats))
+    fitted, rest = np.split(shuffled, [len(beats) * 7 // 10])
+    watched = rest[:2048]
+
+    def draw(step: int) -> _loop.Batch:
+        rows = np.random.default_rng([seed, step]).choice(fitted, _BATCH)
+        targets = beats.targets[rows]
+        return noisy[rows, :, None], np.stack([targets, np.ones_like(targets)], axis=-1)
+
+    def method(inputs: np.ndarray) -> np.ndarray:
+        return model.predict(inputs[..., None], batch_size=128, verbose=0)[..., 0]
+
+    def validate() -> _loop.Row:
+        scores = _qt.score(beats.targets[watched], method(noisy[watched])).mean().to_dict()
+        return scores | {"validation_loss": scores["ssd"]}
+
+    key = {
+        "data": _cache.digest(beats.targets, noisy),
+        "recipe": [steps, seed, _BATCH, _PEAK_RATE, "published"],
+    }
+    return method, _run(model, draw, validate, key, steps, keep_best=True)
+
+
+def _run(
+    model: keras.Model,
+    draw: Callable[[int], _loop.Batch],
+    validate: Callable[[], _loop.Row],
+    key: dict[str, Any],
+    steps: int,
+    keep_best: bool = False,
+) -> pd.DataFrame:
+    versions = {"recipe_version": RECIPE_VERSION, "keras": keras.__version__}
     plan = _loop.Plan(
         every=min(1000, max(steps // 4, 1)),
         steps=steps,
-        rate=_loop.warm_and_decay(steps, peak_rate, 0.8),
+        rate=_loop.warm_and_decay(steps, _PEAK_RATE, 0.8),
+        keep_best=keep_best,
     )
+    folder = _cache.run_folder(key | versions)
     history = _loop.run(
         model, ConvMuon(), _rms_error, draw, plan, folder=folder, validate=validate, jit=True
     )
     table = pd.DataFrame(history)
-    return model, table.assign(seconds=table.seconds.cumsum())
+    return table.assign(seconds=table.seconds.cumsum())

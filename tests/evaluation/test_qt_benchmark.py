@@ -1,0 +1,46 @@
+"""The QT benchmark's scores in closed form, and what its published terms may see."""
+
+import numpy as np
+import pytest
+
+from ecgkit.datasets import StandIns
+from ecgkit.evaluation import QTBenchmark, _qt_training
+
+
+@pytest.fixture(scope="module")
+def benchmark():
+    return QTBenchmark(StandIns())
+
+
+def test_the_scores_of_a_half_sized_output(benchmark):
+    noisy, clean = benchmark.beats(2)
+    scores = benchmark.score(lambda _: clean[::3] / 2, 2, every=3)
+    np.testing.assert_allclose(scores.ssd, (clean[::3] ** 2).sum(axis=1) / 4, rtol=1e-5)
+    np.testing.assert_allclose(scores.mad, np.abs(clean[::3]).max(axis=1) / 2)
+    np.testing.assert_allclose(scores[["cosine", "prd_textbook"]] / [1, 50], 1, rtol=1e-5)
+    heights = np.ptp(noisy - clean, axis=1) / np.ptp(clean, axis=1)
+    np.testing.assert_allclose(scores.ratio, heights[::3], rtol=1e-3)
+
+
+def test_the_published_terms_are_70_percent_of_the_beats_under_fixed_noise(benchmark, monkeypatch):
+    monkeypatch.setattr(_qt_training, "_run", lambda model, draw, *_, **__: draw)
+    _, draw = benchmark.train(1, steps=1, recipe="published")
+    seen = {beat.tobytes() for step in range(100) for beat in draw(step)[0]}
+    noisy, _ = benchmark.beats(1, "train")
+    assert seen <= {beat.tobytes() for beat in noisy}
+    assert len(seen) == len(noisy) * 7 // 10
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda benchmark: benchmark.beats(3), "version must be 1 or 2"),
+        (lambda benchmark: benchmark.score(lambda beats: beats[1:], 1), "shape"),
+        (lambda benchmark: benchmark.score(benchmark.iir, 1, every=0), "every"),
+        (lambda benchmark: benchmark.train(1, steps=0), "steps"),
+        (lambda benchmark: benchmark.train(1, steps=1, recipe="best"), "varied, unvaried"),
+    ],
+)
+def test_a_bad_argument_is_named(benchmark, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(benchmark)
