@@ -1,6 +1,7 @@
 """Import layers, and the package as users install it."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -11,9 +12,24 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ARRAYS = {"_utils", "_synthesis", "filters", "metrics", "noise"}
-USER = {"_denoise", "_files", "_report"}
-COMMAND_LINE = {"_cli", "__main__"}
+PACKAGE = ROOT / "ecgkit"
+LAYERS = [  # From the top. Each may import its own layer, and those below.
+    {"_unet"},
+    {"evaluation"},
+    {"results"},
+    {"_cli", "__main__"},
+    {"datasets"},
+    {"training"},
+    {"models"},
+    {"_report", "_files", "_denoise"},
+    {"metrics", "noise", "filters", "plots", "_synthesis", "_utils"},
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+STUDY_SIDE = {"_unet", "evaluation", "results", "datasets", "training", "models", "plots"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 STUDY_LIBRARIES = {
     "keras",
     "tensorflow",
@@ -26,23 +42,52 @@ STUDY_LIBRARIES = {
 }
 
 
-def imports_of(names):
+def imports_of(module):
+    """The modules that it imports anywhere, even inside a function."""
     found = set()
-    for path in (ROOT / "ecgkit").rglob("*.py"):
-        if path.relative_to(ROOT / "ecgkit").parts[0].removesuffix(".py") in names:
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Import):
-                    found |= {alias.name for alias in node.names}
-                elif isinstance(node, ast.ImportFrom):
-                    found |= {f"{node.module}.{alias.name}" for alias in node.names}
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in MODULES else node.module for name in names}
     return found
 
 
-@pytest.mark.parametrize("layer", [ARRAYS, ARRAYS | USER, ARRAYS | USER | COMMAND_LINE])
-def test_imports_point_downward(layer):
-    found = [name.split(".") for name in imports_of(layer)]
-    assert {parts[1] for parts in found if parts[0] == "ecgkit"} - {"__version__"} <= layer
-    assert not {parts[0] for parts in found} & STUDY_LIBRARIES
+def entry(module):
+    return module.split(".")[1]
+
+
+# The package's own front file loads its names lazily, and so stands outside the order.
+IMPORTS = {module: imports_of(module) - {"ecgkit"} for module in MODULES if module != "ecgkit"}
+OWN = [(module, each) for module, found in IMPORTS.items() for each in found & MODULES.keys()]
+
+
+def test_every_entry_at_the_top_has_a_layer_and_they_are_few():
+    entries = {entry(module) for module in IMPORTS}
+    assert entries == DEPTH.keys()
+    assert len(entries | {"__init__"}) <= 17
+
+
+def test_imports_point_downward():
+    assert OWN
+    assert not [pair for pair in OWN if DEPTH[entry(pair[0])] > DEPTH[entry(pair[1])]]
+
+
+@pytest.mark.parametrize("node", [str, entry], ids=["modules", "packages"])
+def test_there_is_no_import_circle(node):
+    graph = graphlib.TopologicalSorter()
+    for module, imported in OWN:
+        if node(module) != node(imported):
+            graph.add(node(module), node(imported))
+    graph.prepare()  # Raises CycleError, which names the circle.
+
+
+def test_the_user_side_imports_nothing_of_the_study():
+    users = {module for module in IMPORTS if entry(module) not in STUDY_SIDE}
+    assert not [pair for pair in OWN if pair[0] in users and pair[1] not in users]
+    assert not {name.split(".")[0] for each in users for name in IMPORTS[each]} & STUDY_LIBRARIES
 
 
 def test_help_loads_no_numerical_library():

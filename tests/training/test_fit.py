@@ -1,0 +1,117 @@
+import keras
+import numpy as np
+import pytest
+
+from ecgkit import models, training
+from ecgkit.training import _cache
+
+NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16))
+SETTINGS = {"epochs": 3, "batch_size": 4}
+
+
+def small(**arguments):
+    return models.antczak_v2(0, **arguments)  # It has dropout, whose state must resume too.
+
+
+def fitted(model=None, noisy=NOISY, **changes):
+    model = model or small()
+    training.fit(model, noisy, CLEAN, **SETTINGS | changes)
+    return _cache.digest(*model.get_weights())
+
+
+def test_a_killed_run_resumes_to_the_same_weights_losing_under_an_epoch(
+    steps, monkeypatch, tmp_path
+):
+    unbroken = fitted()
+    monkeypatch.setenv("ECGKIT_CACHE", str(tmp_path))
+    steps.clear()
+    steps.fail_at = 7
+    with pytest.raises(KeyboardInterrupt):
+        fitted()
+    assert fitted() == unbroken
+    assert len(steps) == 7 + 3
+
+
+def test_a_repeated_or_shorter_run_comes_from_the_cache(steps):
+    short, long = fitted(epochs=1), fitted()
+    assert (fitted(epochs=1), fitted(), len(steps)) == (short, long, 9)
+
+
+def test_any_change_trains_afresh():
+    def scaled(factor):
+        keras.utils.set_random_seed(0)
+        return keras.Sequential(
+            [keras.Input((None, 1)), keras.layers.Dense(1, activation=lambda x: factor * x)]
+        )
+
+    changes = [
+        {},
+        {"seed": 1},
+        {"batch_size": 6},
+        {"loss": "mae"},
+        {"learning_rate": 0.01},
+        {"noisy": NOISY + 1e-3},
+    ]
+    changes += [
+        {"model": model} for model in (small(seed=1), small(output="tanh"), scaled(1), scaled(-1))
+    ]
+    assert len({fitted(**change) for change in changes}) == len(changes)
+
+
+def test_fit_reports_the_losses_of_its_model():
+    model = small()
+    history = training.fit(model, NOISY, CLEAN, validation=(CLEAN, NOISY), **SETTINGS)
+    assert history.validation_loss[3] == pytest.approx(
+        np.mean((model(CLEAN[..., None])[..., 0] - NOISY) ** 2), rel=1e-5
+    )
+    with pytest.raises(ValueError, match="match them"):
+        training.fit(model, NOISY, CLEAN[:, :8], **SETTINGS)
+
+
+def test_many_models_in_a_row_raise_no_false_alarm_of_retracing(caplog):
+    for seed in range(12):
+        training.predict(small(seed=seed), NOISY)
+    assert "retracing" not in caplog.text
+
+
+ONES = np.ones((2, 4))
+
+
+def climb(target=1000, **options):
+    """Fit one weight from zero. Far from its target, each step of Adam adds the learning rate."""
+    weight = keras.layers.Dense(1, use_bias=False, kernel_initializer="zeros")
+    model = keras.Sequential([keras.Input((None, 1)), weight])
+    settings = {"epochs": 8, "batch_size": 2, "learning_rate": 0.1} | options
+    history = training.fit(model, ONES, target * ONES, **settings)
+    return model.get_weights()[0].item(), history
+
+
+def test_the_cosine_schedule_sums_to_its_closed_form():
+    for epochs in (8, 4):  # The shorter run is no beginning of the longer one.
+        weight, _ = climb(schedule="cosine", epochs=epochs)
+        assert weight == pytest.approx(0.1 * (epochs + 1) / 2, rel=1e-3)
+
+
+def test_clipping_scales_the_gradient_down_to_its_norm():
+    # Adam's first step is rate * g / (g + epsilon / sqrt(1 - beta_2)).
+    weight, _ = climb(epochs=1, clip_norm=1e-7 / 0.001**0.5)
+    assert (weight, climb(epochs=1)[0]) == pytest.approx((0.05, 0.1), rel=1e-3)
+
+
+def test_keep_best_and_patience_also_from_the_cache(steps):
+    passing = {"validation": (ONES, 0.3 * ONES)}  # The weight passes 0.3 in epoch 3.
+    assert climb(**passing)[0] == pytest.approx(0.8, rel=1e-3)
+    assert climb(**passing, keep_best=True)[0] == pytest.approx(0.3, rel=1e-3)
+    assert len(steps) == 8
+    for _ in range(2):
+        weight, history = climb(**passing, patience=2, keep_best=True)
+        assert (weight, len(history), len(steps)) == pytest.approx((0.3, 5, 8 + 5), rel=1e-3)
+    assert climb(**passing, patience=2)[0] == pytest.approx(0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "bad", [{"schedule": "step"}, {"clip_norm": 0}, {"patience": -1}, {"keep_best": True}]
+)
+def test_a_bad_option_is_named(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        climb(**bad)
