@@ -11,10 +11,9 @@ import sklearn
 
 from ecgkit import training
 from ecgkit._denoise import windows
-from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet, _quiet
 from ecgkit.evaluation import _material
-from ecgkit.evaluation._material import FS, LENGTH, NOISES
+from ecgkit.evaluation._material import FS, LENGTH, NOISES, Method
 from ecgkit.training import _cache, _fingerprint, _loop
 
 RECIPE_VERSION = 1  # Part of the cache key: raise it when a change here alters the weights.

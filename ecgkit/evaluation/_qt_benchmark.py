@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecgkit.datasets import PhysioNet
-from ecgkit.evaluation import _qt
+from ecgkit.evaluation import _common, _qt
 
 BeatMethod = Callable[[np.ndarray], np.ndarray]
 _RECIPES = ("varied", "unvaried", "published")
@@ -62,13 +62,7 @@ class QTBenchmark:
             raise ValueError(f"every must be 1 or more, got {every}.")
         beats, wander = self._material(version, split)
         noisy, beats = _qt.inputs(beats, wander)[::every], beats[::every]
-        output = np.asarray(method(noisy))
-        if output.shape != noisy.shape or not np.isfinite(output).all():
-            raise ValueError(
-                f"The method must return finite values of its input's shape {noisy.shape}. "
-                f"It returned shape {output.shape}, with {np.sum(~np.isfinite(output))} NaN."
-            )
-        scores = _qt.score(beats.targets, output)
+        scores = _qt.score(beats.targets, _common._checked(method(noisy), noisy))
         return scores.assign(record=beats.records, ratio=beats.ratios)
 
     def train(
