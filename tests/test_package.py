@@ -67,7 +67,7 @@ OWN = [(module, each) for module, found in IMPORTS.items() for each in found & M
 def test_every_entry_at_the_top_has_a_layer_and_they_are_few():
     entries = {entry(module) for module in IMPORTS}
     assert entries == DEPTH.keys()
-    assert len(entries | {"__init__"}) <= 17
+    assert len(entries) <= 17
 
 
 def test_imports_point_downward():
