@@ -23,8 +23,8 @@ from ecgkit.results import _engine, _page
 # The databases that each notebook reads. One that is not listed may read any.
 _NEEDS = {
     "00": ("nstdb", "ptbdb"),
-    "01": ("ptbdb",),
-    "02": ("ptbdb",),
+    "01": ("ptb-xl", "ptbdb"),
+    "02": ("ptb-xl", "ptbdb"),
     "03": ("challenge-2017",),
     "04": ("challenge-2017",),
     "05": (),
