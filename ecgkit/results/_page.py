@@ -132,7 +132,7 @@ class _Result:
             f"[Notebook]({link}{self.name}.ipynb), [all files]({link}). Seed {run['seed']}, "
             f"{run['hardware']['cores']} cores ({run['hardware']['processor']}).",
             self._found,
-            markdown(_tables.leaderboard(self.folder.parent)) if is_board else "",
+            _tables.leaderboard(self.folder.parent) if is_board else "",
             f"![{_NOTEBOOKS[self.name][0]}]({link}{_NOTEBOOKS[self.name][1]}.png)",
             markdown(_claims_table(theirs)) if len(theirs) else "",
             _tables.targets(self.claims) if self.claims.is_target.any() else "",

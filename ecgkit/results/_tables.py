@@ -46,25 +46,40 @@ def targets(table: pd.DataFrame) -> str:
     return markdown(pd.DataFrame({"Target": own.claim, "Measured": own.ours, "Met": met}))
 
 
-def leaderboard(paper: Path, only: tuple[str, ...] = ()) -> pd.DataFrame:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    board = board[board.method.isin(only)] if only else board
+def _ranking(board: pd.DataFrame) -> dict[str, pd.Series]:
+    """The columns that the leaderboard and the README's headline share."""
     interval = " [" + _fixed(board.low) + ", " + _fixed(board.high) + "]"
-    return pd.DataFrame(
+    columns = {"Method": board.method, "Mean SNR gain, dB": _fixed(board.gain) + interval}
+    if "learned" not in board:  # Release 0.1's file.
+        return columns | {"No noise: SNR, dB": _fixed(board.no_noise_snr)}
+    for where, title in {"light": "light noise", "mix": "mix at 6 dB"}.items():
+        kept = board[f"least_kept_{where}"]
+        named = (" (" + board[f"finding_{where}"] + ")").where(kept < 99.5, "")
+        columns[f"Least-kept finding, {title}"] = _fixed(kept, 0) + " %" + named
+    return columns | {"No noise: SNR above 2 Hz, dB": _fixed(board.no_noise_snr_above_2_hz)}
+
+
+def leaderboard(paper: Path) -> str:
+    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
+    table = pd.DataFrame(
         {
-            "Method": board.method,
-            "Mean SNR gain, dB": _fixed(board.gain) + interval,
+            **_ranking(board),
             **{kind: _fixed(board[kind]) for kind in ("bw", "ma", "em", "white", "mix")},
-            "No noise: SNR, dB": _fixed(board.no_noise_snr),
             "Parameters": _fixed(board.parameters, 0),
             "Times real time": _fixed(board.times_real_time.round(-1), 0),
         }
     )
+    if "learned" in board:
+        table["Method"] += board.learned.map({True: "", False: ": *has not learned; not ranked*"})
+        counts = _fixed(board.stretches, 0) + " / " + _fixed(board.findings_stretches, 0)
+        table["Stretches: SNR / findings"] = counts
+    return markdown(table)
 
 
 def _headline(paper: Path) -> str:
-    board = leaderboard(paper, (_SHIPPED, _FILTER, "NeuroKit2 ecg_clean"))
-    return markdown(board[["Method", "Mean SNR gain, dB", "No noise: SNR, dB"]])
+    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
+    shown = board[board.method.isin([_SHIPPED, _FILTER, "NeuroKit2 ecg_clean"])]
+    return markdown(pd.DataFrame(_ranking(shown)))
 
 
 def _benchmark(paper: Path) -> str:
