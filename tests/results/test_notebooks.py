@@ -1,0 +1,31 @@
+"""What keeps the notebooks readable, and a reader able to reuse them."""
+
+import ast
+from pathlib import Path
+
+import nbformat
+import pytest
+
+NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = [path for path in NOTEBOOKS if not path.name.startswith("08")]
+every_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_of(notebook):
+    return [cell.source for cell in nbformat.read(notebook, 4).cells if cell.cell_type == "code"]
+
+
+@every_notebook
+def test_nothing_private_is_used(notebook):
+    names = []
+    for node in ast.walk(ast.parse("\n".join(code_of(notebook)))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names += [getattr(node, "module", ""), *(alias.name for alias in node.names)]
+        elif isinstance(node, ast.Attribute):
+            names.append(node.attr)
+    assert not [name for name in names if "._" in f".{name}"]
+
+
+@every_notebook
+def test_no_cell_passes_25_lines(notebook):
+    assert not [cell for cell in code_of(notebook) if len(cell.splitlines()) > 25]
