@@ -10,7 +10,7 @@ FIRST_SECONDS = 2.0
 HOP_SECONDS = 0.25
 AHEAD_SECONDS = 0.25  # What a sample waits for at least. With the hop, this is the lag.
 FADE_SECONDS = 0.06
-CONTEXT_SECONDS = 19.9  # Every earlier beat helps. This fits one block of the tone search.
+CONTEXT_SECONDS = 14.2  # More would gain a little, and take over 5 % of a busy core.
 _HOPS_PER_TIME_SCALE = 10
 
 
