@@ -170,8 +170,8 @@ def run(job: Job, force: bool, protected: Collection[object], show_progress: boo
             cleaned = cleaning.clean(raw, method, progress.update)
         with bar("Judging", len(raw), "lead") as progress:
             states = []
-            for lead in zip(raw, cleaned.leads, cleaned.doubts, strict=True):
-                states.append(quality.judge(*lead))
+            for before, after, doubts in zip(raw, cleaned.leads, cleaned.doubts, strict=True):
+                states.append(quality.judge(before, after, doubts))
                 progress.update()
     for lead in cleaned.leads:
         if not any(np.nan_to_num(block).any() for block in lead.blocks()):
