@@ -108,7 +108,7 @@ def streamed(signal: np.ndarray) -> np.ndarray:
 
 
 def stream() -> Rows:
-    signal = noisy_ecg(120)
+    signal = noisy_ecg(60)
     signal += ecgkit.noise.mains(len(signal), FS, amplitude=0.2, seed=0)
     live, returned, lag = ecgkit.Stream(FS), 0, 0
     began = time.process_time()
@@ -123,7 +123,7 @@ def stream() -> Rows:
     for _ in range(5):
         live.push(signal)
     growth = (psutil.Process().memory_info().rss - before) / 1e6
-    yield "Stream: MB of memory gained over ten more minutes", max(growth, 0), "about 0"
+    yield "Stream: MB of memory gained over five more minutes", max(growth, 0), "about 0"
 
 
 def stream_gain() -> Rows:

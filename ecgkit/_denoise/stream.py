@@ -7,10 +7,12 @@ from ecgkit._denoise import artefacts, inputs, methods, pace, steps, windows
 from ecgkit._denoise.relations import Relations
 
 FIRST_SECONDS = 2.0
-HOP_SECONDS = 0.25
-AHEAD_SECONDS = 0.25  # What a sample waits for at least. With the hop, this is the lag.
+LAG_SECONDS = 0.5
+CONTEXT_SECONDS = 14.2  # More gains a little, at a cost in proportion.
+# The time between runs, with no context and with all of it: short runs are cheap. What it leaves
+# of the lag is spent on seeing what follows a sample.
+HOP_SECONDS = (0.17, 0.29)
 FADE_SECONDS = 0.06
-CONTEXT_SECONDS = 14.2  # More would gain a little, and take over 5 % of a busy core.
 _HOPS_PER_TIME_SCALE = 10
 
 
@@ -32,14 +34,13 @@ class Stream:
     >>> import ecgkit
     >>> stream = ecgkit.Stream(250)
     >>> ready = stream.push(ecgkit.synthesize(4, 250, noise=0.2, seed=0))
-    >>> len(ready), len(stream.flush())
-    (934, 66)
+    >>> len(ready) >= 875, len(ready) + len(stream.flush())
+    (True, 1000)
     """
 
     def __init__(self, fs: float, *, model: methods.Model = None) -> None:
         self._fs = inputs.rate(fs)
         self._method = methods.choose("unet", model)
-        self._hop, self._ahead = self._count(HOP_SECONDS), self._count(AHEAD_SECONDS)
         self._reset()
 
     def _count(self, seconds: float) -> int:
@@ -94,8 +95,9 @@ class Stream:
             self._new.append(taken.astype(float))  # A copy: the caller may reuse its buffer.
             self._wanted -= len(taken)
             if not self._wanted:
-                self._wanted = self._hop
-                ready.append(self._run(self._ahead))
+                seen = len(self._recent) / self._fs
+                self._wanted = self._count(np.interp(seen, (0, CONTEXT_SECONDS), HOP_SECONDS))
+                ready.append(self._run(self._count(LAG_SECONDS) - self._wanted))
         return self._shaped(np.concatenate(ready))
 
     def flush(self) -> np.ndarray:
@@ -136,7 +138,7 @@ class Stream:
         self._runs += 1
         leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._scales)), owed) :]
         # A held stretch must be known as such before its first sample is returned.
-        patience = AHEAD_SECONDS if ahead else artefacts.HELD_SECONDS
+        patience = ahead / self._fs if ahead else artefacts.HELD_SECONDS
         pieces = [
             steps.clean(lead, self._fs, self._method, slowed, held_at_end=patience)
             for lead, slowed in zip(leads, self._scales, strict=True)
