@@ -20,7 +20,9 @@ def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
     blocks = (highpassed.reshape(len(highpassed), -1, BLOCK) ** 2).mean(axis=2)
     edges = np.arange(0, max(blocks.shape[1] - 4, 1), 8)
     power = np.add.reduceat(blocks, edges, axis=1) / np.diff(edges, append=blocks.shape[1])
-    cap = 4 * np.quantile(power, 0.75, axis=1, keepdims=True)
+    # The upper quartile by hand: np.quantile's overhead is a twentieth of a window's time.
+    ordered, (low, part) = np.sort(power), divmod(3 * (power.shape[1] - 1), 4)
+    cap = (4 - part) * ordered[:, [low]] + part * ordered[:, [low + (part > 0)]]
     power = np.minimum(power, np.maximum(cap, 0.02 * power.max(axis=1, keepdims=True)))
     live = power >= 0.02 * power.mean(axis=1, keepdims=True)
     return np.sqrt((power * live).sum(axis=1) / live.sum(axis=1))[:, None]

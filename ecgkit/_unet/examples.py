@@ -36,6 +36,7 @@ class Lesson:
     low_beats: float  # The share of other windows with ectopic beats that may be low.
     jolts: float = 0  # The share of noise that is footfalls.
     trains: float = 0  # A further share of findings that are P waves at their own rate.
+    alternans: float = 0  # The same, of waves that alternate late in the beat.
     paced: float = 0  # The share of arrests through which a pacemaker goes on firing.
     in_band: bool = False  # Whether the SNR in ``keeping`` counts only noise at 1-12 Hz.
 
@@ -109,6 +110,8 @@ class Examples:
         raw = np.tile(ecg, (1 + twins, 1))
         if twins and len(peaks := hearts.beats(ecg)) >= 3:
             draw_one = findings.p_waves if _happens(self.lesson.trains, rng) else findings.draw
+            if _happens(self.lesson.alternans, rng):
+                draw_one = findings.alternans
             raw[1] += draw_one(ecg, peaks, rng)
         ratio = (hertz / HIGHPASS_HZ) ** 4
         target = _filtered(raw, ratio / (1 + ratio))

@@ -119,6 +119,13 @@ def p_waves(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.
     return wave_train(len(ecg), rng) * height
 
 
+def alternans(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An ST, T or U wave that alternates: at half the heart's rate, it lies among the wander."""
+    height = hearts.qrs_height(ecg, peaks) * _between(0.018, 0.07, rng) * rng.choice([-1, 1])
+    wave, places = _wave(rng.uniform(30, 75), rng), peaks + rng.uniform(0.12, 0.4) * FS
+    return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), len(ecg)) * height
+
+
 def draw(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One finding, to be added to ``ecg``."""
     kind, length = rng.random(), len(ecg)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class Event(NamedTuple):
 
 def _event(given: Sequence) -> Event:
     try:
-        onset, duration, text, wfdb = Event(*given)
+        fields: Any = Event(*given)
+        onset, duration, text, wfdb = fields
         event = Event(float(onset), float(duration or 0), str(text), wfdb and tuple(wfdb))
     except (TypeError, ValueError):
         raise TypeError("each of events must be (onset, duration, text), in seconds.") from None

@@ -248,7 +248,7 @@ class ClinicalTest:
                 self._data.rhythms(),
                 _rhythm.records(self._data, self._split, records // 3),
             )
-            cases = [
+            cases: list[tuple] = [
                 (name, truths[name], clean, _beats.detect(clean) if truths[name] == "A" else [])
                 for name, clean in examined.items()
             ]

@@ -71,7 +71,7 @@ def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.suffix.lower() != ".onnx":
         raise ValueError(f"path must end in .onnx, got {path.name!r}.")
-    unet, weights = _unet.build(), getattr(model, "get_weights", list)()
+    unet, weights = _unet.build(), model.get_weights() if isinstance(model, keras.Model) else []
     if [each.shape for each in weights] != [each.shape for each in unet.get_weights()]:
         raise ValueError(
             "model is not the U-Net. Build it with ecgkit.models.unet(pretrained=True)."
