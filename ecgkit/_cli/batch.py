@@ -45,10 +45,13 @@ class Order:
 
 def attempt(order: Order) -> Outcome:
     protected = set(map(single.identity, order.inputs_nearby))
+    # Without force, no order is given for an output that exists. So one that exists now is the
+    # work of a worker that died before it could say so.
+    force = order.force or order.job.output.exists()
     with warnings.catch_warnings(record=True, action="always", category=EcgkitWarning) as caught:
         try:
             with atomic.only_while(order.lease):
-                result = single.run(order.job, order.force, protected, show_progress=False)
+                result = single.run(order.job, force, protected, show_progress=False)
         except Exception as error:
             return Outcome(order.job, "failed", one_line(error))
     notes = [str(found.message) for found in caught if found.category is EcgkitWarning]

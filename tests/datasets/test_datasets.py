@@ -131,10 +131,18 @@ def test_the_challenge_comes_as_one_archive(server, capsys):
 
 def test_record_lists_have_the_published_counts():
     counts = {name: len(set(records)) for name, records in _catalog.RECORDS.items()}
-    assert counts == {"challenge-2017": 8528, "nstdb": 3, "ptb-xl": 500, "ptbdb": 45, "qtdb": 105}
+    assert counts == {
+        "challenge-2017": 8528,
+        "nstdb": 3,
+        "ptb-xl": 500,
+        "ptbdb": 45,
+        "qtdb": 105,
+        "svdb": 78,
+        "vfdb": 22,
+    }
 
 
-@pytest.mark.parametrize("database", ["challenge-2017", "ptbdb", "qtdb"])
+@pytest.mark.parametrize("database", ["challenge-2017", "ptbdb", "qtdb", "svdb", "vfdb"])
 def test_no_patient_is_on_two_sides(database):
     data = PhysioNet()
     patients = data.patients(database)
@@ -194,4 +202,4 @@ def test_benchmark_noise_and_scores():
         np.ptp(added, axis=1) / np.ptp(test.targets, axis=1), test.ratios, rtol=1e-4
     )
     target = np.resize([1.0, -1.0], (1, 512))
-    assert _qt.score(target, [target / 2]).iloc[0].tolist() == pytest.approx([128, 0.5, 100, 1, 50])
+    assert _qt.score(target, target / 2).iloc[0].tolist() == pytest.approx([128, 0.5, 100, 1, 50])
