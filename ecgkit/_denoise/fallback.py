@@ -6,10 +6,13 @@ beats the network cannot know what to remove, and a flat line would be a false a
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.ndimage import maximum_filter1d
 
 STEP = 16  # Samples per decision.
-DOUBT = (0.2, 0.5)  # The chance of "no heartbeat" at which the fade starts, and is whole.
+DOUBT = (0.03, 0.15)  # The chance of "no heartbeat" at which the fade starts, and is whole.
 EMPTY = (0.012, 0.004)  # The same, for the share of the input's 2-12 Hz power that is left.
+SILENT = (0.04, 0.015)  # And for the output's power, over that of the window's loudest beats.
+SECONDS = 5  # Powers are taken over this long, so that a shorter pause stays clean.
 LOWPASS_HZ = 40
 
 
@@ -23,9 +26,9 @@ def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
 
 
 def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
-    """Power over 4 s, at about 2-12 Hz: the differences of means over one step."""
+    """Running power at about 2-12 Hz: the differences of means over one step."""
     coarse = signal.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, signal.dtype)
-    return _running_mean(np.diff(coarse, prepend=coarse[0]) ** 2, round(4 * per_second))
+    return _running_mean(np.diff(coarse, prepend=coarse[0]) ** 2, round(SECONDS * per_second))
 
 
 def share(
@@ -34,7 +37,11 @@ def share(
     """For each step, how far to fade: 0 to 1. ``logit`` is the network's own "no heartbeat"."""
     per_second = fs / STEP
     before, after = (_band_power(each, per_second) for each in (highpassed, cleaned))
-    fade = _ramp((after + 1e-12) / (before + 1e-12), EMPTY)
+    left = (after + 1e-12) / (before + 1e-12)
+    silent = _ramp(after / (after.max() + 1e-12), SILENT) * _ramp(left, (0.6, 0.3))
+    fade = np.maximum(_ramp(left, EMPTY), silent)
+    if fade.any():  # What was found at a moment holds for nearly all the seconds around it.
+        fade = maximum_filter1d(fade, round((SECONDS - 1) * per_second))
     if logit is not None:
         chance = (1 + np.tanh(logit[STEP // 2 :: STEP] / 2)) / 2
         fade = np.maximum(fade, _ramp(_running_mean(chance, round(per_second)), DOUBT))

@@ -23,7 +23,7 @@ _NOTEBOOKS = {
     "05_keshavarzi_rnn_svr": ("Keshavarzi: RNN against SVR, on synthetic ECG", "figure3_example"),
     "06_leaderboard": ("Every method on one test", "leaderboard"),
     "07_qt_benchmark": ("The QT baseline-wander benchmark", "against_published"),
-    "08_clinical_fidelity": ("Does the diagnosis survive?", "waves"),
+    "08_clinical_fidelity": ("Does the diagnosis survive?", "findings"),
 }
 _INTRODUCTION = """# Which claims hold
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ecgkit.results import _verdicts
 
 _SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
+_EARLIER = "Release 0.1's network"
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
 _BENCHMARK_ROWS = {
     "unet": "A separate U-Net, with augmentation and inputs made for this benchmark",
@@ -117,7 +118,6 @@ def _fidelity(paper: Path) -> str:
         ("st_shift", "three_beats", "ST shift in three beats: median kept, %", 0),
         ("ventricular_beats", "kept", "Ventricular beats within 20 % of their height, %", 1),
         ("pauses", "broken", "Pauses in which a beat is detected, %", 0),
-        ("synthetic_fibrillation", "median", "Synthetic fibrillation: median kept, %", 0),
         ("rhythm", "p_added_p95_uv", "P height added in AF, p95, µV", 0),
         ("rhythm", "f1", "Rhythm classifier's F1", 2),
     ]
@@ -133,6 +133,31 @@ def _fidelity(paper: Path) -> str:
     return markdown(pd.DataFrame(rows))
 
 
+def _findings(paper: Path) -> str:
+    table = pd.read_csv(
+        paper / "08_clinical_fidelity/findings.csv", index_col=["method", "finding"]
+    )
+    cells = table.loc["U-Net"].apply(_fixed, decimals=0)
+    title = "Kept, %"
+    if _EARLIER in table.index:
+        cells += " (" + table.loc[_EARLIER].apply(_fixed, decimals=0) + ")"
+        title += " (release 0.1)"
+    return markdown(cells.rename_axis(title).reset_index())
+
+
+def _recorded(paper: Path) -> str:
+    episodes, beats, motion = (
+        pd.read_csv(paper / f"08_clinical_fidelity/{name}.csv", index_col="method")
+        for name in ("arrhythmias", "real_noise", "motion")
+    )
+    columns = {
+        "Fibrillation, flutter, tachycardia: 10 s that lose half, %": _fixed(episodes.halved),
+        f"Missed and false beats, of {beats.beats.max():,} in real noise": beats.errors,
+        **{f"Drawn {kind}: gain, dB": _fixed(motion[kind]) for kind in motion},
+    }
+    return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
+
+
 def _speed(paper: Path) -> str:
     table = pd.read_csv(paper / "bench.csv")
     table["value"] = table.value.map("{:g}".format)
@@ -143,6 +168,8 @@ BLOCKS = {
     "headline": _headline,
     "benchmark": _benchmark,
     "targets": _targets,
+    "findings": _findings,
+    "recorded": _recorded,
     "fidelity": _fidelity,
     "speed": _speed,
 }
