@@ -26,7 +26,7 @@ class Stage:
     """The learning rate runs straight from the first of ``rates`` to the second.
 
     Drawing a batch takes a third as long as learning from it, so each is used for ``showings``
-    steps, ``BLOCK`` apart.
+    steps, ``BLOCK`` apart. ``taken`` is the share of the stage's change of weights that is kept.
     """
 
     steps: int
@@ -34,6 +34,7 @@ class Stage:
     lesson: Lesson
     height_weight: float
     showings: int
+    taken: float = 1
 
     def scaled(self, factor: float) -> "Stage":
         return replace(self, steps=max(round(self.steps * factor), 1))
@@ -55,7 +56,7 @@ STAGES = (
     Stage(4800, (1e-3, 8.2e-4), _STRICT, height_weight=3, showings=2),
     Stage(8000, (8e-4, 4e-3 / 9), _FAIR, height_weight=5, showings=2),
     Stage(6400, (4.4e-4, 8.8e-5), _FOCUSED, height_weight=5, showings=2),
-    Stage(3200, (2e-4, 0), _FINAL, height_weight=7, showings=2),
+    Stage(3200, (2e-4, 0), _FINAL, height_weight=7, showings=2, taken=0.8),
 )
 
 
@@ -104,13 +105,16 @@ def run(
     def draw(step: int) -> _loop.Batch:
         return batch(step // (stage.showings * BLOCK) * BLOCK + step % BLOCK)
 
-    folder = _folder(model, source, stage, seed)
+    folder, before = _folder(model, source, stage, seed), model.get_weights()
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
     plan = _loop.Plan(every=stage.showings * BLOCK, steps=stage.steps, rate=stage.rate)
     loss = losses.total(stage.height_weight)
     # XLA is the faster with 32 bits, and oneDNN with 16.
     optimizer, jit = _muon.ConvMuon(), not has_bfloat16()
     rows = _loop.run(model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit)
+    if stage.taken < 1:
+        both = zip(before, model.get_weights(), strict=True)
+        model.set_weights([old + stage.taken * (new - old) for old, new in both])
     history = pd.DataFrame(rows)
     history.to_csv(folder / "history.csv", index=False)
     return history

@@ -15,7 +15,7 @@ from ecgkit._utils import atomic
 from ecgkit.models import _shipped, _unet
 
 # From the judge's scale to a std, of which two cover about 95 % of validation patients' errors.
-SETTINGS = network.Settings(std_factor=1.55)
+SETTINGS = network.Settings(std_factor=1.5)
 
 
 def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
