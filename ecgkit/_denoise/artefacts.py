@@ -76,6 +76,8 @@ def swings(lead: np.ndarray, dead: np.ndarray, fs: float) -> list[tuple[int, int
     # Each 1.5 s of live signal holds a beat, so its largest height is a QRS's.
     tallest = np.maximum.reduceat(height[live], np.arange(0, live.sum(), 15))
     usual = median_filter(tallest, min(21, len(tallest) | 1), mode="reflect")
+    if len(tallest) < 12:  # A swing at the end would, with its reflection, outvote so few beats.
+        usual[:] = np.median(tallest)
     usual = usual[np.maximum(np.cumsum(live) - 1, 0) // 15]
     huge = height > SWING * usual
     if not huge.any():
