@@ -1,17 +1,16 @@
 """The common test's material: reference stretches, and the noise of its 16 conditions."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from ecgkit import noise
+from ecgkit._denoise.pipeline import Method as Method
 from ecgkit.datasets import PhysioNet, _quiet
 from ecgkit.datasets._quiet import FS
 
-Method = Callable[[np.ndarray, float], np.ndarray]
 _Item = TypeVar("_Item")
 
 LENGTH = 20 * FS
