@@ -17,6 +17,7 @@ import psutil
 
 import ecgkit
 from ecgkit.datasets import PhysioNet
+from ecgkit.evaluation import CommonTest
 from ecgkit.results._provenance import hardware
 
 FS = 360
@@ -102,8 +103,15 @@ def start() -> Rows:
     )
 
 
-def streamed(signal: np.ndarray) -> np.ndarray:
-    live = ecgkit.Stream(FS)
+def lacks_data(*databases: str) -> bool:
+    missing = [name for name in databases if not (PhysioNet().root / name).is_dir()]
+    if missing:
+        print(f"Skipped for want of {', '.join(missing)}: `make reproduce ONLY=08` gets the data.")
+    return bool(missing)
+
+
+def streamed(signal: np.ndarray, fs: float = FS) -> np.ndarray:
+    live = ecgkit.Stream(fs)
     return np.append(live.push(signal), live.flush())
 
 
@@ -127,10 +135,9 @@ def stream() -> Rows:
 
 
 def stream_gain() -> Rows:
-    data = PhysioNet()
-    if not all((data.root / database).is_dir() for database in ("qtdb", "nstdb")):
-        print("Skipped Stream's gain: run `make reproduce ONLY=06` once, to get the data.")
+    if lacks_data("qtdb", "nstdb"):
         return
+    data = PhysioNet()
     spans = {"from 2 to 20 s": slice(2 * FS, 20 * FS), "from 20 s on": slice(20 * FS, 48 * FS)}
     recorded = [data.noise(kind, "test") for kind in ("bw", "ma", "em")]
     losses, rng = [], np.random.default_rng(0)
@@ -145,6 +152,18 @@ def stream_gain() -> Rows:
         losses.append(np.subtract(*snrs))
     for span, loss in zip(spans, np.mean(losses, axis=0), strict=True):
         yield f"Stream on real ECG, the mix at 6 dB, {span}: dB below denoise", loss, "at most 1"
+
+
+def stream_findings() -> Rows:
+    if lacks_data("qtdb", "ptbdb", "nstdb"):
+        return
+    test, conditions = CommonTest(stretches=12), [("em", 18), ("bw", 6), ("mix", 6)]
+    whole, live = (
+        test.findings(method, conditions=conditions).groupby(["noise", "finding"]).kept.mean()
+        for method in (ecgkit.denoise, streamed)
+    )
+    measure = "Stream's findings, 12 stretches in 3 noises: most points below denoise"
+    yield measure, (whole - live).max(), "at most 5"
 
 
 def holter() -> Rows:
@@ -169,10 +188,9 @@ def holter() -> Rows:
 
 
 def cinc() -> Rows:
-    folder = PhysioNet().root / "challenge-2017" / "training2017"
-    if not folder.is_dir():
-        print("Skipped the CinC batch: run `make reproduce ONLY=03` once, to get the data.")
+    if lacks_data("challenge-2017"):
         return
+    folder = PhysioNet().root / "challenge-2017" / "training2017"
     with tempfile.TemporaryDirectory() as output:
         headers = [str(header) for header in sorted(folder.glob("*.hea"))]
         seconds, memory, _ = watch("-m", "ecgkit", "denoise", *headers, "-o", output, "--jobs", "2")
@@ -181,7 +199,7 @@ def cinc() -> Rows:
 
 
 def main() -> None:
-    every = (synthesis, hour, day, start, stream, stream_gain, holter, cinc)
+    every = (synthesis, hour, day, start, stream, stream_gain, stream_findings, holter, cinc)
     benchmarks = {each.__name__: each for each in every}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(

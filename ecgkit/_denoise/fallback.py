@@ -8,6 +8,8 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d
 
+from ecgkit._denoise.features import highpass_gain
+
 STEP = 16  # Samples per decision.
 DOUBT = (0.03, 0.15)  # The chance of "no heartbeat" at which the fade starts, and is whole.
 EMPTY = (0.012, 0.004)  # The same, for the share of the input's 2-12 Hz power that is left.
@@ -51,8 +53,7 @@ def share(
 def apply(estimate: np.ndarray, highpassed: np.ndarray, fade: np.ndarray, fs: float) -> None:
     """Fade samples x (cleaned, std, mark) in place. There, all that is shown may be error."""
     count = len(highpassed)
-    gain = 1 / (1 + (np.arange(count) * fs / (2 * count) / LOWPASS_HZ) ** 4)
-    passed = idct(dct(highpassed) * gain)
+    passed = idct(dct(highpassed) * (1 - highpass_gain(count, fs, LOWPASS_HZ)))
     size = np.sqrt(_running_mean((passed**2).reshape(-1, STEP).mean(axis=1), round(fs / STEP)))
     centres = np.arange(STEP / 2, count, STEP)
     weight, size = (np.interp(np.arange(count), centres, each) for each in (fade, size))

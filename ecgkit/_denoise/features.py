@@ -9,7 +9,7 @@ BLOCK = 64  # Window lengths are multiples of this.
 
 
 @lru_cache(maxsize=32)
-def _highpass_gain(length: int, fs: float, cutoff: float) -> np.ndarray:
+def highpass_gain(length: int, fs: float, cutoff: float) -> np.ndarray:
     """The gain of a 2nd-order Butterworth run both ways, at the DCT's frequencies."""
     ratio = (np.arange(length) * fs / (2 * length) / cutoff) ** 4
     return (ratio / (1 + ratio)).astype(np.float32)
@@ -35,7 +35,7 @@ def prepare(windows: np.ndarray, fs: float, cutoff: float) -> tuple[np.ndarray, 
     high-passed again. The last two let the network put back what belonged to the heart.
     """
     centred = (windows - windows.mean(axis=1, keepdims=True)).astype(np.float32, copy=False)
-    gain = _highpass_gain(centred.shape[1], fs, cutoff)
+    gain = highpass_gain(centred.shape[1], fs, cutoff)
     spectrum = dct(centred)
     spectrum *= gain
     highpassed = idct(spectrum)

@@ -39,6 +39,7 @@ class Lesson:
     alternans: float = 0  # The same, of waves that alternate late in the beat.
     paced: float = 0  # The share of arrests through which a pacemaker goes on firing.
     in_band: bool = False  # Whether the SNR in ``keeping`` counts only noise at 1-12 Hz.
+    twitches: float = 0  # The share of noise that is muscle in bouts, through a narrow band.
 
 
 def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -132,6 +133,8 @@ class Examples:
             snr_db += 8 * arrest.any()  # A real episode is noisy as it is.
         if np.isfinite(snr_db):
             draw = noises.jolts if _happens(self.lesson.jolts, rng) else noises.draw
+            if _happens(self.lesson.twitches, rng):
+                draw = noises.twitches
             added, level = draw(self.recorded, total, rng), snr_db
             if twins and self.lesson.in_band:
                 level, snr_db = _levels_by_band(added, rng)

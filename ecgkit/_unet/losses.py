@@ -19,6 +19,15 @@ def log_error(truth: Any, estimate: Any) -> Any:
     return ops.log(ops.mean(error, axis=1) + FLOOR)
 
 
+def _eased(share: Any, knee: float) -> Any:
+    """The size of a relative error, but quadratic below ``knee``.
+
+    Else what is as good as kept pulls as hard as what is lost, and drowns the other gradients.
+    """
+    size = ops.abs(share)
+    return ops.where(size < knee, size**2 / (2 * knee), size - knee / 2) if knee else size
+
+
 def _step_maxima(signal: Any) -> Any:
     return ops.max(ops.reshape(signal, (ops.shape(signal)[0], -1, _STEP)), axis=2, keepdims=True)
 
@@ -30,21 +39,26 @@ def _heights(signal: Any) -> Any:
     return top + bottom
 
 
-def height_error(truth: Any, estimate: Any) -> Any:
+def height_error(truth: Any, estimate: Any, knee: float = 0) -> Any:
     """The mean relative error in the height of each window's marked beats."""
     marks, true = _step_maxima(truth[..., Truth.MARKS]), _heights(truth[..., Truth.TARGET])
-    error = ops.abs(_heights(estimate[..., 0]) - true) / (true + 0.05)
+    error = _eased((_heights(estimate[..., 0]) - true) / (true + 0.05), knee)
     return ops.sum(marks * error, axis=(1, 2)) / ops.maximum(ops.sum(marks, axis=(1, 2)), 1)
 
 
-def finding_lost(truth: Any, estimate: Any) -> Any:
+def finding_lost(truth: Any, estimate: Any, knee: float = 0) -> Any:
     """The weighted share of a finding that is lost, split between the twins that differ by it.
 
     Their noise is the same and cancels, so even a finding far below it gives a clear gradient.
     """
-    error = truth[..., Truth.TARGET] - estimate[..., 0]
-    lost = ops.sum(ops.reshape(ops.sum(truth[..., Truth.PROBE] * error, axis=1), (-1, 2)), axis=1)
-    return ops.repeat(ops.abs(lost) / 2, 2)
+
+    def probed(signal: Any) -> Any:
+        products = ops.sum(truth[..., Truth.PROBE] * signal, axis=1)
+        return ops.sum(ops.reshape(products, (-1, 2)), axis=1)
+
+    whole = ops.abs(probed(truth[..., Truth.TARGET])) + 1e-6
+    lost = probed(truth[..., Truth.TARGET] - estimate[..., 0])
+    return ops.repeat(whole * _eased(lost / whole, knee) / 2, 2)
 
 
 def misjudgement(truth: Any, estimate: Any) -> Any:
@@ -60,13 +74,13 @@ def misjudgement(truth: Any, estimate: Any) -> Any:
     )
 
 
-def total(height_weight: float) -> Callable[[Any, Any], Any]:
+def total(height_weight: float, knee: float = 0) -> Callable[[Any, Any], Any]:
     """The loss. A squared error alone is least when a doubtful beat or wave is shrunk."""
 
     def loss(truth: Any, estimate: Any) -> Any:
-        value = log_error(truth, estimate) + finding_lost(truth, estimate)
+        value = log_error(truth, estimate) + finding_lost(truth, estimate, knee)
         if height_weight:
-            value += height_weight * height_error(truth, estimate)
+            value += height_weight * height_error(truth, estimate, knee)
         return value + _JUDGE_WEIGHT * misjudgement(truth, estimate)
 
     return loss

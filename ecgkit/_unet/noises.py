@@ -147,6 +147,34 @@ def jolts(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
     return _unit(noise).astype(np.float32)
 
 
+def twitches(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
+    """Muscle that twitches or strains for moments, as a Holter's narrow band passes it.
+
+    Without the hiss that would give it away, a twitch looks like a small QRS. Variance at most 1.
+    """
+    time, hertz = np.arange(length, dtype=np.float32) / FS, frequencies(length)
+
+    def bouts(seconds: float) -> np.ndarray:
+        envelope = np.full(length, np.exp(rng.uniform(-3.5, -0.7)), np.float32)
+        count = 1 + rng.poisson(time[-1] * rng.uniform(0.02, 0.4) / np.sqrt(seconds))
+        for centre in rng.uniform(0, time[-1], count):
+            reach = np.abs(time - np.float32(centre)) / (seconds * rng.lognormal(0, 0.4))
+            envelope += rng.lognormal(0, 0.5) * np.exp(-(np.minimum(reach, 4) ** 2))
+        return envelope
+
+    fibres = _recorded(recorded["ma"], length, rng) if rng.random() < 0.6 else rng.random(length)
+    slow = (hertz / np.float32(rng.uniform(4, 22))) ** 4
+    fast = (hertz / np.float32(rng.uniform(25, 65))) ** 8
+    noise = idct(dct(fibres) * (slow / (1 + slow))) * bouts(np.exp(rng.uniform(-4, 0.3)))
+    noise = _unit(idct(dct(noise) / (1 + fast)))
+    if rng.random() < 0.6:
+        motion = _recorded(recorded["em"], length, rng) * bouts(rng.uniform(0.3, 1.5))
+        noise += _unit(idct(dct(motion) / (1 + fast))) * rng.lognormal(0, 0.7)
+    if rng.random() < 0.5:
+        noise += _unit(_recorded(recorded["bw"], length, rng)) * rng.lognormal(-0.5, 0.7)
+    return (_unit(noise) * rng.uniform(0.4, 1)).astype(np.float32)
+
+
 def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
     """Lone smooth humps, each wider than any QRS."""
     time, found = np.arange(length) / FS, np.zeros(length)

@@ -12,6 +12,7 @@ import pandas as pd
 from ecgkit._denoise import features
 from ecgkit._unet import arrests, ectopics, examples, findings, hearts, losses, noises, pool
 from ecgkit._unet.examples import Examples, Lesson
+from ecgkit.datasets import PhysioNet
 from ecgkit.models import _unet
 from ecgkit.training import _cache, _loop, _muon
 
@@ -27,6 +28,7 @@ class Stage:
 
     Drawing a batch takes a third as long as learning from it, so each is used for ``showings``
     steps, ``BLOCK`` apart. ``taken`` is the share of the stage's change of weights that is kept.
+    Below ``knee``, the share that is lost of a finding or of a beat's height costs little.
     """
 
     steps: int
@@ -35,6 +37,7 @@ class Stage:
     height_weight: float
     showings: int
     taken: float = 1
+    knee: float = 0
 
     def scaled(self, factor: float) -> "Stage":
         return replace(self, steps=max(round(self.steps * factor), 1))
@@ -77,6 +80,15 @@ def build(seed: int) -> keras.Model:
         keras.config.set_dtype_policy(usual)
 
 
+def material(data: PhysioNet) -> tuple[pool.Pool, dict[str, np.ndarray]]:
+    """The training patients' hearts, and the training half of each recorded noise."""
+    recorded = {
+        kind: np.ascontiguousarray(data.noise(kind, "train").T, np.float32)
+        for kind in noises.RECORDED
+    }
+    return pool.collect(data), recorded
+
+
 def _folder(model: keras.Model, source: Examples, stage: Stage, seed: int) -> Path:
     code = (arrests, ectopics, examples, features, findings, hearts, losses, noises, pool)
     groups = [*source.pool.groups.values(), source.pool.fibrillation, source.pool.tachycardia]
@@ -108,7 +120,7 @@ def run(
     folder, before = _folder(model, source, stage, seed), model.get_weights()
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
     plan = _loop.Plan(every=stage.showings * BLOCK, steps=stage.steps, rate=stage.rate)
-    loss = losses.total(stage.height_weight)
+    loss = losses.total(stage.height_weight, stage.knee)
     # XLA is the faster with 32 bits, and oneDNN with 16.
     optimizer, jit = _muon.ConvMuon(), not has_bfloat16()
     rows = _loop.run(model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit)

@@ -3,10 +3,8 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
 from ecgkit._denoise import network as shipped
-from ecgkit._unet import noises, pool, recipe
+from ecgkit._unet import recipe
 from ecgkit._unet.examples import Examples
 from ecgkit._unet.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
@@ -21,13 +19,9 @@ def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune
         model.set_weights(_shipped.judged(_shipped.unet(pretrained=True)).get_weights())
         stages = dict([stages.popitem()])
     factor = steps / sum(stage.steps for stage in stages.values()) if steps else 1
-    material, validation = pool.collect(data), Validation(model, data)
-    recorded = {
-        kind: np.ascontiguousarray(data.noise(kind, "train").T, np.float32)
-        for kind in noises.RECORDED
-    }
+    material, validation = recipe.material(data), Validation(model, data)
     for number, stage in stages.items():
-        source = Examples(material, recorded, stage.lesson)
+        source = Examples(*material, stage.lesson)
         history = recipe.run(model, source, stage.scaled(factor), seed + number, validation)
         print(history.tail(3).round(1).to_string(index=False))
     _export.ship(model, output)

@@ -171,10 +171,11 @@ def _run(
     keep_best: bool = False,
 ) -> pd.DataFrame:
     versions = {"recipe_version": RECIPE_VERSION, "keras": keras.__version__}
+    warm_up, descent = min(100, steps / 10), 0.8 * steps
     plan = _loop.Plan(
         every=min(1000, max(steps // 4, 1)),
         steps=steps,
-        rate=_loop.warm_and_decay(steps, _PEAK_RATE, 0.8),
+        rate=lambda step, _: _PEAK_RATE * min((step + 1) / warm_up, 1, (steps - step) / descent),
         keep_best=keep_best,
     )
     folder = _cache.run_folder(key | versions)

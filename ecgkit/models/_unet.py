@@ -16,12 +16,13 @@ def _residual(x: Any) -> Any:
     return x + layers.Conv1D(width, 3, padding="same", kernel_initializer="zeros")(y)
 
 
-def _attention(x: Any, heads: int, size: int = 32) -> Any:
+def _attention(x: Any, heads: int, pooling: int, size: int = 32) -> Any:
     """Lets each moment borrow from like moments in other beats. It knows no positions."""
     normal = layers.LayerNormalization(epsilon=1e-3)(x)
+    lent = layers.AveragePooling1D(pooling)(normal) if pooling > 1 else normal
     borrowed = []
     for _ in range(heads):
-        query, key, value = (layers.Dense(size)(normal) for _ in range(3))
+        query, key, value = (layers.Dense(size)(source) for source in (normal, lent, lent))
         likeness = ops.matmul(query * size**-0.5, ops.transpose(key, (0, 2, 1)))
         borrowed.append(ops.matmul(ops.softmax(likeness), value))
     joined = ops.concatenate(borrowed, axis=-1) if heads > 1 else borrowed[0]
@@ -33,11 +34,13 @@ def build(
     widths: Sequence[int] = (32, 48, 80, 96),
     heads: Sequence[int] = (0, 0, 2, 2),
     bottom_blocks: int = 2,
+    pooling: int = 1,
 ) -> keras.Model:
     """Maps batch x samples x channels to batch x samples x 1: channel 0, corrected.
 
     Each level halves the rate by a reshape and a Dense layer, which on a CPU is far faster than
-    Conv1DTranspose. ``heads`` counts the attention heads at each level.
+    Conv1DTranspose. ``heads`` counts the attention heads at each level, and ``pooling`` the
+    moments that they take as one.
     """
     inputs = keras.Input((None, channels), name="features")
     folded = layers.Reshape((-1, FOLD * channels))(inputs)
@@ -48,13 +51,13 @@ def build(
         skips.append(x)
         x = layers.Dense(deeper)(layers.Reshape((-1, 2 * width))(x))
     for _ in range(bottom_blocks):
-        x = _attention(_residual(x), heads[-1])
+        x = _attention(_residual(x), heads[-1], pooling)
     x = _residual(x)
     for level, (skip, count) in enumerate(zip(skips[::-1], heads[-2::-1], strict=True)):
         width = skip.shape[-1]
         x = skip + layers.Reshape((-1, width))(layers.Dense(2 * width, name=f"up_{level}")(x))
         if count:
-            x = _attention(x, count)
+            x = _attention(x, count, pooling)
         x = _residual(x)
     # Gates on the inputs make "keep exactly this" easy to say.
     gated = layers.Dense(FOLD * channels, name="gates")(x) * folded

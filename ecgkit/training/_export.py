@@ -18,8 +18,22 @@ from ecgkit.models import _shipped, _unet
 SETTINGS = network.Settings(std_factor=1.5)
 
 
+def _normaliser(layer: Any) -> keras.layers.Lambda:
+    scale, offset = layer.get_weights()
+
+    def apply(x: Any) -> Any:
+        rows = tf.squeeze(x, 0)
+        centred = rows - tf.reduce_mean(rows, -1, keepdims=True)
+        variance = tf.reduce_mean(tf.pow(centred, 2.0), -1, keepdims=True)
+        return tf.expand_dims(centred / tf.sqrt(variance + layer.epsilon) * scale + offset, 0)
+
+    return keras.layers.Lambda(apply, output_shape=(None, len(scale)))
+
+
 def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
-    """Call the layer on one window, in a form whose bias and ReLU ONNX Runtime can fuse."""
+    """Call the layer on one window, in a form whose steps ONNX Runtime can fuse."""
+    if isinstance(layer, keras.layers.LayerNormalization):
+        return _normaliser(layer)(*inputs)
     if not isinstance(layer, keras.layers.Conv1D | keras.layers.Dense):
         return layer(*inputs, **options)
     kernel, bias = layer.get_weights()
@@ -33,7 +47,7 @@ def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
     return keras.layers.Lambda(apply, output_shape=(None, len(bias)))(*inputs)
 
 
-def _to_onnx(model: keras.Model, path: Path) -> None:
+def to_onnx(model: keras.Model, path: Path, settings: network.Settings = SETTINGS) -> None:
     """Write the model with its preprocessing settings, for one window of any length at a time."""
     import onnx  # These two take seconds to load, and most training needs neither.
     import tf2onnx
@@ -44,8 +58,7 @@ def _to_onnx(model: keras.Model, path: Path) -> None:
     )
     forward = tf.function(lambda features: fused(features, training=False))
     graph, _ = tf2onnx.convert.from_function(forward, signature, opset=17)
-    settings = json.dumps(asdict(SETTINGS))
-    onnx.helper.set_model_props(graph, {network.METADATA_KEY: settings})
+    onnx.helper.set_model_props(graph, {network.METADATA_KEY: json.dumps(asdict(settings))})
     with atomic.replacing(path) as draft:
         onnx.save(graph, draft)
 
@@ -58,7 +71,7 @@ def ship(trained: keras.Model, folder: Path) -> None:
     for part, file in ((unet, network.KERAS_FILE), (judged.get_layer("judge"), network.JUDGE_FILE)):
         with atomic.replacing(folder / file.name) as draft:
             part.save_weights(draft)
-    _to_onnx(judged, folder / network.ONNX_FILE.name)
+    to_onnx(judged, folder / network.ONNX_FILE.name)
 
 
 def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
@@ -79,4 +92,4 @@ def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     if not all(np.isfinite(each).all() for each in weights):
         raise ValueError("model has NaN weights. Train it again, at a lower learning rate.")
     unet.set_weights(weights)
-    _to_onnx(_shipped.judged(unet), path)
+    to_onnx(_shipped.judged(unet), path)

@@ -42,12 +42,6 @@ class Plan:
         return bool(self.patience and history and len(history) - _best(history) >= self.patience)
 
 
-def warm_and_decay(steps: int, peak: float, decay_share: float) -> Callable[[int, float], float]:
-    """A short warm-up, a plateau, and a straight descent over the last ``decay_share``."""
-    warm_up, descent = min(100, steps / 10), decay_share * steps
-    return lambda step, _: peak * min((step + 1) / warm_up, 1, (steps - step) / descent)
-
-
 def _best(history: list[Row]) -> int:
     """The round, from 1, with the least validation loss."""
     return 1 + int(np.argmin(np.nan_to_num([r["validation_loss"] for r in history], nan=np.inf)))

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.special import huber
+from scipy.stats import kurtosis
 
 from ecgkit import models, training
 from ecgkit._denoise import network
@@ -14,11 +16,10 @@ from ecgkit.training import _cache, _export
 @pytest.fixture(scope="module")
 def source():
     data = StandIns()
-    material = pool.collect(data)
-    assert set(data._used) == {*pool.QUIET_DB, "vfdb"}
-    for database, used in data._used.items():
-        assert used <= set(data.records(database, "train"))
-    recorded = {kind: data.noise(kind, "train").T for kind in noises.RECORDED}
+    material, recorded = recipe.material(data)
+    assert set(data._used) == {*pool.QUIET_DB, "vfdb", "nstdb"}
+    for database in set(data._used) - {"nstdb"}:
+        assert data._used[database] <= set(data.records(database, "train"))
     return Examples(material, recorded, recipe.STAGES[-1].lesson)
 
 
@@ -54,6 +55,23 @@ def test_the_height_loss_is_the_relative_error_of_marked_beats_alone():
     truth[:, [100, 110, 400], 0], estimate[:, [104, 400], 0] = [3, -1, 5], [3, 1]
     truth[0, 105, 2] = 1
     np.testing.assert_allclose(losses.height_error(truth, estimate), [1 / 4, 0], rtol=0.02)
+
+
+@pytest.mark.parametrize("lost", [0.05, -0.05, 0.2, 0.7])
+def test_with_a_knee_the_cost_of_a_finding_is_hubers(lost):
+    truth, estimate = np.zeros((2, 8, 5), "float32"), np.zeros((2, 8, 1), "float32")
+    truth[1, 3, Truth.TARGET], truth[:, 3, Truth.PROBE], estimate[1, 3] = 1, [-6, 6], 1 - lost
+    expected = 6 / 2 * huber(0.2, lost) / 0.2
+    np.testing.assert_allclose(losses.finding_lost(truth, estimate, 0.2), expected, rtol=1e-4)
+
+
+def test_twitches_come_in_bouts_and_have_no_hiss(source):
+    drawn = np.array(
+        [noises.twitches(source.recorded, 3600, np.random.default_rng(seed)) for seed in range(30)]
+    )
+    power = abs(np.fft.rfft(drawn * np.hanning(3600))) ** 2
+    assert np.median(power[:, 1000:].sum(axis=1) / power.sum(axis=1)) < 1e-3  # Above 100 Hz.
+    assert np.median(kurtosis(np.diff(drawn), axis=1)) > 3
 
 
 def test_the_judge_is_best_off_naming_the_errors_size():
