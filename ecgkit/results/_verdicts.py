@@ -23,7 +23,7 @@ tolerance is {TOLERANCES["%"]:g} %, or {TOLERANCES["dB"]:g} dB, unless a claim s
 | Verdict | A published figure | "A beats B" |
 | --- | --- | --- |
 | {REPRODUCED} | Our whole interval is within the tolerance, or better | \
-The interval of A's lead is above zero |
+The interval of A's lead is above zero. If it lies below the published lead, the verdict says so |
 | {BETTER} | All of it is better by more than the tolerance | |
 | {NOT_REPRODUCED} | All of it is worse by more than the tolerance | \
 The interval rules out a lead as large as the tolerance, or as the published lead if that is less |
@@ -84,7 +84,8 @@ def of_lead(lead: Span, unit: str, published: float | None, tie: bool) -> Judgem
     if np.isnan(lead).any():
         return Judgement(INCONCLUSIVE, "our figure is undefined")
     if lead[1] > needed:
-        return Judgement(REPRODUCED)
+        smaller = published is not None and lead[2] < published
+        return Judgement(REPRODUCED, "the lead is smaller than published" if smaller else "")
     return Judgement(NOT_REPRODUCED) if lead[2] < matters else Judgement(INCONCLUSIVE, _WIDE)
 
 

@@ -149,3 +149,11 @@ def test_the_page_opens_with_central_claims_and_tells_an_outdated_run(run, tmp_p
     assert "| It wins | *awaits its full-size run* |" in opening
     assert "earlier version of the notebook" in rest
     assert "*(earlier rule)* | 1 |  |  |  |  | 0 of 1 |" in rest
+
+
+@pytest.mark.parametrize(
+    ("published", "why"), [(16, "the lead is smaller than published"), (7, "")]
+)
+def test_a_lead_that_holds_but_is_smaller_says_so(run, published, why):
+    run.claim_lead("A beats B", (4, 1, 8), published=published)
+    assert run.finish()[["verdict", "why"]].to_numpy().tolist() == [["reproduced", why]]
