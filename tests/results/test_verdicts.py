@@ -151,9 +151,8 @@ def test_the_page_opens_with_central_claims_and_tells_an_outdated_run(run, tmp_p
     assert "*(earlier rule)* | 1 |  |  |  |  | 0 of 1 |" in rest
 
 
-@pytest.mark.parametrize(
-    ("published", "why"), [(16, "the lead is smaller than published"), (7, "")]
-)
-def test_a_lead_that_holds_but_is_smaller_says_so(run, published, why):
+@pytest.mark.parametrize(("published", "said"), [(16, True), (7, False)])
+def test_a_lead_that_holds_but_is_smaller_says_so(run, published, said):
     run.claim_lead("A beats B", (4, 1, 8), published=published)
-    assert run.finish()[["verdict", "why"]].to_numpy().tolist() == [["reproduced", why]]
+    assert verdict(run) == "reproduced"
+    assert ("smaller than published" in (run.folder / "claims.csv").read_text()) == said
