@@ -32,7 +32,7 @@ class Settings:
     fs: float = 360
     highpass_hz: float = 0.5
     window: int = 7680
-    overlap: int = 640
+    overlap: int = 448
     std_factor: float | None = None
 
 

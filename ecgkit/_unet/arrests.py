@@ -33,7 +33,7 @@ def _run_of_beats(length: int, pool: Pool, rng: np.random.Generator) -> np.ndarr
     return run[:length]
 
 
-def _pacing(length: int, rng: np.random.Generator) -> np.ndarray:
+def _pacing(length: int, rebound: float, rng: np.random.Generator) -> np.ndarray:
     """Spikes that capture nothing, as a recorder smears them. They must not pass for beats."""
     time = np.arange(-12, FS // 2) / FS
     spike = np.exp(-0.5 * (time / rng.uniform(0.002, 0.009)) ** 2)
@@ -41,13 +41,14 @@ def _pacing(length: int, rng: np.random.Generator) -> np.ndarray:
     pulses, interval = np.zeros(length), FS * rng.uniform(0.6, 1.2)
     starts = np.arange(rng.uniform(0, interval), length, interval).astype(int)
     pulses[starts] = rng.normal(1, 0.15, len(starts)) * rng.choice([-1, 1])
-    return np.convolve(pulses, spike - rng.uniform(0, 1) * recovery)[:length]
+    back = rng.uniform(0, rebound)
+    return np.convolve(pulses, (spike - back * recovery) / max(0.6 * back, 1))[:length]
 
 
 def add(
-    ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator, paced: bool
+    ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator, rebound: float = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Replace some or all of ``ecg``, in place.
+    """Replace some or all of ``ecg``, in place. With a ``rebound``, a pacemaker fires through it.
 
     Returns the noise that came with a real episode, and whether each sample is beatless: 1, 0, or
     NaN where either answer will do.
@@ -69,8 +70,8 @@ def add(
         wave = _run_of_beats(length, pool, rng) * rng.uniform(0.6, 2)
     else:
         wave = findings.fibrillation(length, rng.uniform(2.5, 8), rng) * rng.uniform(0.05, 0.5)
-    if paced:
-        wave = wave + _pacing(length, rng) * max(wave.std(), 0.05) * rng.uniform(2, 10)
+    if rebound:
+        wave = wave + _pacing(length, rebound, rng) * max(wave.std(), 0.05) * rng.uniform(2, 10)
     height = hearts.qrs_height(ecg, peaks)
     ectopics.erase(ecg, start, stop)
     ecg[start:stop] += height * wave * tukey(length, 60 / length)

@@ -38,7 +38,10 @@ class Lesson:
     trains: float = 0  # A further share of findings that are P waves at their own rate.
     alternans: float = 0  # The same, of waves that alternate late in the beat.
     paced: float = 0  # The share of arrests through which a pacemaker goes on firing.
+    rebound: float = 1  # The largest swing back after such a spike, in its heights.
     in_band: bool = False  # Whether the SNR in ``keeping`` counts only noise at 1-12 Hz.
+    flutter: float = 0  # A further share of findings that are atrial flutter or fibrillation.
+    arrests: float = 0  # A further share of windows without twins that hold an arrest.
     twitches: float = 0  # The share of noise that is muscle in bouts, through a narrow band.
 
 
@@ -78,18 +81,17 @@ class Examples:
         if len(peaks := hearts.beats(ecg)) < 4:
             return None
         draw, subtle = rng.random(), peaks[:0]
+        if rare and (0.23 <= draw < 0.30 or _happens(self.lesson.arrests, rng)):
+            rebound = self.lesson.rebound * _happens(self.lesson.paced, rng)
+            rest, beatless = arrests.add(ecg, peaks, self.pool, rng, rebound)
+            truth[Truth.BEATLESS] = np.nan_to_num(beatless, nan=-1)
+            return rest
         if draw < 0.13:
             ectopics.premature(ecg, peaks, (0.6, 2.5), self.pool, rng)
         elif draw < 0.18:
             ectopics.pause(ecg, peaks, rng)
         elif draw < 0.23:
             ecg += findings.sustained_st_shift(ecg, peaks, rng)
-        elif rare and draw < 0.30:
-            rest, beatless = arrests.add(
-                ecg, peaks, self.pool, rng, _happens(self.lesson.paced, rng)
-            )
-            truth[Truth.BEATLESS] = np.nan_to_num(beatless, nan=-1)
-            return rest
         elif rare and draw < 0.37:
             subtle = ectopics.fused(ecg, peaks, self.pool, rng)
         elif rare and draw < 0.37 + self.lesson.low_beats:
@@ -113,6 +115,8 @@ class Examples:
             draw_one = findings.p_waves if _happens(self.lesson.trains, rng) else findings.draw
             if _happens(self.lesson.alternans, rng):
                 draw_one = findings.alternans
+            if _happens(self.lesson.flutter, rng):
+                draw_one = findings.flutter
             raw[1] += draw_one(ecg, peaks, rng)
         ratio = (hertz / HIGHPASS_HZ) ** 4
         target = _filtered(raw, ratio / (1 + ratio))

@@ -126,6 +126,12 @@ def alternans(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> n
     return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), len(ecg)) * height
 
 
+def flutter(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Atrial waves, from flutter to fibrillation. The steadier, the more like a tremor or steps."""
+    height = hearts.qrs_height(ecg, peaks) * _between(0.012, 0.08, rng)
+    return fibrillation(len(ecg), rng.uniform(3.5, 9), rng) * height
+
+
 def draw(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One finding, to be added to ``ecg``."""
     kind, length = rng.random(), len(ecg)

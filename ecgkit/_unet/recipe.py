@@ -48,18 +48,25 @@ class Stage:
 
 
 # First it learns to denoise; then, under a heavy cost, to leave findings alone; then to pay that
-# cost only where a finding can be told from the noise. The last two dwell on what is still lost.
+# cost only where a finding can be told from the noise. Two stages dwell on what is still lost, and
+# two win back decibels, by easing the cost of what is nearly kept. Those two forget flutter and
+# paced tachycardia, which the last teaches again.
 _PLAIN = Lesson(0.125, {2: 0.7, 7: 1.5, 16: 3}, low_beats=0.06)
 _STRICT = Lesson(0.375, {2: 2, 7: 5, 16: 8}, low_beats=0.12, jolts=0.05, trains=0.12)
 _FAIR = Lesson(0.3, {13: 1, 16: 4.5}, 0.15, jolts=0.05, trains=0.1, paced=0.25, in_band=True)
 _FOCUSED = replace(_FAIR, keeping={13: 1, 16: 5.5, 24: 7}, trains=0.14, alternans=0.13)
-_FINAL = replace(_FOCUSED, twins=0.44, keeping={13: 4, 16: 11, 24: 11}, alternans=0.2, paced=0.35)
+_HEAVY = replace(_FOCUSED, twins=0.44, keeping={13: 4, 16: 11, 24: 11}, alternans=0.2, paced=0.35)
+_EASED = replace(_HEAVY, twins=0.32, keeping={13: 3, 16: 8.5}, twitches=0.07)
+_FINAL = replace(_HEAVY, alternans=0.24, flutter=0.13, arrests=0.06, rebound=5, twitches=0.03)
 STAGES = (
     Stage(8400, (1.5e-3, 29e-3 / 24), _PLAIN, height_weight=0, showings=3),
     Stage(4800, (1e-3, 8.2e-4), _STRICT, height_weight=3, showings=2),
     Stage(8000, (8e-4, 4e-3 / 9), _FAIR, height_weight=5, showings=2),
     Stage(6400, (4.4e-4, 8.8e-5), _FOCUSED, height_weight=5, showings=2),
-    Stage(3200, (2e-4, 0), _FINAL, height_weight=7, showings=2, taken=0.8),
+    Stage(3200, (2e-4, 0), _HEAVY, height_weight=7, showings=2, taken=0.8),
+    Stage(7200, (7e-4, 5.08e-4), replace(_HEAVY, twins=0.34), 7, showings=2, knee=0.15),
+    Stage(12_800, (5e-4, 5e-4 / 9), _EASED, height_weight=9, showings=2, knee=0.15),
+    Stage(3200, (1.3e-4, 0), _FINAL, height_weight=9, showings=2, knee=0.05),
 )
 
 

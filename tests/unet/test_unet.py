@@ -101,7 +101,7 @@ def test_findings_are_small_and_what_is_called_beatless_holds_no_old_beat(ecg, s
     for rng in map(np.random.default_rng, range(60)):
         assert np.abs(findings.draw(ecg, peaks, rng)).max() < 0.5 * np.ptp(ecg)
         changed = ecg.copy()
-        gone = peaks[arrests.add(changed, peaks, source.pool, rng, False)[1][peaks] == 1]
+        gone = peaks[arrests.add(changed, peaks, source.pool, rng)[1][peaks] == 1]
         assert (changed[gone] != ecg[gone]).all()
         checked += len(gone)
     assert checked > 100
