@@ -6,6 +6,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 BLOCK = 64  # Window lengths are multiples of this.
+STEEP = 50  # A drift over one window, in SDs of the rest, that training hardly ever shows.
 
 
 @lru_cache(maxsize=32)
@@ -26,6 +27,16 @@ def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
     power = np.minimum(power, np.maximum(cap, 0.02 * power.max(axis=1, keepdims=True)))
     live = power >= 0.02 * power.mean(axis=1, keepdims=True)
     return np.sqrt((power * live).sum(axis=1) / live.sum(axis=1))[:, None]
+
+
+def levelled(window: np.ndarray) -> np.ndarray:
+    """Without its drift, if that is so steep that the high-pass would ring at both ends."""
+    half = len(window) // 2
+    rise = 2 * (window[half:].mean() - window[:half].mean())
+    if rise**2 < 9 * window[::16].var():  # A ramp alone gives 12.
+        return window
+    level = window - np.linspace(-rise / 2, rise / 2, len(window))
+    return level if abs(rise) > STEEP * level.std() else window
 
 
 def prepare(windows: np.ndarray, fs: float, cutoff: float) -> tuple[np.ndarray, np.ndarray]:

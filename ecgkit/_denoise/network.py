@@ -61,7 +61,7 @@ class Network:
         return self.estimate(lead)[:, 0]
 
     def _window(self, window: np.ndarray) -> np.ndarray:
-        fs = self.settings.fs
+        fs, window = self.settings.fs, features.levelled(window)
         inputs, scale = features.prepare(window[None], fs, self.settings.highpass_hz)
         output, highpassed = np.asarray(self.predict(inputs))[0], inputs[0, :, 0]
         estimate = np.zeros((3, len(window)), np.float32).T

@@ -118,7 +118,7 @@ def test_a_time_column_is_named(ecg, clock):
 @pytest.mark.parametrize("slope", [1, 30, 1000])
 def test_an_ecg_on_a_steep_drift_is_no_time(ecg, slope):
     drifting = ecg + np.linspace(0, slope, len(ecg))
-    assert metrics.pearson(ecg[3 * FS : -3 * FS], denoise(drifting, FS)[3 * FS : -3 * FS]) > 0.9
+    assert metrics.pearson(ecg[3 * FS : -3 * FS], denoise(drifting, FS)[3 * FS : -3 * FS]) > 0.99
 
 
 def test_the_advice_for_an_mne_raw_works(ecg, noisy):
