@@ -80,7 +80,8 @@ def distil(student: keras.Model, draw: Callable[[int], _loop.Batch], steps: int)
 
 def measure(model: keras.Model, test: CommonTest) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        _export.to_onnx(model, path := Path(folder, "student.onnx"), network.Settings())
+        uncompiled = keras.Model(model.input, model.output)
+        _export.to_onnx(uncompiled, path := Path(folder, "student.onnx"), network.Settings())
         trained = network.load(path)
     window, seconds = np.zeros((1, trained.settings.window, 3), np.float32), []
     for _ in range(100):
