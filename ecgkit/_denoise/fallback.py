@@ -4,6 +4,8 @@ Fibrillation and motion look alike, and only beats that go on through it tell th
 beats the network cannot know what to remove, and a flat line would be a false asystole.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d
@@ -16,11 +18,18 @@ EMPTY = (0.012, 0.004)  # The same, for the share of the input's 2-12 Hz power t
 SILENT = (0.04, 0.015)  # And for the output's power, over that of the window's loudest beats.
 SECONDS = 5  # Powers are taken over this long, so that a shorter pause stays clean.
 LOWPASS_HZ = 40
+_SURE = np.log(DOUBT[0] / (1 - DOUBT[0]))
+
+
+@lru_cache(maxsize=32)
+def _box(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    box = np.ones(min(width, count))
+    return box, np.convolve(np.ones(count), box, "same")
 
 
 def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    box = np.ones(min(width, len(values)))
-    return np.convolve(values, box, "same") / np.convolve(np.ones(len(values)), box, "same")
+    box, covered = _box(len(values), width)
+    return np.convolve(values, box, "same") / covered
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
@@ -30,7 +39,8 @@ def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
 def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
     """Running power at about 2-12 Hz: the differences of means over one step."""
     coarse = signal.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, signal.dtype)
-    return _running_mean(np.diff(coarse, prepend=coarse[0]) ** 2, round(SECONDS * per_second))
+    coarse[1:], coarse[0] = coarse[1:] - coarse[:-1], 0
+    return _running_mean(coarse * coarse, round(SECONDS * per_second))
 
 
 def share(
@@ -40,7 +50,11 @@ def share(
     per_second = fs / STEP
     before, after = (_band_power(each, per_second) for each in (highpassed, cleaned))
     left = (after + 1e-12) / (before + 1e-12)
-    silent = _ramp(after / (after.max() + 1e-12), SILENT) * _ramp(left, (0.6, 0.3))
+    loudness = after / (after.max() + 1e-12)
+    sure = logit is None or logit[STEP // 2 :: STEP].max() < _SURE
+    if sure and left.min() > EMPTY[0] and loudness.min() > SILENT[0]:  # Nearly always, and quick.
+        return np.zeros(len(left))
+    silent = _ramp(loudness, SILENT) * _ramp(left, (0.6, 0.3))
     fade = np.maximum(_ramp(left, EMPTY), silent)
     if fade.any():  # What was found at a moment holds for nearly all the seconds around it.
         fade = maximum_filter1d(fade, round((SECONDS - 1) * per_second))

@@ -31,10 +31,11 @@ def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
 
 def levelled(window: np.ndarray) -> np.ndarray:
     """Without its drift, if that is so steep that the high-pass would ring at both ends."""
+    glance = window[::BLOCK]
+    if abs(glance[-1] - glance[0]) < 0.8 * np.ptp(glance):
+        return window
     half = len(window) // 2
     rise = 2 * (window[half:].mean() - window[:half].mean())
-    if rise**2 < 9 * window[::16].var():  # A ramp alone gives 12.
-        return window
     level = window - np.linspace(-rise / 2, rise / 2, len(window))
     return level if abs(rise) > STEEP * level.std() else window
 

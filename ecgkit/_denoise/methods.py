@@ -23,13 +23,14 @@ class Cleaner:
     highest_fs: float  # A faster lead is resampled to this first.
     learned: bool = False  # A filter keeps its stated band: no time scale, no pacing spikes.
     has_std: bool = False
+    bare: Callable[[np.ndarray, float], np.ndarray] | None = None  # The cleaned lead alone.
 
 
-def _unet(trained: network.Network, lead: np.ndarray, fs: float) -> np.ndarray:
+def _unet(trained: network.Network, with_doubts: bool, lead: np.ndarray, fs: float) -> np.ndarray:
     by = rates.ratio(fs, trained.settings.fs) if fs < 0.99 * trained.settings.fs else None
     if by is None:
-        return trained.estimate(lead)
-    estimate = trained.estimate(rates.convert(lead, by))
+        return trained.estimate(lead, with_doubts)
+    estimate = trained.estimate(rates.convert(lead, by), with_doubts)
     result = rates.nearest(estimate, 1 / by, len(lead))
     result[:, 0] = rates.restore(estimate[:, 0], by, len(lead))
     return result
@@ -74,4 +75,5 @@ def choose(name: str = "unet", model: Model = None, need_std: bool = False) -> C
             f"The model {model} was trained without an error estimate, which return_std=True "
             "needs. Leave return_std out, or fine-tune the network that ships now."
         )
-    return Cleaner(partial(_unet, trained), trained.settings.fs, True, trained.has_std)
+    whole, bare = partial(_unet, trained, True), partial(_unet, trained, False)
+    return Cleaner(whole, trained.settings.fs, True, trained.has_std, bare)

@@ -58,35 +58,39 @@ class Network:
         return self.settings.std_factor is not None
 
     def __call__(self, lead: np.ndarray) -> np.ndarray:
-        return self.estimate(lead)[:, 0]
+        return self.estimate(lead, with_doubts=False)[:, 0]
 
-    def _window(self, window: np.ndarray) -> np.ndarray:
+    def _window(self, window: np.ndarray, with_doubts: bool) -> np.ndarray:
         fs, window = self.settings.fs, features.levelled(window)
         inputs, scale = features.prepare(window[None], fs, self.settings.highpass_hz)
         output, highpassed = np.asarray(self.predict(inputs))[0], inputs[0, :, 0]
+        cleaned, factor = np.ascontiguousarray(output[:, 0]), self.settings.std_factor
+        fade = fallback.share(highpassed, cleaned, output[:, 2] if factor else None, fs)
+        if not (with_doubts or fade.any()):
+            return (cleaned * scale[0]).astype(np.float32)[:, None]
         estimate = np.zeros((3, len(window)), np.float32).T
-        estimate[:, 0] = output[:, 0]
-        factor = self.settings.std_factor
+        estimate[:, 0] = cleaned
         estimate[:, 1] = np.exp(output[:, 1]) * factor if factor else np.nan
-        fade = fallback.share(highpassed, estimate[:, 0], output[:, 2] if factor else None, fs)
         if fade.any():
             fallback.apply(estimate, highpassed, fade, fs)
         estimate[:, :2] *= scale[0]
-        return estimate
+        return estimate if with_doubts else estimate[:, :1]
 
-    def estimate(self, lead: np.ndarray) -> np.ndarray:
-        """Samples x 3: the cleaned lead, its likely error, and 0..1 for "no heartbeat here"."""
+    def estimate(self, lead: np.ndarray, with_doubts: bool = True) -> np.ndarray:
+        """Columns: the cleaned lead; and if asked, its std and 0..1 for "no heartbeat here"."""
         count = len(lead)
         lead = np.pad(lead, (0, -count % features.BLOCK), mode="symmetric")
         places = windows.spans(
             len(lead), self.settings.window, self.settings.overlap, features.BLOCK
         )
         if len(places) == 1:
-            return self._window(lead)[:count].astype(float)
+            return self._window(lead, with_doubts)[:count].astype(float)
         # One window fits the cache, and whole windows parallelise better than their layers.
         with ThreadPoolExecutor(_threads()) as pool:
-            pieces = pool.map(self._window, (lead[place] for place in places))
-            return windows.join(pieces, places, np.empty((3, len(lead))).T)[:count]
+            pieces = pool.map(lambda place: self._window(lead[place], with_doubts), places)
+            return windows.join(pieces, places, np.empty((3 if with_doubts else 1, len(lead))).T)[
+                :count
+            ]
 
 
 def load(path: Path = ONNX_FILE) -> Network:
