@@ -17,16 +17,18 @@ Model = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Cleaner:
-    """``estimate(lead, fs)`` gives the cleaned lead, or samples x (cleaned, std, no heartbeat)."""
+    """``estimate(lead, fs, with_doubts)`` gives the cleaned lead.
 
-    estimate: Callable[[np.ndarray, float], np.ndarray]
+    With doubts, a network gives samples x (cleaned, std, no heartbeat).
+    """
+
+    estimate: Callable[[np.ndarray, float, bool], np.ndarray]
     highest_fs: float  # A faster lead is resampled to this first.
     learned: bool = False  # A filter keeps its stated band: no time scale, no pacing spikes.
     has_std: bool = False
-    bare: Callable[[np.ndarray, float], np.ndarray] | None = None  # The cleaned lead alone.
 
 
-def _unet(trained: network.Network, with_doubts: bool, lead: np.ndarray, fs: float) -> np.ndarray:
+def _unet(trained: network.Network, lead: np.ndarray, fs: float, with_doubts: bool) -> np.ndarray:
     by = rates.ratio(fs, trained.settings.fs) if fs < 0.99 * trained.settings.fs else None
     if by is None:
         return trained.estimate(lead, with_doubts)
@@ -36,13 +38,13 @@ def _unet(trained: network.Network, with_doubts: bool, lead: np.ndarray, fs: flo
     return result
 
 
-def _bandpass(lead: np.ndarray, fs: float) -> np.ndarray:
+def _bandpass(lead: np.ndarray, fs: float, with_doubts: bool) -> np.ndarray:
     from ecgkit import filters  # It imports scipy.signal, which takes a second.
 
     return filters.butterworth(lead, fs, high=40 if fs > 85 else None)
 
 
-def _wavelet(lead: np.ndarray, fs: float) -> np.ndarray:
+def _wavelet(lead: np.ndarray, fs: float, with_doubts: bool) -> np.ndarray:
     from ecgkit import filters
 
     levels = round(np.log2(fs / 22.5))
@@ -75,5 +77,4 @@ def choose(name: str = "unet", model: Model = None, need_std: bool = False) -> C
             f"The model {model} was trained without an error estimate, which return_std=True "
             "needs. Leave return_std out, or fine-tune the network that ships now."
         )
-    whole, bare = partial(_unet, trained, True), partial(_unet, trained, False)
-    return Cleaner(whole, trained.settings.fs, True, trained.has_std, bare)
+    return Cleaner(partial(_unet, trained), trained.settings.fs, True, trained.has_std)

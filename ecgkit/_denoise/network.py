@@ -88,9 +88,8 @@ class Network:
         # One window fits the cache, and whole windows parallelise better than their layers.
         with ThreadPoolExecutor(_threads()) as pool:
             pieces = pool.map(lambda place: self._window(lead[place], with_doubts), places)
-            return windows.join(pieces, places, np.empty((3 if with_doubts else 1, len(lead))).T)[
-                :count
-            ]
+            columns = np.empty((3 if with_doubts else 1, len(lead))).T
+            return windows.join(pieces, places, columns)[:count]
 
 
 def load(path: Path = ONNX_FILE) -> Network:

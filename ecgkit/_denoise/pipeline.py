@@ -97,7 +97,8 @@ def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) ->
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
     """``denoise`` around a network in training, which ``method`` runs at ``fs``."""
     fs = inputs.rate(fs)
-    return _clean_array(inputs.samples(signal, fs), fs, Cleaner(method, fs, learned=True), 1)[0]
+    cleaner = Cleaner(lambda lead, rate, _: method(lead, rate), fs, learned=True)
+    return _clean_array(inputs.samples(signal, fs), fs, cleaner, 1)[0]
 
 
 @overload

@@ -34,8 +34,8 @@ def _at_working_rate(
     if hum is not None:
         lead -= hum
 
-    run = method.bare if method.bare and not with_doubts else method.estimate
-    estimate = run(lead, fs if method.learned else fs * slowed).reshape(len(lead), -1)
+    method_fs = fs if method.learned else fs * slowed
+    estimate = method.estimate(lead, method_fs, with_doubts).reshape(len(lead), -1)
     cleaned, doubts = estimate[:, 0], None
     if with_doubts:
         doubts = estimate[:, 1:] if method.learned else np.tile([np.nan, 0], (len(lead), 1))
