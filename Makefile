@@ -52,7 +52,7 @@ lab: $(READY)
 	"$(BIN)/jupyter" lab notebooks $(ARGS)
 
 train: $(READY)
-	@"$(BIN)/python" -m ecgkit._unet.train $(ARGS)
+	@"$(BIN)/python" -m ecgkit._recipes.denoiser.train $(ARGS)
 
 bench: $(READY)
 	@"$(BIN)/python" benchmarks/run.py $(ARGS)

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from ecgkit import filters, metrics, noise
     from ecgkit._denoise.pipeline import denoise
     from ecgkit._denoise.stream import Stream
-    from ecgkit._files.reading import read
-    from ecgkit._files.writing import write
+    from ecgkit._io.reading import read
+    from ecgkit._io.writing import write
     from ecgkit._synthesis import synthesize
     from ecgkit._utils.checks import EcgkitWarning
     from ecgkit._utils.recording import Recording
@@ -33,9 +33,9 @@ _HOMES = {
     "Recording": "_utils.recording",
     "Stream": "_denoise.stream",
     "denoise": "_denoise.pipeline",
-    "read": "_files.reading",
+    "read": "_io.reading",
     "synthesize": "_synthesis",
-    "write": "_files.writing",
+    "write": "_io.writing",
 }
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import ecgkit
+from ecgkit import Recording, _cli
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ["MPLBACKEND"] = "Agg"
@@ -36,3 +37,23 @@ def noisy(ecg):
     spoiled = ecg + np.random.default_rng(0).normal(0, 0.05, len(ecg))
     spoiled.flags.writeable = False
     return spoiled
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as stopped:
+            _cli.main(line.split())
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def recording(noisy):
+    pleth = Recording(np.sin(np.arange(len(noisy)) / 50), 360, ["PLETH"], ["NU"])
+    return Recording(
+        np.column_stack([noisy, -noisy]), 360, ["II", "V5"], ["mV"] * 2, others=[pleth]
+    )

@@ -10,7 +10,7 @@ import typer
 
 from ecgkit import __version__
 from ecgkit._cli import demo, denoise, info, stream
-from ecgkit._cli.messages import one_line
+from ecgkit._jobs.errors import one_line
 
 app = typer.Typer(
     add_completion=False,

@@ -16,9 +16,9 @@ def demo(
     force: Force = False,
 ) -> None:
     """Make a noisy synthetic recording, clean it and write a report. Needs no file or network."""
-    from ecgkit._cli import demo_recording
-    from ecgkit._cli.job import Job, Settings
-    from ecgkit._files import writing
+    from ecgkit._io import writing
+    from ecgkit._jobs import demo_recording
+    from ecgkit._jobs.job import Job, Settings
 
     task = Job(
         output / "synthetic_noisy.csv",

@@ -11,7 +11,7 @@ from ecgkit._cli.options import Force, Leads, Model, Rate, check_rate
 from ecgkit._denoise.names import MethodName
 
 if TYPE_CHECKING:
-    from ecgkit._cli.job import Job
+    from ecgkit._jobs.job import Job
 
 _LONGEST_TABLE = 40
 _FILE_SUFFIXES = (".csv", ".edf", ".hea", ".dat", ".npy", ".npz", ".html", ".png")
@@ -26,8 +26,8 @@ class Format(StrEnum):
 
 
 def clean_one(task: "Job", force: bool) -> None:
-    from ecgkit._cli import job
-    from ecgkit._files import reading
+    from ecgkit._io import reading
+    from ecgkit._jobs import job
     from ecgkit._utils import atomic
 
     atomic.clear_leftovers(task.targets())
@@ -41,7 +41,7 @@ def clean_one(task: "Job", force: bool) -> None:
 def _clean_many(
     tasks: "list[Job]", output: Path, force: bool, jobs: int, scheduler: str | None
 ) -> None:
-    from ecgkit._cli import batch
+    from ecgkit._jobs import batch
 
     outcomes = batch.run(tasks, output, force, jobs, scheduler)
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
@@ -114,8 +114,8 @@ def denoise(
     ecgkit denoise arduino.txt --fs 190 -o clean.edf
     ecgkit denoise recordings/ -o cleaned/ --jobs 4
     """
-    from ecgkit._cli import job, planning
     from ecgkit._denoise import network, pipeline
+    from ecgkit._jobs import job, planning
 
     if jobs < 1 and jobs != -1:
         raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")

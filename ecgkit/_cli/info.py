@@ -18,7 +18,7 @@ def info(
     ] = False,
 ) -> None:
     """Show how a file is read: its rate, length, leads and units."""
-    from ecgkit._files import reading
+    from ecgkit._io import reading
 
     check_rate(fs)
     contents = reading.open_contents(source, fs, lead or ())

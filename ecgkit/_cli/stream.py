@@ -19,8 +19,8 @@ def stream(
     ecgkit stream --fs 250 < /dev/ttyACM0 > clean.csv
     """
     from ecgkit._cli import pipes
-    from ecgkit._cli.columns import Columns
     from ecgkit._denoise.stream import Stream
+    from ecgkit._jobs.live_text import Columns
 
     columns = Columns(Stream(fs, model=model), fs)
     try:

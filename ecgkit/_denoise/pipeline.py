@@ -9,7 +9,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import inputs, pace, relations, steps, windows
+from ecgkit._denoise import inputs, relations, small_animals, steps, windows
 from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
 from ecgkit._utils.checks import EcgkitWarning
 
@@ -61,7 +61,7 @@ def clean_leads(
     ``progress`` is told of each further count of samples done. Returns the time scale: 1 for
     people, and for a small animal how many times slower it was played.
     """
-    scales = pace.time_scales(leads, fs)
+    scales = small_animals.time_scales(leads, fs)
     if max(scales) > 1 and not method.learned:
         warnings.warn(
             "This heart is as fast as a rat's or a mouse's. The bandpass and wavelet methods are "

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import artefacts, inputs, methods, pace, steps, windows
+from ecgkit._denoise import artefacts, inputs, methods, small_animals, steps, windows
 from ecgkit._denoise.relations import Relations
 
 FIRST_SECONDS = 2.0
@@ -134,7 +134,7 @@ class Stream:
         if lacking:
             leads = np.pad(leads, ((0, 0), (lacking, 0)), constant_values=np.nan)
         if self._runs % _HOPS_PER_TIME_SCALE == 0:
-            self._scales = pace.time_scales(list(leads), self._fs)
+            self._scales = small_animals.time_scales(list(leads), self._fs)
         self._runs += 1
         leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._scales)), owed) :]
         # A held stretch must be known as such before its first sample is returned.

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ecgkit._denoise import pace, sines, windows
+from ecgkit._denoise import sines, small_animals, windows
 from ecgkit._denoise.spectra import (
     FLANK_HZ,
     HEART_BAND_HZ,
@@ -54,7 +54,7 @@ def _beats_on(given: np.ndarray, rest: np.ndarray, fs: float) -> bool:
     """Whether a slower heart is left once the lines are gone, rather than scraps of their own."""
     pulses, scraps = np.diff(given - rest) ** 2, np.diff(rest) ** 2
     in_step = pulses @ scraps > 2 * pulses.mean() * scraps.sum()
-    return not in_step and pace.slow_beats(rest, fs) > 0.01 * np.ptp(given)
+    return not in_step and small_animals.slow_beats(rest, fs) > 0.01 * np.ptp(given)
 
 
 class _Layer:

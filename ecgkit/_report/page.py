@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ecgkit._report import quality
+from ecgkit._denoise import quality
 from ecgkit._report.summary import Excerpt, Lead
 
 _STRIP_CELLS = 20_000

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from ecgkit._report import quality
+from ecgkit._denoise import quality
 from ecgkit._report.summary import Lead
 
 SECONDS = 10

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import welch
 
-from ecgkit._files import names
-from ecgkit._files.channels import BLOCK, Channel, Samples
-from ecgkit._report import quality
+from ecgkit._denoise import quality
+from ecgkit._io.channels import BLOCK, Channel, Samples
+from ecgkit._io.infer import names
 
 TOTAL_SAMPLES = 360_000  # Over all leads. A longer recording is shown in excerpts.
 EXCERPT_SECONDS = 20

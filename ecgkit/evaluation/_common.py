@@ -145,8 +145,8 @@ class CommonTest:
         scaled for it. ``unit_range`` shifts them into 0..1, for a sigmoid output. Runs are cached.
         :func:`ecgkit.models.keshavarzi_svr` is taken too.
         """
-        from ecgkit.evaluation import _contest
+        from ecgkit._recipes import baselines
 
-        return _contest.train(
+        return baselines.train(
             model, self._data, seconds, self._seed, jit=jit, unit_range=unit_range
         )

@@ -96,11 +96,11 @@ class QTBenchmark:
             raise ValueError(f"steps must be 1 or more, got {steps}.")
         beats, wander = self._material(version, "train")
         beats = _qt.hold_out(beats)[0] if hold_out else beats
-        from ecgkit.evaluation import _qt_training  # Scoring needs no TensorFlow.
+        from ecgkit._recipes import qt_model  # Scoring needs no TensorFlow.
 
         if recipe == "published":
-            return _qt_training.train_plainly(beats, wander, steps=steps, seed=seed)
+            return qt_model.train_plainly(beats, wander, steps=steps, seed=seed)
         watched = self._beats["validation"][::32]
-        return _qt_training.train(
+        return qt_model.train(
             beats, watched, wander, steps=steps, seed=seed, augment=recipe == "varied"
         )

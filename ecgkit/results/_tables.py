@@ -165,11 +165,6 @@ def _speed(paper: Path) -> str:
     return markdown(table.rename(columns=str.capitalize))
 
 
-def _lighter(paper: Path) -> str:
-    table = pd.read_csv(paper / "lighter.csv", index_col=0).map("{:g}".format)
-    return markdown(table.reset_index())
-
-
 BLOCKS = {
     "headline": _headline,
     "benchmark": _benchmark,
@@ -178,5 +173,4 @@ BLOCKS = {
     "recorded": _recorded,
     "fidelity": _fidelity,
     "speed": _speed,
-    "lighter": _lighter,
 }

@@ -13,8 +13,8 @@ import pytest
 
 import ecgkit
 from ecgkit import Recording
-from ecgkit._cli import cleaning
 from ecgkit._denoise import pipeline
+from ecgkit._jobs import cleaning
 from ecgkit._utils import atomic
 
 
@@ -153,7 +153,8 @@ def test_einthovens_law_holds_in_the_output(cli, ecg, kind, monkeypatch):
 def test_a_full_temporary_folder_is_named(cli, noisy, tmp_path):
     ecgkit.write("in.npy", Recording(np.tile(noisy, 4), 360))
     program = (
-        "import resource; from ecgkit._cli import cleaning, main; cleaning.BLOCK = 9\n"
+        "import resource; from ecgkit._cli import main\n"
+        "from ecgkit._jobs import cleaning; cleaning.BLOCK = 9\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)); main()"
     )
     run = subprocess.run(

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ecgkit
-from ecgkit._cli.columns import Columns
+from ecgkit._jobs.live_text import Columns
 
 
 class Doubler:

@@ -10,7 +10,7 @@ from scipy.ndimage import binary_dilation, uniform_filter1d
 from scipy.signal import find_peaks, resample_poly, sawtooth, welch
 
 from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import pace, rates, relations, spectra, tones, windows
+from ecgkit._denoise import rates, relations, small_animals, spectra, tones, windows
 from ecgkit._utils.resample import by_ratio
 
 FS = 360
@@ -94,7 +94,7 @@ def test_a_tone_on_a_harmonic_of_the_heart_leaves_the_harmonic():
 def test_real_tachycardia_and_fibrillation_lose_nothing_and_are_no_mouse(real, name):
     lead = np.nan_to_num(real("vfdb", name)[:, 0])
     assert np.abs(filters.butterworth(tones_in(lead, 250), 250, high=15, order=4)).max() < 0.01
-    assert set(pace.time_scales(list(lead.reshape(-1, 7500)), 250)) == {1}
+    assert set(small_animals.time_scales(list(lead.reshape(-1, 7500)), 250)) == {1}
 
 
 def sped_up(heart, per_minute, fs):
@@ -146,11 +146,11 @@ PULSES = np.exp(-0.5 * ((TIME % 0.125 - 0.06) / 0.003) ** 2)
     ids=["muscle", "tone", "beating tones", "square", "stimulator", "scanner"],
 )
 def test_fast_noise_does_not_make_a_mouse_of_a_person(heart, added):
-    assert pace.time_scales([heart + added], FS) == [1]
+    assert small_animals.time_scales([heart + added], FS) == [1]
 
 
 def test_a_column_of_pulses_does_not_slow_a_person_beside_it(heart):
-    assert pace.time_scales([heart, PULSES], FS)[0] == 1
+    assert small_animals.time_scales([heart, PULSES], FS)[0] == 1
 
 
 @pytest.mark.parametrize(("fs", "width"), [(500, 1), (1000, 1), (1000, 2), (8000, 4)])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from ecgkit._recipes import qt_model
 from ecgkit.datasets import StandIns
-from ecgkit.evaluation import QTBenchmark, _qt_training
+from ecgkit.evaluation import QTBenchmark
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +24,7 @@ def test_the_scores_of_a_half_sized_output(benchmark):
 
 
 def test_the_published_terms_are_70_percent_of_the_beats_under_fixed_noise(benchmark, monkeypatch):
-    monkeypatch.setattr(_qt_training, "_run", lambda model, draw, *_, **__: draw)
+    monkeypatch.setattr(qt_model, "_run", lambda model, draw, *_, **__: draw)
     _, draw = benchmark.train(1, steps=1, recipe="published")
     seen = {beat.tobytes() for step in range(100) for beat in draw(step)[0]}
     noisy, _ = benchmark.beats(1, "train")

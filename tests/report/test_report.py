@@ -1,21 +1,24 @@
 import numpy as np
 import pytest
 
-from ecgkit._files.channels import Channel
-from ecgkit._report import page, picture, quality, summary
-from ecgkit._report.quality import Doubts
+from ecgkit._denoise import quality
+from ecgkit._denoise.quality import Doubts
+from ecgkit._io.channels import Channel
+from ecgkit._report import page, picture, summary
 
 NONE = Doubts()
 
 
 def marks(raw, cleaned, doubts=NONE):
-    states = quality.judge(Channel("", "", 360, raw), Channel("", "", 360, cleaned), doubts)
+    states = quality.judge(raw, cleaned, 360, doubts)
     return {2 * at: quality.STATES[state] for at, state in enumerate(states) if state}
 
 
 def lead_of(raw, cleaned, doubts=NONE, unit="mV", fs=360):
     lead = Channel("II", unit, fs, raw), Channel("II", unit, fs, cleaned), doubts
-    return summary.summarise(*lead, quality.judge(*lead), 1)
+    return summary.summarise(
+        *lead, quality.judge(lead[0].samples, lead[1].samples, lead[0].fs, lead[2]), 1
+    )
 
 
 def panels(lead):

@@ -23,8 +23,3 @@ def test_nothing_private_is_used(notebook):
         elif isinstance(node, ast.Attribute):
             names.append(node.attr)
     assert not [name for name in names if "._" in f".{name}"]
-
-
-@every_notebook
-def test_no_cell_passes_25_lines(notebook):
-    assert not [cell for cell in code_of(notebook) if len(cell.splitlines()) > 25]

@@ -11,8 +11,9 @@ import pytest
 import tensorflow as tf
 
 from ecgkit import models, training
+from ecgkit._recipes import baselines, qt_model
 from ecgkit.datasets import StandIns
-from ecgkit.evaluation import CommonTest, _contest, _qt, _qt_training
+from ecgkit.evaluation import CommonTest, _qt
 from ecgkit.training import _fingerprint, _muon
 
 NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16, 1)).astype(np.float32)
@@ -63,7 +64,7 @@ def test_a_timed_training_opens(steps):
     model, data = line(), StandIns()
     key = _fingerprint.of(model, NOISY[:1]) | {
         "code": CODE,
-        "data": digest(*_contest.material(data, 0)),
+        "data": digest(*baselines.material(data, 0)),
         "arguments": [60.0, 0, False, False],
         "keras": keras.__version__,
     }
@@ -85,6 +86,6 @@ def test_a_qt_training_opens(steps):
     rows = [{"step": 4, "seconds": 30.0, "ssd": 9.0}, {"step": 8, "seconds": 32.0, "ssd": 5.0}]
     store(key, "checkpoint.npz", models.unet(), _muon.ConvMuon(), history=rows)
     steps.fail_at = 0
-    method, history = _qt_training.train(beats, beats, wander, steps=8, seed=0, augment=True)
+    method, history = qt_model.train(beats, beats, wander, steps=8, seed=0, augment=True)
     assert history.to_dict("records") == rows
     assert all((weights == 0.25).all() for weights in method.args[0].get_weights())

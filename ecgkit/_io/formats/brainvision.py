@@ -1,0 +1,142 @@
+"""BrainVision: a ``.vhdr`` header, its samples and its markers."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ecgkit._io import folder
+from ecgkit._io.channels import (
+    Channel,
+    Contents,
+    FileError,
+    Lazy,
+    Samples,
+    check_size,
+    check_whole,
+    scaled,
+    warn,
+)
+from ecgkit._io.infer import names
+from ecgkit._io.text import decode
+from ecgkit._utils.recording import Event
+
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+
+def _settings(path: Path) -> dict[str, str]:
+    """Every key, in lower case, up to the free text at the end."""
+    check_whole(path.stat().st_size, "a header")
+    found: dict[str, str] = {}
+    for line in decode.lines(path.read_bytes()):
+        if line.strip().lower() == "[comment]":
+            break
+        key, equals, value = line.partition("=")
+        if equals and not line.startswith(";"):
+            found.setdefault(key.strip().lower(), value.strip())  # [Coordinates] repeats "Ch1".
+    return found
+
+
+def _fields(value: str, count: int) -> list[str]:
+    return [field.replace("\\1", ",").strip() for field in (value + "," * count).split(",")[:count]]
+
+
+def files(path: Path) -> list[Path]:
+    """The header, the samples and the markers. Renaming the three leaves stale names inside."""
+    settings: dict[str, str] = {}
+    with suppress(ValueError, OSError):
+        settings = _settings(path)
+    found = [path]
+    for key, usual in (("datafile", ".eeg"), ("markerfile", ".vmrk")):
+        name = settings.get(key) or path.stem + usual
+        extension = re.search(r"\.\w+$", name)
+        own = folder.beside(path, path.stem + (extension[0] if extension else usual))
+        found.append(named if (named := folder.beside(path, name)).is_file() else own)
+    return found
+
+
+def _fetch(
+    path: Path,
+    dtype: np.dtype,
+    shape: tuple[int, int],
+    order: str,
+    index: int,
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    return np.array(
+        np.memmap(path, dtype, "r", shape=shape, order="F" if order == "F" else "C")[
+            start:stop, index
+        ],
+        float,
+    )
+
+
+def _samples(path: Path, settings: dict[str, str], count: int) -> list[Samples]:
+    by_channel = settings.get("dataorientation", "").upper() == "VECTORIZED"
+    if settings.get("dataformat", "").upper() == "ASCII":
+        check_whole(path.stat().st_size, "text")
+        lines = decode.lines(path.read_bytes())[int(settings.get("skiplines", 0)) :]
+        skipped = int(settings.get("skipcolumns", 0))
+        rows = [line.replace(",", ".").split()[skipped:] for line in lines if line.strip()]
+        array = np.array(rows, float)
+        return [*(array if by_channel else array.T)]
+    if (kind := _TYPES.get(settings.get("binaryformat", "INT_16").upper())) is None:
+        raise FileError("its samples are in a binary format that BrainVision does not define.")
+    big_endian = settings.get("usebigendianorder", "").upper() == "YES"
+    dtype = np.dtype((">" if big_endian else "<") + kind)
+    length, rest = divmod(path.stat().st_size, count * dtype.itemsize)
+    check_size(length * count)
+    if rest or int(settings.get("datapoints") or length) > length:
+        if by_channel:
+            raise FileError(f"{path.name} is shorter than its header says. Copy it again.")
+        warn(
+            "The file's length differs from what its header says. The data that is there was read."
+        )
+    fetch = partial(_fetch, path, dtype, (length, count), "F" if by_channel else "C")
+    return [Lazy(length, partial(fetch, index)) for index in range(count)]
+
+
+def _markers(path: Path, fs: float) -> tuple[list[Event], datetime | None]:
+    events, start = [], None
+    for key, value in _settings(path).items():
+        if re.fullmatch(r"mk\d+", key):
+            kind, text, position, size, _, stamp = _fields(value, 6)
+            if kind == "New Segment" and int(position) <= 1:
+                with suppress(ValueError):
+                    start = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
+            else:
+                duration = int(size) / fs if int(size or 0) > 1 else 0
+                events.append(
+                    Event((int(position) - 1) / fs, duration, f"{kind}/{text}".strip("/"))
+                )
+    return events, start
+
+
+def read(path: Path, _fs: float | None) -> Contents:
+    settings, (_, samples_file, markers_file) = _settings(path), files(path)
+    if not {"numberofchannels", "samplinginterval"} <= {*settings}:
+        raise FileError("it is not the header of a BrainVision recording. Name the .vhdr file.")
+    cut = settings.get("segmentationtype", "NOTSEGMENTED").upper() != "NOTSEGMENTED"
+    if cut or settings.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
+        raise FileError("it holds cut segments or spectra. Use the continuous recording.")
+    if not samples_file.is_file():
+        raise FileError(f"its data file {samples_file.name} is missing. Put it in the same folder.")
+    count, fs = (
+        int(settings["numberofchannels"]),
+        1e6 / float(settings["samplinginterval"].replace(",", ".")),
+    )
+    described = [_fields(settings[f"ch{number}"], 4) for number in range(1, count + 1)]
+    pairs = zip(described, _samples(samples_file, settings, count), strict=True)
+    channels = [
+        Channel(name, names.unit(unit or "uV"), fs, scaled(samples, float(resolution or 1)))
+        for (name, _, resolution, unit), samples in pairs
+    ]
+    if markers_file.is_file():
+        return Contents(channels, *_markers(markers_file, fs))
+    if settings.get("markerfile"):
+        warn(f"{markers_file.name} is missing, so the recording has no events.")
+    return Contents(channels)

@@ -1,0 +1,182 @@
+"""NumPy files."""
+
+import zipfile
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ecgkit._io import metadata
+from ecgkit._io.channels import Channel, Contents, FileError, check_size, check_whole, rows, warn
+from ecgkit._io.infer import table, variables
+from ecgkit._utils.recording import Event
+
+_SCANNED = 2 * 10**7  # Larger arrays are not searched for time columns: that would load them.
+
+
+def _array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    first_version = np.lib.format.read_magic(file) == (1, 0)
+    formats = np.lib.format
+    return (formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0)(file)
+
+
+def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
+    """The next array in an open .npy file, mapped rather than loaded."""
+    shape, fortran, dtype = _array_header(file)
+    if dtype.hasobject:
+        raise FileError("it holds Python objects, which are unsafe to load. Save a numeric array.")
+    count, offset = int(np.prod(shape, dtype=object)), file.tell()
+    check_size(count)
+    if not count or offset + count * dtype.itemsize > path.stat().st_size:
+        raise FileError("it is empty, or shorter than its header says. Copy or save it again.")
+    file.seek(offset + count * dtype.itemsize)
+    return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
+
+
+def _noted(note: metadata.Note, columns: list[np.ndarray]) -> Contents:
+    channels = [
+        Channel(entry["name"], entry["unit"], entry["fs"], values, entry["role"])
+        for entry, values in zip(note["channels"], columns, strict=True)
+    ]
+    return Contents(
+        [channels[index] for index in note.get("order", range(len(channels)))],
+        [
+            Event(at, length, text, rest and tuple(rest))
+            for at, length, text, rest in note.get("events", ())
+        ],
+        datetime.fromisoformat(note["start"]) if "start" in note else None,
+    )
+
+
+def read_npy(path: Path, fs: float | None) -> Contents:
+    with path.open("rb") as file:
+        stored = [_mapped(path, file)]
+        while file.tell() < path.stat().st_size:
+            stored.append(_mapped(path, file))
+    first = stored[0]
+    if len(stored) > 1 and (note := metadata.parse(str(stored[1]))):
+        return _noted(note, [*first.T, *stored[2:]])
+    if first.dtype.names:
+        return variables.to_contents({name: first[name] for name in first.dtype.names}, fs)
+    array = variables.by_sample(first)
+    if array.size > _SCANNED:
+        return Contents([Channel("", "", 1, values) for values in array.T], rate_from="")
+    columns = [table.Column("", "", np.array(values, float)) for values in array.T]
+    return table.to_contents(columns, None, rate_given=fs is not None)
+
+
+def _is_current(note: metadata.Note, stored: dict[str, np.ndarray]) -> bool:
+    """Whether the note still agrees with the arrays, which users change and save again."""
+    leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
+    expected = {
+        "fs": leads[0]["fs"],
+        "leads": [lead["name"] for lead in leads],
+        "units": [lead["unit"] for lead in leads],
+    }
+    shapes: dict[str, tuple[int, ...]] = {"signal": (leads[0]["samples"], len(leads))}
+    others = note["channels"][len(leads) :]
+    shapes |= {f"other_{index}": (entry["samples"],) for index, entry in enumerate(others)}
+    return all(
+        key in stored and stored[key].shape == shape for key, shape in shapes.items()
+    ) and all(
+        np.array_equal(stored[key], value) for key, value in expected.items() if key in stored
+    )
+
+
+def _resaved(note: metadata.Note, stored: dict[str, np.ndarray], fs: float | None) -> Contents:
+    """The plain arrays win. The note's events and other channels hold if the duration does."""
+    contents = variables.to_contents({k: v for k, v in stored.items() if k[:6] != "other_"}, fs)
+    old_leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
+    known = {entry["name"] for entry in old_leads}
+    channels = [replace(c, role="ecg") if c.name in known else c for c in contents.channels]
+    count = len(note["channels"]) - len(old_leads)
+    others = [stored.get(f"other_{index}", np.empty(0)) for index in range(count)]
+    old = _noted(note, [np.empty(0)] * len(old_leads) + others)
+    seconds, old_seconds = (
+        len(channels[0].samples) / channels[0].fs,
+        old_leads[0]["samples"] / old_leads[0]["fs"],
+    )
+    sizes = [entry["samples"] for entry in note["channels"][len(old_leads) :]]
+    if abs(seconds - old_seconds) < 0.1 and [other.shape for other in others] == [
+        (n,) for n in sizes
+    ]:
+        return replace(old, channels=channels + old.others)
+    if old.others or old.events:
+        warn(
+            "The file was changed after ecgkit wrote it. "
+            "Its events and other channels no longer fit, and are left out."
+        )
+    return replace(contents, channels=channels)
+
+
+def read_npz(path: Path, fs: float | None) -> Contents:
+    stored = {}
+    with zipfile.ZipFile(path) as archive:
+        check_whole(sum(member.file_size for member in archive.infolist()), ".npz")
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                shape, _, dtype = _array_header(file)
+                check_whole(int(np.prod(shape, dtype=object)) * dtype.itemsize, ".npz")
+                if not dtype.hasobject:
+                    file.seek(0)
+                    stored[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
+    if not (note := metadata.parse(str(stored.pop("ecgkit", "")))):
+        return variables.to_contents(stored, fs)
+    if not _is_current(note, stored):
+        return _resaved(note, stored, fs)
+    count = len(note["channels"]) - stored["signal"].shape[1]
+    return _noted(note, [*stored["signal"].T, *(stored[f"other_{i}"] for i in range(count))])
+
+
+def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> None:
+    length = len(channels[0].samples)
+    shape = (length,) if flat else (length, len(channels))
+    np.lib.format.write_array_header_1_0(
+        file, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    for block in rows(channels):
+        file.write(block.astype("<f8").tobytes())
+
+
+def _note(contents: Contents) -> str:
+    """The leads are stored first, so the note also says where each channel stood."""
+    stored = sorted(range(len(contents.channels)), key=lambda i: contents.channels[i].role != "ecg")
+    order = np.argsort(stored).tolist()
+    return metadata.describe(
+        contents.leads + contents.others,
+        order=order != sorted(order) and order,
+        events=[(float(e.onset), float(e.duration), e.text, e.wfdb) for e in contents.events],
+        start=contents.start and contents.start.isoformat(),
+    )
+
+
+def write_npy(path: Path, contents: Contents) -> None:
+    """``numpy.load`` gives the leads. The note and the other channels follow as further arrays."""
+    leads, others = contents.leads, contents.others
+    with path.open("wb") as file:
+        _stream(file, leads)
+        np.save(file, _note(contents))
+        for channel in others:
+            _stream(file, [channel], flat=True)
+
+
+def write_npz(path: Path, contents: Contents) -> None:
+    leads, others = contents.leads, contents.others
+    check_whole(8 * sum(len(channel.samples) for channel in contents.channels), ".npz")
+    small = {
+        "fs": leads[0].fs,
+        "leads": [lead.name for lead in leads],
+        "units": [lead.unit for lead in leads],
+        "ecgkit": _note(contents),
+    }
+    large = {"signal": leads} | {f"other_{index}": [other] for index, other in enumerate(others)}
+    with zipfile.ZipFile(path, "w") as archive:
+        # A bare ZipInfo carries no clock time, so equal recordings give equal files.
+        for name, group in large.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                _stream(file, group, flat=name != "signal")
+        for name, value in small.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                np.lib.format.write_array(file, np.asarray(value))

@@ -1,0 +1,20 @@
+"""WAV, in which Hexoskin, Backyard Brains and others store their samples."""
+
+import warnings
+from pathlib import Path
+
+from scipy.io import wavfile
+
+from ecgkit._io.channels import Channel, Contents, check_whole, warn
+
+
+def read(path: Path, _fs: float | None) -> Contents:
+    check_whole(path.stat().st_size, "WAV")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        rate, samples = wavfile.read(path)
+    if any("EOF" in str(warning.message) for warning in caught):
+        warn(
+            "The file's length differs from what its header says. The data that is there was read."
+        )
+    columns = samples.T if samples.ndim == 2 else [samples]
+    return Contents([Channel("", "", float(rate), values) for values in columns])

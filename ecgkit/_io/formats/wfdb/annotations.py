@@ -1,0 +1,156 @@
+"""WFDB annotation files: 16-bit words, each a code and the samples since the last annotation.
+
+wfdb's reader takes any bytes for annotations, drops comments at sample 0 and can loop for ever on
+them. Its writer refuses much of what EDF+ annotations say.
+"""
+
+import re
+import struct
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from ecgkit._io import folder
+from ecgkit._io.channels import warn
+from ecgkit._utils.recording import Event
+
+_COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 22, 59, 60, 61, 62, 63
+_LARGEST_FILE = 2**26
+_EXTENSION = re.compile(r"(?!(hea|dat|mat|xws|edf|bdf|rec|csv|txt|np[yz]|zip|wav)-?$)[\w-]+", re.I)
+
+
+@cache
+def _symbols() -> dict[int, str]:
+    from wfdb.io.annotation import ann_labels
+
+    return {label.label_store: label.symbol for label in ann_labels}
+
+
+def _parse(raw: bytes) -> list[list] | None:
+    """Each annotation's sample, code, subtype, channel, number and note, if the bytes are such."""
+    found: list[list] = []
+    sample = at = 0
+    while at + 2 <= len(raw):
+        code, value = divmod(raw[at] | raw[at + 1] << 8, 1024)
+        at += 2
+        if not code and not value:
+            return None if raw[at:].strip(b"\x00") else found
+        if code == _SKIP and at + 4 <= len(raw):
+            high, low = struct.unpack_from("<hH", raw, at)
+            sample, at = sample + (high << 16) + low, at + 4
+        elif code < _SKIP:
+            sample += value
+            found.append([sample, code, 0, *(found[-1][3:5] if found else (0, 0)), b""])
+        elif not found or code == _SKIP:
+            return None
+        elif code == _NOTE:
+            size = value & 255
+            found[-1][5], at = raw[at : at + size], at + size + size % 2
+        else:
+            found[-1][{_SUBTYPE: 2, _CHANNEL: 3, _NUMBER: 4}[code]] = value & 255
+    return None
+
+
+def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
+    """The annotation files of a record. They may have any extension, so their content decides."""
+    found = []
+    for file in folder.namesakes(header):
+        named = _EXTENSION.fullmatch(file.suffix[1:]) and file not in signal_files
+        if named and file.is_file() and 2 <= file.stat().st_size <= _LARGEST_FILE:
+            raw = file.read_bytes()
+            if file.suffix.lower() == ".atr" or (raw.endswith(b"\x00\x00") and _parse(raw)):
+                found.append(file)
+    return found
+
+
+def read(path: Path, fs: float) -> list[Event]:
+    if (found := _parse(path.read_bytes())) is None:
+        warn(f"{path.name} is damaged, so its annotations are left out.")
+    events, symbols, defining = [], dict(_symbols()), False
+    for sample, code, subtype, channel, number, raw in found or ():
+        bare = raw.rstrip(b"\x00")
+        try:
+            note = bare.decode()
+        except UnicodeDecodeError:
+            note = bare.decode("latin-1")
+        if not sample and code == _COMMENT and (defining or note.startswith("## ")):
+            if stated := re.match(r"## time resolution: (\d+\.?\d*)", note):
+                fs = float(stated[1]) or fs
+            elif defined := re.match(r"(\d+) (\S+)", note):
+                symbols[int(defined[1])] = defined[2]
+            else:
+                defining = note == "## annotation type definitions"
+        elif code:
+            text = (
+                f"{symbols.get(code, f'[{code}]')} {note}"
+                if note
+                else symbols.get(code, f"[{code}]")
+            )
+            rest = (path.suffix[1:].lower(), code, subtype, channel, number, len(raw) - len(bare))
+            events.append(Event(sample / fs, 0, text, rest))
+    return events
+
+
+def by_extension(events: Sequence[Event]) -> dict[str, list[Event]]:
+    """The events of each annotation file. Those from other formats go to ``.atr``."""
+    groups = defaultdict(list)
+    for event in events:
+        own = event.wfdb and _EXTENSION.fullmatch(event.wfdb[0])
+        groups[own[0] if own else "atr"].append(event)
+    return groups
+
+
+def told_apart(events: Sequence[Event]) -> Sequence[Event]:
+    """For formats with one list of events: those of further annotation files say which."""
+    groups = by_extension(events)
+    if len(groups) < 2:
+        return events
+    return [
+        event if extension == "atr" else event._replace(text=f"{event.text} [{extension}]")
+        for extension, group in groups.items()
+        for event in group
+    ]
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _note(raw: bytes) -> bytes:
+    raw = raw[:255]
+    return _word(_NOTE, len(raw)) + raw + b"\x00" * (len(raw) % 2) if raw else b""
+
+
+def write(path: Path, events: Sequence[Event], fs: float) -> None:
+    """Each event at its nearest sample. One from another format becomes a comment."""
+    words, own_symbols, done, channel_now, number_now = [], {}, 0, 0, 0
+    for event in sorted(events, key=lambda event: event.onset):
+        sample = max(round(event.onset * fs), done)
+        if event.wfdb:
+            _, code, subtype, channel, number, zeros = event.wfdb
+            symbol, _, note = event.text.partition(" ")
+            if symbol != _symbols().get(code, f"[{code}]"):
+                own_symbols[code] = symbol
+        else:
+            code, subtype, channel, number, zeros = _COMMENT, 0, 0, 0, 0
+            note = f"{event.text} duration: {event.duration:g}" if event.duration else event.text
+            sample = max(sample, 1)  # Readers take a comment at sample 0 for a definition.
+        step, done = sample - done, sample
+        while step > 1023:
+            skip = min(step, 2**31 - 1)
+            words.append(_word(_SKIP, 0) + struct.pack("<HH", skip >> 16, skip & 0xFFFF))
+            step -= skip
+        words.append(_word(code, step))
+        for field, value, usual in (
+            (_SUBTYPE, subtype, 0),
+            (_CHANNEL, channel, channel_now),
+            (_NUMBER, number, number_now),
+        ):
+            words += [_word(field, value)] * (value != usual)
+        words.append(_note(note.encode(errors="replace") + b"\x00" * zeros))
+        channel_now, number_now = channel, number
+    lines = [f"{code} {symbol} {symbol}" for code, symbol in own_symbols.items()]
+    lines = ["## annotation type definitions", *lines, "## end of definitions"] if lines else []
+    definitions = [_word(_COMMENT, 0) + _note(line.encode()) for line in lines]
+    path.write_bytes(b"".join([*definitions, *words, _word(0, 0)]))

@@ -1,0 +1,67 @@
+"""Writing a WFDB record: a ``.hea`` header, a ``.dat`` file and annotation files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from ecgkit._io import metadata, quantisation
+from ecgkit._io.channels import NO_DATE, Contents, FileError, on_grid, rows
+from ecgkit._io.formats.wfdb import annotations as wfdb_annotations
+from ecgkit._io.formats.wfdb.reader import LABEL_SIZE
+
+
+def write(path: Path, contents: Contents) -> None:
+    """16 bits a sample, or 32 where 16 would lose detail."""
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", path.stem):
+        raise FileError("a WFDB record's name takes only letters, digits, - and _. Choose another.")
+    lead, start = contents.leads[0], contents.start
+    channels = [on_grid(channel, lead.fs, len(lead.samples)) for channel in contents.channels]
+    extents = [quantisation.extent(channel) for channel in channels]
+    bits = 16 if all(extent.fits_16_bits for extent in extents) else 32
+    largest = 2 ** (bits - 1) - 2
+    gains, baselines = [], []
+    for extent in extents:
+        middle, half = (extent.high + extent.low) / 2, (extent.high - extent.low) / 2
+        # The baseline must fit 32 bits as well.
+        most = min(largest / half if half else np.inf, 2e9 / max(abs(middle), 1e-300), 1e300)
+        gain = 1.0 if extent.whole and most >= 1 else float(f"{0.99 * most:.3g}")
+        gains.append(gain)
+        baselines.append(-round(middle * gain))
+
+    sums, firsts = np.zeros(len(channels), np.int64), list[int]()
+    with path.with_suffix(".dat").open("wb") as file:
+        for block in rows(channels):
+            digital = np.where(
+                np.isfinite(block), np.round(block * gains) + baselines, -(2 ** (bits - 1))
+            )
+            digital = digital.astype(f"<i{bits // 8}")
+            sums += digital.sum(axis=0, dtype=np.int64)
+            firsts = firsts or digital[0].tolist()
+            file.write(digital.tobytes())
+    count = len(channels)
+    for extension, events in wfdb_annotations.by_extension(contents.events).items():
+        wfdb_annotations.write(path.with_suffix(f".{extension}"), events, lead.fs)
+    wfdb.Record(
+        record_name=path.stem,
+        n_sig=count,
+        fs=lead.fs,
+        sig_len=len(lead.samples),
+        file_name=[f"{path.stem}.dat"] * count,
+        fmt=[str(bits)] * count,
+        adc_gain=gains,
+        baseline=baselines,
+        units=[
+            re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(c.unit)) or "adu" for c in channels
+        ],
+        adc_res=[bits] * count,
+        adc_zero=[0] * count,
+        init_value=firsts,
+        checksum=((sums + 2**15) % 2**16 - 2**15).tolist(),
+        block_size=[0] * count,
+        sig_name=quantisation.labels([(c.name, c.role) for c in channels], LABEL_SIZE),
+        base_time=start.time() if start else None,
+        base_date=start.date() if start and start.date() != NO_DATE else None,
+        comments=[metadata.describe(channels).replace("#", "\\u0023")],
+    ).wrheader(write_dir=str(path.parent), expanded=False)

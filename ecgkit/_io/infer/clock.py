@@ -1,0 +1,143 @@
+"""From a time column or a counter to a sampling rate, and to each row's place in time."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from ecgkit._io.channels import MAX_MISSING, FileError
+from ecgkit._io.infer import names
+
+# Time units lie 1,000 apart. Where two give a rate in this range, the lower rate is taken.
+PLAUSIBLE_HZ = (20, 50_000)
+_JITTER = 64  # Samples by which a packet's stamps may be early, if later stamps make up for it.
+
+
+class Disorder(FileError):
+    """A time column runs backward."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """``step`` per sample in the column's unit, its relative error, and each row's place."""
+
+    step: float
+    error: float
+    positions: np.ndarray
+
+
+def checked_positions(missing_before: np.ndarray) -> np.ndarray:
+    """Each row's sample number, given how many samples are missing just before it."""
+    if not (total := missing_before.sum()) <= MAX_MISSING:
+        raise FileError(
+            f"its time jumps (most at data row {missing_before.argmax() + 1}) by {total:,.0f} "
+            f"samples, and the limit is {MAX_MISSING:,}. Correct the time, or split the file there."
+        )
+    return np.arange(len(missing_before)) + np.cumsum(missing_before).astype(np.int64)
+
+
+def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+    """Which steps between stamps are dropouts, rather than rounding or jitter."""
+    counts, steps = np.diff(rows), np.diff(stamps)
+    each = steps / counts
+    usual = np.median(each)
+    if usual > 0:  # The median alone would be off by the stamps' rounding.
+        usual = each[each <= 1.51 * usual].mean()
+    shortest = np.quantile(each, 0.01) / usual if usual > 0 else 0
+    if shortest > 0.6:
+        gaps = steps > (counts + 0.5 + 0.5 * (1 - shortest)) * usual
+        in_bursts = gaps.sum() >= 8 and steps[gaps].sum() > 0.5 * steps.sum()
+        if gaps.mean() < 0.1 and not in_bursts:
+            return gaps
+    # Stamps that are coarse, or that arrive in bursts: a gap must exceed what they catch up again.
+    lag = int(np.clip(len(stamps) // 8, 1, 512))
+    usual = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
+    late = stamps - usual * rows
+    caught_up = maximum_filter1d(late, lag, origin=(lag - 1) // 2) - late
+    return steps - usual * counts > 1.5 * np.quantile(caught_up, 0.99) + usual
+
+
+def _lasting(rows: np.ndarray, stamps: np.ndarray, step: float) -> np.ndarray:
+    """By how much each step between stamps moves all the stamps after it, in samples."""
+    late, reach = stamps / step - rows, 150
+    level = median_filter(np.pad(late, 2 * reach, "edge"), 2 * reach + 1)
+    # The level of the stamps that begin just after each step, less that of those that end at it.
+    return level[3 * reach + 1 : 3 * reach + len(late)] - level[reach : reach + len(late) - 1]
+
+
+def from_times(times: np.ndarray) -> Clock | None:
+    """Split at gaps, then fit one step to all pieces. ``None`` if the column is no clock."""
+    rows = np.flatnonzero(np.isfinite(times))
+    rows = rows[np.diff(times[rows], prepend=np.nan) != 0]  # A repeated stamp counts once.
+    if len(rows) > 3 and rows[1] - rows[0] < np.median(np.diff(rows)):
+        rows = rows[1:]  # The first tick of a coarse clock began before the recording did.
+    if len(rows) < 3:
+        return None
+    stamps = times[rows] - times[rows[0]]
+    gaps, steps, counts = _gaps(rows, stamps), np.diff(stamps), np.diff(rows)
+    back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
+    usual = steps[~gaps & ~back].sum() / max(counts[~gaps & ~back].sum(), 1)
+    if usual > 0 and (gaps | back).any() and (steps < 0.6 * usual * counts).any():
+        # Some stamps are early, so a jump that later stamps take back is only a packet's jitter.
+        alike = np.abs(steps / counts - usual) < 0.5 * usual
+        usual = steps[alike].sum() / counts[alike].sum() if alike.mean() > 0.9 else usual
+        jump, lasting = steps / usual - counts, _lasting(rows, stamps, usual)
+        early = -jump[(jump < -0.4) & (jump > -_JITTER)]
+        jitter = 2 * np.quantile(early, 0.75) if len(early) >= 4 else 0
+        passing = (np.abs(lasting) < np.maximum(np.abs(jump) / 2, jitter)) & (
+            np.abs(jump) < _JITTER
+        )
+        gaps, back = gaps & ~passing, back & ~passing
+    piece = np.concatenate([[0], np.cumsum(gaps)])
+    sizes = np.bincount(piece)
+    x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
+    if back.any():
+        raise Disorder(
+            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows by "
+            "time, or split the file there if a new recording begins."
+        )
+    if not x.any() or not (step := float(x @ y / (x @ x))) > 0:
+        return None
+    missing = np.zeros(len(times))
+    missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - counts[gaps], 0)
+    scatter = np.std(y - step * x) / (step * np.abs(x).max())
+    return Clock(step, float(scatter), checked_positions(missing))
+
+
+def counter_steps(values: np.ndarray) -> np.ndarray | None:
+    """The samples missing before each row, if ``values`` count up by one and maybe wrap around."""
+    if len(values) < 4 or np.mean(np.diff(values) == 1) < 0.7:
+        return None
+    known = np.flatnonzero(np.isfinite(values))
+    steps, rows = np.diff(values[known]), np.diff(known)
+    if (steps < 0).any():
+        steps = steps % (np.ptp(values[known]) + 1)
+    if np.mean(steps == rows) < 0.9:
+        return None
+    missing = np.zeros(len(values))
+    missing[known[1:]] = np.maximum(steps - rows, 0)
+    return missing
+
+
+def unix_time(stamp: float) -> datetime | None:
+    """The moment, if the stamp is plainly a Unix time of 2001 to 2096, in any unit."""
+    for scale in (1, 1e3, 1e6, 1e9):
+        if 1e9 <= stamp / scale < 4e9:
+            return datetime.fromtimestamp(stamp / scale, UTC)
+    return None
+
+
+def rate(clock: Clock, unit: str) -> float | None:
+    """The rate in Hz. With no ``unit``, the one unit that gives an ECG's rate is taken."""
+    if unit in names.SECONDS:
+        fs = 1 / (clock.step * names.SECONDS[unit])
+    else:
+        rates = (1 / (clock.step * scale) for scale in (1, 1e-3, 1e-6, 1e-9))
+        fitting = [fs for fs in rates if PLAUSIBLE_HZ[0] <= fs <= PLAUSIBLE_HZ[1]]
+        if not fitting:
+            return None
+        fs = fitting[0]
+    # The fewest decimals that the stamps' own scatter allows.
+    slack = fs * min(max(clock.error, 1e-9), 2e-4)
+    return next((round(fs, n) for n in range(7) if abs(round(fs, n) - fs) <= slack), fs)

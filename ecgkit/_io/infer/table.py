@@ -1,0 +1,182 @@
+"""From columns of numbers to channels: which column is time, which a counter, which a signal."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ecgkit._io.channels import Channel, Contents, FileError, Role, Samples, scattered, warn
+from ecgkit._io.infer import clock, names, rates
+
+MAX_COLUMNS = 64
+
+
+@dataclass(frozen=True)
+class Column:
+    """``role`` is set only where the file states it outright."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    role: Role = "unknown"
+
+
+def rises(values: np.ndarray) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    ticks = np.count_nonzero(steps > 0)
+    return bool(ticks >= 3 and np.count_nonzero(steps < 0) <= 0.02 * ticks)
+
+
+def _is_status(values: np.ndarray) -> bool:
+    finite = values[np.isfinite(values)]
+    return (
+        len(finite) < 0.1 * len(values) or len(np.unique(finite[:: 1 + len(finite) // 10**5])) <= 3
+    )
+
+
+def _is_packed(columns: list[Column]) -> bool:
+    """Whether each row holds consecutive samples of one lead, as devices send them in packets."""
+    if len(columns) < 4 or len(columns[0].values) < 20:
+        return False
+    block = np.nan_to_num(np.column_stack([column.values[:2000] for column in columns]))
+    along = np.abs(np.diff(block, axis=1)).mean()
+    around = np.abs(block[1:, 0] - block[:-1, -1]).mean()
+    down = np.abs(np.diff(block, axis=0)).mean()
+    # The step into the next row is like any other. Between look-alike leads, it equals ``down``.
+    return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
+
+
+def _timing(
+    times: list[Column], counters: list[np.ndarray], ignore_disorder: bool
+) -> tuple[float | None, np.ndarray | None]:
+    """The rate and the rows' sample numbers, from the steadiest clock, else from a counter."""
+    found, failures = [], []
+    for column in times:
+        try:
+            fitted = clock.from_times(column.values)
+        except FileError as error:
+            failures.append(error)
+        else:
+            if fitted:
+                found.append((fitted, clock.rate(fitted, column.unit)))
+    if found:
+        fitted, fs = min(found, key=lambda pair: (pair[1] is None, pair[0].error))
+        return fs, fitted.positions
+    if failures:
+        steps = np.diff(times[0].values)
+        in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
+        if not (ignore_disorder and in_order and isinstance(failures[0], clock.Disorder)):
+            raise failures[0]
+        warn("The time column starts again, and is ignored: the rows count as one recording.")
+    return None, clock.checked_positions(counters[0]) if counters else None
+
+
+@dataclass
+class _Sorted:
+    """A table's columns by purpose. A counter is kept as the samples missing before each row."""
+
+    times: list[Column] = field(default_factory=list)
+    counters: list[np.ndarray] = field(default_factory=list)
+    signals: list[Column] = field(default_factory=list)
+    rate: float | None = None
+
+
+def _sort(columns: list[Column]) -> _Sorted:
+    found = _Sorted()
+    for column in columns:
+        values, named_time = column.values, names.is_time(column.name, column.unit)
+        said = names.role(column.name, "" if named_time else column.unit)
+        said_lead = said == "ecg" or column.unit in names.MILLIVOLTS
+        if said_lead and (named_time or names.is_counter(column.name)) and rises(values):
+            said_lead = False  # As in "ECG timestamp".
+        if column.role != "unknown" or said_lead:
+            found.signals.append(column)
+        elif rates.rank(column.name) == 2 and len(stated := np.unique(values[values > 0])) == 1:
+            found.rate = float(stated[0])
+        elif names.is_personal(column.name) and not named_time:
+            continue
+        elif said == "other" and not names.is_counter(column.name):
+            found.signals.append(column)
+        elif column.unit in names.SECONDS:
+            found.times.append(column)
+        elif (missing := clock.counter_steps(values)) is not None:
+            # A step of 1 with no unit may be 1 ms or one sample. Only a Unix time settles it.
+            if named_time and 1e12 < np.nanmin(values) < 1e13:
+                found.times.append(column)
+            else:
+                found.counters.append(missing)
+        elif named_time or (len(columns) > 1 and (rises(values) or rises(-values))):
+            if named_time or not names.is_counter(column.name):
+                found.times.append(column)
+        elif np.isfinite(values).any():
+            found.signals.append(column)
+    return found
+
+
+def _unpacked(table: _Sorted) -> _Sorted:
+    """The table with one row per sample, if it had one per packet."""
+
+    def may_be_sample(column: Column) -> bool:
+        return (
+            column.role in ("unknown", "likely") and names.role(column.name, column.unit) != "other"
+        )
+
+    parts = [column for column in table.signals if may_be_sample(column)]
+    if not (all(part.name[-1:].isdigit() or not part.name for part in parts) and _is_packed(parts)):
+        return table
+
+    def repeated(column: Column) -> Column:
+        return replace(column, values=np.repeat(column.values, len(parts)))
+
+    lead = Column("", parts[0].unit, np.column_stack([part.values for part in parts]).ravel())
+    return _Sorted(
+        [repeated(column) for column in table.times],
+        [np.kron(missing * len(parts), np.eye(len(parts))[0]) for missing in table.counters],
+        [lead, *(repeated(column) for column in table.signals if not may_be_sample(column))],
+        table.rate,
+    )
+
+
+def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) -> Channel:
+    """``places`` are the rows' sample numbers, if any sample is skipped."""
+    values, role = column.values, column.role
+    said = role if role != "unknown" else names.role(column.name, column.unit)
+    known = np.isfinite(values)
+    if said != "other" and not alone and 50 <= known.sum() < 0.75 * len(values):
+        # Beside a faster channel, a lead has blank cells between its samples.
+        own = np.flatnonzero(known) if places is None else places[known]
+        steps = np.diff(own)
+        if 1 < (stride := int(np.gcd.reduce(steps))) <= fs / 20 or 1 < stride <= 20:
+            values, places, fs = values[known], own // stride, fs / stride
+        elif said == "ecg" and np.mean(steps > 1) > 0.3:
+            raise FileError(
+                f"column {column.name} has blank cells between its samples, at no fixed step. "
+                "Export it alone, with its own time column."
+            )
+    if said == "ecg" and role == "unknown" and not known.any():
+        role = "blank"
+    if said == "unknown" and not alone and column.unit not in names.MILLIVOLTS:
+        role = "other" if _is_status(values) else role
+    samples: Samples = values if places is None else scattered(values, places)
+    return Channel(column.name, column.unit, fs, samples, role)
+
+
+def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
+    """The signal columns, with dropouts as NaN. Clocks and counters are used up."""
+    table = _unpacked(_sort(columns))
+    if not table.signals:
+        raise FileError("it holds a time or counter column, but no signal.")
+    measured, places = _timing(table.times, table.counters, ignore_disorder=rate_given)
+    if places is not None and places[-1] + 1 == len(places):
+        places = None
+    stated = table.rate if stated is None else stated
+    fs = stated or measured or 1.0
+    channels = [_channel(c, places, fs, alone=len(table.signals) == 1) for c in table.signals]
+    if stated and measured and not rate_given and rates.differ(stated, measured):
+        # The header may give the rate of a lead that fills only some of the rows.
+        if all(rates.differ(stated, c.fs / stated * measured) for c in channels):
+            warn(f"Using the header, {stated:g} Hz, although the time column says {measured:g} Hz.")
+        else:
+            channels = [replace(c, fs=c.fs / stated * measured) for c in channels]
+    starts = (clock.unix_time(column.values[0]) for column in table.times)
+    source = "the header" if stated else "the time column" if measured else ""
+    return Contents(channels, start=next(filter(None, starts), None), rate_from=source)

@@ -1,0 +1,101 @@
+"""From the rows of a table to its columns of numbers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ecgkit._io.channels import FileError, warn
+from ecgkit._io.infer import names, table
+from ecgkit._io.text import cells, header, layout
+
+_ROWS_AT_ONCE = 200_000
+_MOST_DAMAGE = 0.05  # The share of unreadable cells in a column that may become NaN.
+_EMPTY_ROWS_IN_A_GAP = 5
+
+
+def _rows(
+    lines: list[str], body: layout.Body, width: int, notes: Counter[str]
+) -> Iterator[list[str]]:
+    """The body's rows, all ``width`` cells wide. A garbled row becomes a missing sample."""
+    usual, missing = len(body.kinds), [""] * width
+    repeated = {line for line in lines[: body.start] if re.search(r"[^\W\d]", line)}
+    empty = 0
+    for index in range(body.start, body.stop):
+        line = lines[index]
+        plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Spares most lines the slower checks.
+        if not plainly_data and layout.is_blank(line):
+            # A few empty rows are spacing. A long run of them is a table's missing values.
+            empty += bool(line.strip(" ")) or usual == 1
+            continue
+        if not plainly_data and (layout.is_comment(line) or line in repeated):
+            continue
+        if empty >= _EMPTY_ROWS_IN_A_GAP:
+            yield from [missing] * empty
+        notes["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
+        empty = 0
+        row = layout.split(line, body.delimiter)
+        if len(row) > width:
+            row = row[:width] + layout.trimmed(row[width:])
+            if all(cells.kind(cell) != "number" for cell in row[width:]):
+                row = row[:width]
+        if not usual <= len(row) <= width:
+            if line.strip() != "!":
+                notes["ragged"] += 1
+                notes["first ragged"] = notes["first ragged"] or index + 1
+            row = missing
+        yield row + missing[len(row) :]
+
+
+def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[table.Column]:
+    kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
+    parts: list[list] = [[] for _ in labels]
+    unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
+    notes: Counter[str] = Counter()
+    rows = _rows(lines, body, len(labels), notes)
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        count += len(chunk)
+        for index, column in enumerate(zip(*chunk, strict=True)):
+            if kinds[index] == "clock":
+                parts[index] += column
+            elif kinds[index] != "text":
+                values, bad = cells.numbers(column, index, marks)
+                parts[index].append(values)
+                unreadable[index] += bad
+    if notes["ragged"]:
+        problem = (
+            f"{notes['ragged']} rows, from line {notes['first ragged']} on, "
+            f"do not have {len(body.kinds)} cells"
+        )
+        if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
+            raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
+        warn(f"{problem}. They count as missing samples.")
+    columns = []
+    for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
+        if kind == "clock":
+            columns.append(table.Column("time", "s", cells.seconds(parts[index])))
+        elif kind == "number" or (kind == "missing" and label.name and not unreadable[index]):
+            if unreadable[index] > _MOST_DAMAGE * count:
+                if names.role(label.name) == "other":
+                    continue
+                raise FileError(
+                    f"{unreadable[index]} cells of column {index + 1} are not numbers. "
+                    "Take the text out, or leave those cells empty."
+                )
+            if unreadable[index]:
+                warn(
+                    f"{unreadable[index]} cells of column {index + 1} are not "
+                    "numbers. They count as missing."
+                )
+            values = np.concatenate(parts[index])
+            values[np.isinf(values)] = np.nan
+            columns.append(table.Column(label.name, label.unit, values, label.role))
+    timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
+    if 0 < notes["empty"] < count / 2 and not timed:
+        warn(
+            f"{notes['empty']} empty rows were skipped. If they are "
+            "missing samples, write NaN there."
+        )
+    return columns

@@ -1,0 +1,174 @@
+"""Delimited text, from lines to channels."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from ecgkit._io import file_types
+from ecgkit._io.channels import Contents, FileError, check_whole
+from ecgkit._io.formats import json_files
+from ecgkit._io.formats.csv import events as csv_events
+from ecgkit._io.infer import names, table, variables
+from ecgkit._io.text import cells, columns, decode, header, labs, layout
+
+_LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
+
+
+def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The lines with an Arduino monitor's arrows and labels taken out, and those labels."""
+    probe = layout.sample(lines)
+    if sum(" -> " in line for line in probe) > len(probe) / 2:
+        lines = [re.sub(r"\s*->\s*|[\t,]\s*", "\t", line) for line in lines]
+        probe = layout.sample(lines)
+    labelled = re.compile(r"(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
+    found = Counter(tuple(labelled.findall(line[:500])) for line in probe).most_common(1)
+    if not found or not found[0][0] or found[0][1] < max(0.8 * len(probe), 20):
+        return lines, []
+    own = found[0][0]
+    return [
+        labelled.sub("", line) if tuple(labelled.findall(line)) == own else line for line in lines
+    ], list(own)
+
+
+def _transposed(lines: list[str], delimiter: str) -> list[str]:
+    """Lines with a column per lead, from lines with a row per lead."""
+    rows = [layout.trimmed(layout.split(line.strip().strip("[]"), delimiter)) for line in lines]
+    is_wide = [len(row) > table.MAX_COLUMNS for row in rows]
+    wide = [row for row, flag in zip(rows, is_wide, strict=True) if flag]
+    needed = 0 if len(wide) == 1 else 300 if len(wide) <= 3 else 1000
+    if not 0 < len(wide) <= 16 or len({len(row) for row in wide}) > 1 or len(wide[0]) < needed:
+        raise FileError(
+            f"it is a table of {max(map(len, rows))} columns, such as one cut beat per row, and "
+            "not a continuous recording. Export the recording with one row per sample."
+        )
+    return lines[: is_wide.index(True)] + ["\t".join(row) + "\t" for row in zip(*wide, strict=True)]
+
+
+def _listed(lines: list[str], fs: float | None) -> Contents | None:
+    """A table whose rows each hold a list of samples in one cell, as Withings and Fitbit write."""
+    filled = [line for line in lines if not layout.is_blank(line) and not layout.is_comment(line)]
+    at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
+    heading = next((line for line in filled[:at][::-1] if re.search("[A-Za-z]{4}", line)), "")
+    delimiter, rows = next((mark for mark in "\t;," if mark in heading), ""), filled[at : at + 30]
+    # One list above a plain table is a setting.
+    if not delimiter or sum("[" in row or "{" in row for row in rows) < len(rows) / 2:
+        return None
+    keys, records = layout.split(heading, delimiter), list[dict]()
+    for line in filled[at:]:
+        # The lists may hold the delimiter unquoted, and are too long for the csv module.
+        lists = iter(_LIST.findall(line))
+        row = next(csv.reader([_LIST.sub("\x01", line)], delimiter=delimiter))
+        values = [cells.listed(next(lists)) if "\x01" in cell else cell for cell in row]
+        if "\x01" not in "".join(row):
+            raise FileError(
+                f"its data row {len(records) + 1} holds no whole list of samples. Use the "
+                "original export: a spreadsheet cuts long cells short."
+            )
+        records.append(dict(zip(map(cells.bare, keys), values, strict=False)))
+    return variables.to_contents(records, fs)
+
+
+def _as_json(lines: list[str], fs: float | None) -> Contents | None:
+    """A bare list, which only parsing tells from a table whose first cell has brackets."""
+    opens = next((line.lstrip()[:1] for line in lines if line.strip()), "") == "["
+    stored = json_files.parsed("\n".join(lines)) if opens else None
+    return None if stored is None else variables.to_contents(stored, fs)
+
+
+def _text_columns(
+    probe: list[str], body: layout.Body, labels: list[header.Label]
+) -> dict[int, set[str]]:
+    """The distinct cells of each column of text."""
+    rows = [layout.split(line, body.delimiter) for line in probe]
+    return {
+        index: {cells.bare(row[index]) for row in rows if len(row) >= len(body.kinds)}
+        - {"", labels[index].name}
+        for index, kind in enumerate(body.kinds)
+        if kind == "text"
+    }
+
+
+def _with_text_columns(
+    labels: list[header.Label], texts: dict[int, set[str]]
+) -> list[header.Label]:
+    """The labels, with the unit that a column states. Leads that take turns in it are refused."""
+    for index, found in texts.items():
+        odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
+        if odd_numbers > 10 and names.role(labels[index].name) != "other":
+            raise FileError(
+                f"its column {index + 1} has brackets or signs around its numbers. "
+                "Save it with plain numbers, and a minus in front."
+            )
+        roles = {names.role(text) for text in found}
+        keyed = re.fullmatch(r"(?i)lead|channel|sensor", labels[index].name)
+        if len(found) > 1 and (keyed or ("ecg" in roles and "unknown" not in roles)):
+            raise FileError(
+                f"its column {index + 1} shows that the rows belong to several channels. "
+                "Save it with a column for each channel."
+            )
+        if (
+            index
+            and len(found) == 1
+            and (unit := names.unit(min(found))) in names.MILLIVOLTS
+            and (unit != "V" or "unit" in labels[index].name.lower())
+        ):
+            labels[index - 1] = replace(labels[index - 1], unit=labels[index - 1].unit or unit)
+    return labels
+
+
+def _as_table(lines: list[str], fs: float | None) -> Contents:
+    lines, inline_names = _normalised(lines)
+    if not (probe := layout.sample(lines)):
+        raise FileError("it holds no samples.")
+    delimiter = layout.delimiter_of(lines, probe)
+    if len(layout.split(max(probe[-3:], key=len), delimiter)) > table.MAX_COLUMNS + 1:
+        lines, delimiter = _transposed(lines, delimiter), "\t"
+        probe = layout.sample(lines)
+    body = layout.find_body(lines, delimiter, probe)
+    width, first = len(body.kinds), layout.trimmed(layout.split(lines[body.start], delimiter))
+    if width > 1 and [cells.bare(cell) for cell in first] in (
+        [*map(str, range(width))],
+        ["", *map(str, range(width - 1))],
+    ):
+        body = replace(body, start=body.start + 1)  # pandas's default column names
+        lines = [*lines[: body.start - 1], "", *lines[body.start :]]
+    above = lines[: body.start]
+    labels, from_interval = header.labels(above, delimiter, width)
+    if inline_names and len(inline_names) <= width:
+        labels[width - len(inline_names) : width] = map(header.Label, inline_names)
+    for index, cell in enumerate(first[: len(labels)]):
+        labels[index] = replace(
+            labels[index], unit=labels[index].unit or names.unit(cells.unit_in(cell))
+        )
+    stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
+    labels = _with_text_columns(
+        labels, _text_columns(lines[body.start : body.stop][:64] + probe[-100:-10], body, labels)
+    )
+    contents = table.to_contents(columns.read(lines, body, labels), stated, fs is not None)
+    return replace(
+        contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start
+    )
+
+
+def from_lines(lines: list[str], fs: float | None) -> Contents:
+    special = (read(lines, fs) for read in (labs.labchart, labs.biopac, _as_json, _listed))
+    return next(filter(None, special), None) or _as_table(lines, fs)
+
+
+def read_text(path: Path, fs: float | None) -> Contents:
+    check_whole(path.stat().st_size, "text")
+    lines = decode.lines(path.read_bytes())
+    contents = from_lines(lines, fs)
+    if lines[0].startswith(
+        "time (s),"
+    ):  # As ecgkit writes it, with a lead that was off left blank.
+        channels = [
+            replace(c, role="unknown") if c.role == "blank" else c for c in contents.channels
+        ]
+        contents = replace(contents, channels=channels)
+    for file in file_types.files(path)[1:]:
+        events, start = csv_events.read(file)
+        contents = replace(contents, events=events, start=start)
+    return contents

@@ -1,0 +1,50 @@
+"""Excel workbooks, read like text."""
+
+import re
+import warnings
+import zipfile
+from contextlib import closing
+from pathlib import Path
+
+import openpyxl
+
+from ecgkit._io import archives
+from ecgkit._io.channels import Contents, FileError, check_whole
+from ecgkit._io.text import decode, reader
+
+_KIND = "a spreadsheet"
+
+
+def _sheets(path: Path) -> list[list[str]]:
+    sheets, size = list[list[str]](), 0
+    with (
+        warnings.catch_warnings(action="ignore"),  # About styles and extensions.
+        path.open("rb") as file,
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+    ):
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # The stored ones may be wrong.
+            sheets.append([])
+            for row in sheet.iter_rows(values_only=True):
+                texts = ("" if cell is None else re.sub(r"\s", " ", str(cell)) for cell in row)
+                sheets[-1].append("\t".join(texts) + "\t")
+                # Cells can share one long text, and a row number can skip a billion rows.
+                check_whole(size := size + 50 + len(sheets[-1][-1]), _KIND)
+    return sheets
+
+
+def read(path: Path, fs: float | None) -> Contents:
+    """The sheet with the most rows."""
+    with zipfile.ZipFile(path) as archive:
+        check_whole(sum(member.file_size for member in archive.infolist()), _KIND)
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                archives.refuse_entities(file)
+    sheets = _sheets(path)
+    filled = [sum(bool(line.strip()) for line in sheet) for sheet in sheets]
+    if sum(count > max(max(filled) / 10, 100) for count in filled) > 1:
+        raise FileError(
+            "several of its sheets hold data. Save the ECG's sheet as a file of its own."
+        )
+    longest = sheets[filled.index(max(filled))]
+    return reader.from_lines(decode.lines("\n".join(longest).encode()), fs)

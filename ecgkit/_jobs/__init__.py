@@ -1,0 +1,1 @@
+"""Cleaning files: one, a batch with its journal, or a live stream of text."""

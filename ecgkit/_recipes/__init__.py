@@ -1,0 +1,1 @@
+"""How the shipped weights are made: the denoiser, the baselines and the QT benchmark's model."""
