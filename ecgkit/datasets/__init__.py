@@ -17,10 +17,21 @@ from ecgkit.datasets import _catalog, _download, _labels, _stand_ins
 __all__ = ["PhysioNet", "StandIns"]
 
 
+def _check_database(database: str) -> None:
+    if database not in _catalog.RECORDS:
+        raise ValueError(f"database must be one of {list(_catalog.RECORDS)}, got {database!r}.")
+
+
+def _check_record(database: str, name: str) -> None:
+    if name not in _catalog.RECORDS[database]:
+        raise ValueError(f"{database} has no record {name!r}; records() lists its names.")
+
+
 class PhysioNet:
     """The databases of the study.
 
-    They are ``challenge-2017``, ``nstdb``, ``ptb-xl``, ``ptbdb``, ``qtdb``, ``svdb`` and ``vfdb``.
+    They are ``challenge-2017``, ``ecg-arrhythmia``, ``nstdb``, ``ptb-xl``, ``ptbdb``, ``qtdb``,
+    ``svdb`` and ``vfdb``.
 
     Parameters
     ----------
@@ -37,8 +48,7 @@ class PhysioNet:
 
     def records(self, database: str, split: str | None = None) -> list[str]:
         """Record names: all, or those of the ``train``, ``validation`` or ``test`` patients."""
-        if database not in _catalog.RECORDS:
-            raise ValueError(f"database must be one of {list(_catalog.RECORDS)}, got {database!r}.")
+        _check_database(database)
         names = self._names(database)
         if split is None:
             return names
@@ -49,6 +59,7 @@ class PhysioNet:
 
     def patients(self, database: str) -> dict[str, str]:
         """The patient of each record; records of one patient must stay on one side of a split."""
+        _check_database(database)
         if database == "ptb-xl" and not self.synthetic:
             self._require(database, ["ptbxl_database.csv"])
             table = pd.read_csv(self.root / database / "ptbxl_database.csv", index_col="ecg_id")
@@ -58,6 +69,7 @@ class PhysioNet:
 
     def load(self, database: str, name: str, *, fs: float | None = None) -> Recording:
         """One record in mV, at its own rate or resampled to ``fs`` Hz."""
+        _check_database(database)
         recording = self._read(database, name)
         self._used[database].add(name)
         if fs is None or fs == recording.fs:
@@ -79,6 +91,7 @@ class PhysioNet:
         """``count`` windows x ``length`` samples of one lead, none overlapping, and their records.
 
         Each record gives an equal share, in random order. Stand-ins give as many as they hold.
+        A record in which the lead is flat (a disconnected electrode) is skipped.
         """
         rng = np.random.default_rng(seed)
         found = []
@@ -87,7 +100,10 @@ class PhysioNet:
             leads = [label.lower() for label in recording.leads]
             if lead.lower() not in leads:
                 raise ValueError(f"lead must be one of {recording.leads}, got {lead!r}.")
-            signal = resample(recording.signal[:, leads.index(lead.lower())], recording.fs, fs)
+            signal = recording.signal[:, leads.index(lead.lower())]
+            if np.ptp(signal) == 0:
+                continue
+            signal = resample(signal, recording.fs, fs)
             cut = rng.permutation(signal[: len(signal) // length * length].reshape(-1, length))
             found += [(turn, name, window) for turn, window in enumerate(cut)]
         if len(found) < count and not self.synthetic:
@@ -107,18 +123,19 @@ class PhysioNet:
         return annotation.sample, np.array(annotation.symbol)
 
     def labels(self, database: str, name: str) -> pd.DataFrame:
-        """The reference labels of a ``qtdb``, ``svdb`` or ``vfdb`` record, a row each.
+        """The reference labels of an ``ecg-arrhythmia``, ``qtdb``, ``svdb`` or ``vfdb`` record.
 
         ``start`` and ``stop`` are in seconds. A beat's ``label`` is its symbol, such as ``N`` or
         ``V``, and it stops where it starts. A rhythm's is like ``(VF``. ``noise 0`` and
         ``noise 1`` are the stretches in which that lead was marked as noisy.
+
+        In ``ecg-arrhythmia`` each row is a diagnosis of the whole record, and its ``label`` is a
+        SNOMED CT code, such as ``"164889003"`` (atrial fibrillation) or ``"164890007"`` (atrial
+        flutter).
         """
-        if database not in ("qtdb", "svdb", "vfdb"):
-            raise ValueError(f"database must be qtdb, svdb or vfdb, got {database!r}.")
-        if name in _catalog.QT_UNLABELLED:
-            return _labels.table([])
-        path = str(self.root / database / name)
-        return _labels.of(self._annotation(database, name, "atr"), wfdb.rdheader(path))
+        if database not in _catalog.LABELLED:
+            raise ValueError(f"database must be one of {_catalog.LABELLED}, got {database!r}.")
+        return self._read_labels(database, name)
 
     def rhythms(self, *, final: bool = True) -> pd.Series:
         """CinC 2017 labels by record: N, A (fibrillation), O (other) or ~ (noisy).
@@ -148,13 +165,23 @@ class PhysioNet:
         return list(_catalog.RECORDS[database])
 
     def _read(self, database: str, name: str) -> Recording:
-        if name not in _catalog.RECORDS.get(database, ()):
-            raise ValueError(f"{database} has no record {name!r}; records() lists its names.")
+        _check_record(database, name)
         self._require(database, _catalog.record_files(database, name))
-        path = self.root / database / (_catalog.folder(database) + name)
+        path = self.root / database / _catalog.record_path(database, name)
         # PTB's last three channels, the Frank leads, are in a file that we don't fetch.
         record = wfdb.rdrecord(str(path), channels=list(range(12)) if database == "ptbdb" else None)
         return Recording(record.p_signal, record.fs, record.sig_name, ["mV"] * record.n_sig)
+
+    def _read_labels(self, database: str, name: str) -> pd.DataFrame:
+        _check_record(database, name)
+        if name in _catalog.QT_UNLABELLED:
+            return _labels.table([])
+        path = _catalog.record_path(database, name)
+        self._require(database, [f"{path}.hea"])
+        header = wfdb.rdheader(str(self.root / database / path))
+        if database == "ecg-arrhythmia":
+            return _labels.diagnoses(header)
+        return _labels.of(self._annotation(database, name, "atr"), header)
 
     def _require(self, database: str, files: Iterable[str]) -> None:
         _download.fetch(self.root, database, files)
@@ -171,9 +198,6 @@ class StandIns(PhysioNet):
     def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
         return _stand_ins.marks(name, annotator)
 
-    def labels(self, database: str, name: str) -> pd.DataFrame:
-        return _labels.table(_stand_ins.labels(database, name))
-
     def rhythms(self, *, final: bool = True) -> pd.Series:
         names = self._names("challenge-2017")
         return pd.Series([_stand_ins.rhythm(name) for name in names], index=names, name="rhythm")
@@ -183,3 +207,6 @@ class StandIns(PhysioNet):
 
     def _read(self, database: str, name: str) -> Recording:
         return _stand_ins.record(database, name)
+
+    def _read_labels(self, database: str, name: str) -> pd.DataFrame:
+        return _labels.table(_stand_ins.labels(database, name))

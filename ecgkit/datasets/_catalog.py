@@ -4,6 +4,7 @@ import hashlib
 
 VERSIONS = {
     "challenge-2017": "1.0.0",
+    "ecg-arrhythmia": "1.0.0",
     "nstdb": "1.0.0",
     "ptb-xl": "1.0.1",
     "ptbdb": "1.0.0",
@@ -40,8 +41,15 @@ _VFDB = {
     "test": "421 422 423 609 614".split(),
 }
 
+# The first 900 records of ecg-arrhythmia are numbered from 1 to 947, without these numbers.
+_ARRHYTHMIA_GAPS = """
+3 28 35 98 135 136 149 214 246 275 416 418 419 443 460 489 505 539 542 551 555 584 593 604 622
+632 650 658 676 678 710 715 730 733 789 802 826 836 855 862 869 874 889 892 908 920 923
+""".split()
+
 RECORDS = {
     "challenge-2017": [f"A{number:05d}" for number in range(1, 8529)],
+    "ecg-arrhythmia": [f"JS{n:05d}" for n in range(1, 948) if str(n) not in _ARRHYTHMIA_GAPS],
     "nstdb": ["bw", "em", "ma"],
     "ptb-xl": [f"{number:05d}_hr" for number in range(1, 501)],
     "ptbdb": [f"patient{name}" for name in _PTBDB.split()],
@@ -78,18 +86,24 @@ SAME_PATIENT = {
     "430": "428",
 }
 
+# The databases whose records have beat, rhythm or diagnosis labels.
+LABELLED = ("ecg-arrhythmia", "qtdb", "svdb", "vfdb")
+
 SPLITS = ("train", "validation", "test")
 
 
-def folder(database: str) -> str:
-    """The folder of a database's records, below the database's own."""
-    return {"challenge-2017": "training2017/", "ptb-xl": "records500/00000/"}.get(database, "")
+def record_path(database: str, name: str) -> str:
+    """The path of a record, without an extension, relative to its database's folder."""
+    if database == "ecg-arrhythmia":  # Each folder holds 100 records, starting with 010.
+        return f"WFDBRecords/01/{10 + RECORDS[database].index(name) // 100:03d}/{name}"
+    folders = {"challenge-2017": "training2017/", "ptb-xl": "records500/00000/"}
+    return folders.get(database, "") + name
 
 
 def record_files(database: str, name: str) -> list[str]:
     """The header and signal file of a record, relative to its database's folder."""
-    signal = ".mat" if database == "challenge-2017" else ".dat"
-    return [folder(database) + name + extension for extension in (".hea", signal)]
+    signal = ".mat" if database in ("challenge-2017", "ecg-arrhythmia") else ".dat"
+    return [record_path(database, name) + extension for extension in (".hea", signal)]
 
 
 def split_of(database: str, patient: str) -> str:

@@ -16,6 +16,13 @@ def table(rows: Iterable[tuple[float, float, str]]) -> pd.DataFrame:
     return frame.astype({"start": float, "stop": float})
 
 
+def diagnoses(header: wfdb.Record) -> pd.DataFrame:
+    """One row for each SNOMED CT code in the header's ``Dx`` comment, spanning the record."""
+    lines = [line.removeprefix("Dx:") for line in header.comments if line.startswith("Dx:")]
+    codes = {code for line in lines for code in line.replace(",", " ").split()}
+    return table((0, header.sig_len / header.fs, code) for code in codes)
+
+
 def of(annotation: wfdb.Annotation, header: wfdb.Record) -> pd.DataFrame:
     times, symbols = annotation.sample / header.fs, np.array(annotation.symbol)
 

@@ -15,12 +15,27 @@ _TWELVE = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", 
 # Rate, seconds and leads.
 _SHAPES = {
     "challenge-2017": (300, 30, ["ECG"]),
+    "ecg-arrhythmia": (500, 10, "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()),
     "ptb-xl": (500, 10, _TWELVE),
     "ptbdb": (1000, 30, _TWELVE),
     "qtdb": (250, 60, ["ECG1", "ECG2"]),
     "svdb": (128, 60, ["ECG1", "ECG2"]),
     "vfdb": (250, 60, ["ECG1", "ECG2"]),
 }
+# Each split gets a record in sinus rhythm (N) and one in atrial fibrillation (A).
+_ARRHYTHMIA_RHYTHMS = {
+    "JS00001": "N",
+    "JS00002": "A",
+    "JS00004": "N",
+    "JS00006": "A",
+    "JS00007": "O",
+    "JS00008": "N",
+    "JS00009": "N",
+    "JS00015": "A",
+}
+_FLAT_LEAD_RECORD = "JS00009"  # The real database has a record with a flat V6 too.
+# SNOMED CT codes: sinus rhythm, atrial fibrillation and sinus tachycardia.
+_DIAGNOSES = {"N": "426783006", "A": "164889003", "O": "427084000"}
 _WAVE_MARKS = (
     {"(": -0.24, "p": -0.16, ")": -0.1},
     {"(": -0.06, "N": 0, ")": 0.06},
@@ -35,6 +50,8 @@ def names(database: str) -> list[str]:
         return ["800", "802", "806"]
     if database == "vfdb":
         return ["418", "420", "421"]
+    if database == "ecg-arrhythmia":
+        return list(_ARRHYTHMIA_RHYTHMS)
     return _catalog.RECORDS[database][: {"challenge-2017": 120, "ptb-xl": 4}.get(database, 9)]
 
 
@@ -66,7 +83,7 @@ def record(database: str, name: str) -> Recording:
     if database == "nstdb":
         return _noise_record(name, rng)
     fs, seconds, leads = _SHAPES[database]
-    kind = rhythm(name) if database == "challenge-2017" else "N"
+    kind = rhythm(name) if database == "challenge-2017" else _ARRHYTHMIA_RHYTHMS.get(name, "N")
     heart_rate = rng.uniform(58, 80) + (30 if kind == "O" else 0)
     signals = []
     for _ in leads:
@@ -88,6 +105,8 @@ def record(database: str, name: str) -> Recording:
             signals[-1][30 * fs :] = 0.4 * np.sin(2 * np.pi * 5 * late + 3 * np.sin(2.3 * late))
         elif database == "svdb":
             signals[-1][30 * fs :] += noise.motion(len(late), fs, rate=2, seed=rng)
+    if name == _FLAT_LEAD_RECORD:
+        signals[-1][:] = 0
     return Recording(np.column_stack(signals), fs, leads, ["mV"] * len(leads))
 
 
@@ -104,6 +123,8 @@ def marks(name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
 
 def labels(database: str, name: str) -> list[tuple[float, float, str]]:
     """Beats as in :func:`marks`. The second half of a record is fibrillation, or noisy."""
+    if database == "ecg-arrhythmia":
+        return [(0, 10, _DIAGNOSES[_ARRHYTHMIA_RHYTHMS.get(name, "N")])]
     if database == "vfdb":
         return [(0, 30, "(N"), (30, 60, "(VF")]
     recording = record(database, name)

@@ -129,10 +129,63 @@ def test_the_challenge_comes_as_one_archive(server, capsys):
     assert "Unpacking" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "path", ["010/JS00001", "010/JS00104", "011/JS00105", "015/JS00518", "018/JS00947"]
+)
+@pytest.mark.parametrize("comment", ["#Dx: 164889003,59118001", "# Dx: 59118001, 164889003\r"])
+def test_arrhythmia_records_and_diagnoses_are_downloaded_from_their_folder(server, path, comment):
+    name, url = path[4:], f"/ecg-arrhythmia/1.0.0/WFDBRecords/01/{path}"
+    text = f"{name} 1 500 1000\n{name}.mat 16+24 1000/mV 16 0 0 0 0 I\n#Age: 85\n{comment}\n"
+    server.files |= {f"{url}.hea": text.encode(), f"{url}.mat": bytes(24) + SIGNAL}
+    data = PhysioNet()
+    labels = data.labels("ecg-arrhythmia", name)
+    assert labels.values.tolist() == [[0, 2, "164889003"], [0, 2, "59118001"]]
+    assert f"{url}.mat" not in server.requests
+    signal = data.load("ecg-arrhythmia", name).signal[:, 0]
+    np.testing.assert_allclose(signal, np.arange(-500, 500) / 1000)
+
+
+def test_a_gap_in_the_record_numbers_is_not_requested(server):
+    for read in (PhysioNet().load, PhysioNet().labels):
+        with pytest.raises(ValueError, match="has no record 'JS00003'"):
+            read("ecg-arrhythmia", "JS00003")
+    assert not server.requests
+
+
+@pytest.mark.parametrize("data", [PhysioNet, StandIns])
+def test_an_unsupported_database_is_reported_as_such(data):
+    data = data()
+    for method, arguments in [
+        (data.load, ["100"]),
+        (data.labels, ["100"]),
+        (data.records, []),
+        (data.patients, []),
+    ]:
+        with pytest.raises(ValueError, match=r"database must be one of .*svdb.* got 'incartdb'"):
+            method("incartdb", *arguments)
+
+
+@pytest.mark.parametrize("split", _catalog.SPLITS)
+def test_every_split_of_the_synthetic_arrhythmia_database_has_fibrillation(split):
+    data = StandIns()
+    names = data.records("ecg-arrhythmia", split)
+    assert {"164889003", "426783006"} <= {data.labels("ecg-arrhythmia", n).label[0] for n in names}
+    assert data.load("ecg-arrhythmia", names[0]).signal.shape == (5000, 12)
+
+
+def test_windows_skip_a_flat_lead():
+    data, request = StandIns(), {"fs": 100, "length": 1000, "count": 99, "seed": 0}
+    every, _ = data.windows("ecg-arrhythmia", "train", lead="ii", **request)
+    windows, _ = data.windows("ecg-arrhythmia", "train", lead="v6", **request)
+    assert len(windows) == len(every) - 1
+    assert np.ptp(windows, axis=1).all()
+
+
 def test_record_lists_have_the_published_counts():
     counts = {name: len(set(records)) for name, records in _catalog.RECORDS.items()}
     assert counts == {
         "challenge-2017": 8528,
+        "ecg-arrhythmia": 900,
         "nstdb": 3,
         "ptb-xl": 500,
         "ptbdb": 45,
@@ -142,7 +195,9 @@ def test_record_lists_have_the_published_counts():
     }
 
 
-@pytest.mark.parametrize("database", ["challenge-2017", "ptbdb", "qtdb", "svdb", "vfdb"])
+@pytest.mark.parametrize(
+    "database", ["challenge-2017", "ecg-arrhythmia", "ptbdb", "qtdb", "svdb", "vfdb"]
+)
 def test_no_patient_is_on_two_sides(database):
     data = PhysioNet()
     patients = data.patients(database)
