@@ -11,9 +11,9 @@ ANGLES = (-60.0, -15.0, 0.0, 15.0, 90.0)
 AMPLITUDES = (1.2, -5.0, 30.0, -7.5, 0.75)
 WIDTHS = (0.25, 0.1, 0.1, 0.1, 0.4)
 
-_TABLE_SIZE = 8192  # Steps per beat at which the waves' pull is tabulated.
-_RR_RATE = 4  # Hz
-_WARM_UP = 6  # Seconds for z to forget its start; its time constant is 1 s.
+_TABLE_SIZE = 8192  # Points per beat at which the forcing term of z is tabulated.
+_RR_RATE = 4  # The sampling rate of the RR-interval series, in Hz.
+_WARM_UP = 6  # Seconds discarded while z's initial transient decays (time constant: 1 s).
 
 
 def beat_times(
@@ -25,13 +25,13 @@ def beat_times(
     lf_hf: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """R-peak times from 0 to past ``duration``, with a two-peaked RR spectrum."""
+    """R-peak times from 0 to beyond ``duration`` s, with a bimodal RR-interval spectrum."""
     # At least 256 s, so that peaks 0.01 Hz wide are resolved.
     count = _RR_RATE * max(256, int(duration) + 1)
     hertz = np.fft.rfftfreq(count, 1 / _RR_RATE)
     power = sum(
-        share / width * np.exp(-0.5 * ((hertz - peak) / width) ** 2)
-        for share, peak, width in zip((lf_hf, 1), rr_peaks, rr_widths, strict=True)
+        weight / width * np.exp(-0.5 * ((hertz - peak) / width) ** 2)
+        for weight, peak, width in zip((lf_hf, 1), rr_peaks, rr_widths, strict=True)
     )
     series = np.fft.irfft(np.sqrt(power) * np.exp(2j * np.pi * rng.random(len(hertz))), count)
     mean = 60 / heart_rate
@@ -59,22 +59,23 @@ def trajectory(
     widths: np.ndarray,
     baseline: np.ndarray,
 ) -> np.ndarray:
-    """z at evenly spaced ``times``, from z = 0, for the resting level ``baseline`` (z0).
+    """The model's ECG coordinate z at evenly spaced ``times``, starting from z = 0.
 
-    On the limit cycle the angle grows linearly within each beat, and z' = pull - z is a linear
-    filter of the pull, so no step-by-step integration is needed.
+    ``baseline`` is the paper's z0. On the limit cycle the angle grows linearly within each beat, so
+    the forcing term is known in advance. Then z' = forcing - z is a linear filter, and needs no
+    numerical ODE solver.
     """
     grid = np.linspace(0, 2 * np.pi, _TABLE_SIZE + 1)
     offset = (grid[:, None] - angles + np.pi) % (2 * np.pi) - np.pi
     table = -(amplitudes * offset * np.exp(-0.5 * (offset / widths) ** 2)).sum(axis=1)
     position = np.interp(times, beats, np.arange(len(beats))) % 1 * _TABLE_SIZE
     cell = position.astype(int)
-    pull = table[cell] + (position - cell) * np.diff(table)[cell] + baseline
-    # Exact for a pull that is linear between samples.
+    forcing = table[cell] + (position - cell) * np.diff(table)[cell] + baseline
+    # This recursion is exact if the forcing term is linear between samples.
     step = times[1] - times[0]
     decay = np.exp(-step)
-    now = 1 + np.expm1(-step) / step
-    return lfilter([now, 1 - decay - now], [1, -decay], pull, zi=[-now * pull[0]])[0]
+    gain = 1 + np.expm1(-step) / step
+    return lfilter([gain, 1 - decay - gain], [1, -decay], forcing, zi=[-gain * forcing[0]])[0]
 
 
 def synthesize(
@@ -107,9 +108,10 @@ def synthesize(
     lf_hf, rr_peaks, rr_widths
         The RR spectrum: the power ratio of its two peaks, and their centres and widths in Hz.
     angles, amplitudes, widths
-        Of P, Q, R, S and T at 60 beats per minute: degrees, model units and radians.
+        The position (degrees), amplitude (model units) and width (radians) of the P, Q, R, S and
+        T waves at 60 beats per minute.
     respiration
-        Amplitude, in model units, of the baseline's swing at ``rr_peaks[1]`` Hz.
+        Amplitude, in model units, of the baseline wander at ``rr_peaks[1]`` Hz.
     noise
         Amplitude of added uniform noise, in mV.
     seed
@@ -135,13 +137,13 @@ def synthesize(
         raise ValueError(f"widths must all be above zero, got {widths!r}.")
     count = round(duration * fs)
     if count < 2:
-        raise ValueError(f"duration {duration} s at {fs} Hz is under two samples: lengthen it.")
+        raise ValueError(f"duration {duration} s at {fs} Hz is under two samples. Increase it.")
 
     rng = np.random.default_rng(seed)
     oversampling = int(np.ceil(500 / fs))
-    lead_in = _WARM_UP + 120 / heart_rate
+    margin = _WARM_UP + 120 / heart_rate
     beats = beat_times(
-        duration + 3 * lead_in, heart_rate, heart_rate_sd, rr_peaks, rr_widths, lf_hf, rng
+        duration + 3 * margin, heart_rate, heart_rate_sd, rr_peaks, rr_widths, lf_hf, rng
     )
     first = np.searchsorted(beats, _WARM_UP)
     skipped = round(beats[first : first + 2].mean() * fs * oversampling)

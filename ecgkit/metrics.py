@@ -1,7 +1,7 @@
-"""Scores of an estimate against the clean signal.
+"""Metrics that compare an estimate with the clean signal. A new one of that kind belongs here.
 
-Time runs along axis 0. A 1-D pair gives one number; samples x windows gives one per window.
-A batch held as windows x samples is scored with ``axis=1``. Shapes must match exactly.
+Time runs along axis 0. Two 1-D signals give one number, and arrays of samples x windows give one
+number per window. For windows x samples, pass ``axis=1``. The two shapes must match exactly.
 """
 
 import numpy as np
@@ -34,9 +34,9 @@ def rmse(clean: ArrayLike, estimate: ArrayLike, *, axis: int = 0) -> np.ndarray:
 
 
 def snr(clean: ArrayLike, estimate: ArrayLike, *, axis: int = 0) -> np.ndarray:
-    """Variance of the clean signal over variance of the error, in dB.
+    """Signal-to-noise ratio in dB: the clean signal's variance divided by the error's.
 
-    A constant offset is no error here, and a perfect estimate scores infinity.
+    A constant offset does not count as error, and a perfect estimate scores infinity.
 
     >>> round(float(snr([1, -1, 1, -1], [1.1, -1.1, 1.1, -1.1])))
     20
@@ -49,7 +49,7 @@ def snr(clean: ArrayLike, estimate: ArrayLike, *, axis: int = 0) -> np.ndarray:
 def snr_gain(
     clean: ArrayLike, noisy: ArrayLike, estimate: ArrayLike, *, axis: int = 0
 ) -> np.ndarray:
-    """The estimate's SNR less the noisy input's, in dB."""
+    """SNR improvement in dB: the SNR of the estimate minus the SNR of the noisy input."""
     _pair(clean, noisy, "noisy")
     with np.errstate(invalid="ignore"):
         return snr(clean, estimate, axis=axis) - snr(clean, noisy, axis=axis)
@@ -58,9 +58,9 @@ def snr_gain(
 def pearson(clean: ArrayLike, estimate: ArrayLike, *, axis: int = 0) -> np.ndarray:
     """Pearson correlation; NaN where either signal is constant."""
     first, second = (x - x.mean(axis=axis, keepdims=True) for x in _pair(clean, estimate))
-    spread = np.sqrt((first**2).sum(axis=axis) * (second**2).sum(axis=axis))
+    norms = np.sqrt((first**2).sum(axis=axis) * (second**2).sum(axis=axis))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.clip((first * second).sum(axis=axis) / spread, -1, 1)
+        return np.clip((first * second).sum(axis=axis) / norms, -1, 1)
 
 
 def prd(clean: ArrayLike, estimate: ArrayLike, *, axis: int = 0) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Noise to add to an ECG.
+"""Simulated and recorded noise to add to an ECG.
 
 Each generator takes ``(samples, fs)`` and returns one channel. ``amplitude`` is in the ECG's
 unit. To set a level by SNR instead, pass any noise, or a :func:`mix` of several, to :func:`add`.
@@ -27,12 +27,12 @@ def _times(samples: int, fs: float) -> np.ndarray:
     return np.arange(samples) / number("fs", fs)
 
 
-def _to_peak(noise: np.ndarray, amplitude: float) -> np.ndarray:
+def _scale_to_peak(noise: np.ndarray, amplitude: float) -> np.ndarray:
     return noise * (number("amplitude", amplitude, zero_allowed=True) / np.abs(noise).max())
 
 
 def _event_starts(times: np.ndarray, rate: float, rng: np.random.Generator) -> np.ndarray:
-    """Poisson events, but at least one: asking for noise never gives silence."""
+    """Start samples of Poisson events. There is always one, so the noise is never all zeros."""
     count = max(1, rng.poisson(number("rate", rate) * times[-1]))
     return rng.integers(1, len(times), count)
 
@@ -66,15 +66,15 @@ def mains(
     phase: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
-    """Power-line hum: a sine of ``phase`` radians (default: random).
+    """Powerline interference: a sine with a ``phase`` in radians (default: random).
 
-    ``harmonics`` are the amplitudes at 2, 3, ... times ``frequency``, relative to the first.
-    Tones above ``fs / 2`` alias, as they do in a recorder with no filter.
+    ``harmonics`` are the amplitudes at 2, 3, ... times ``frequency``, relative to the fundamental.
+    Components above ``fs / 2`` alias, as they do in a recorder without an anti-aliasing filter.
     """
     if phase is None:
         phase = np.random.default_rng(seed).uniform(0, 2 * np.pi)
     angle = 2 * np.pi * number("frequency", frequency, zero_allowed=True) * _times(samples, fs)
-    tones = [size * np.sin(k * (angle + phase)) for k, size in enumerate((1, *harmonics), 1)]
+    tones = [ratio * np.sin(k * (angle + phase)) for k, ratio in enumerate((1, *harmonics), 1)]
     return number("amplitude", amplitude, zero_allowed=True) * np.sum(tones, axis=0)
 
 
@@ -87,12 +87,12 @@ def wander(
     phase: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
-    """Baseline wander from breathing: a slow sine of ``phase`` radians (default: random)."""
+    """Baseline wander from breathing: a slow sine with a ``phase`` in radians (default: random)."""
     return mains(samples, fs, amplitude=amplitude, frequency=frequency, phase=phase, seed=seed)
 
 
 def muscle(samples: int, fs: float, *, amplitude: float = 1.0, seed: Seed = None) -> np.ndarray:
-    """Muscle noise of SD ``amplitude``: mostly 20-150 Hz, swelling and fading within a second."""
+    """Muscle (EMG) noise with SD ``amplitude``: mostly 20-150 Hz, with a fluctuating envelope."""
     times = _times(samples, fs)
     rng = np.random.default_rng(seed)
     hertz = np.fft.rfftfreq(samples, 1 / fs)
@@ -106,26 +106,26 @@ def muscle(samples: int, fs: float, *, amplitude: float = 1.0, seed: Seed = None
 def motion(
     samples: int, fs: float, *, amplitude: float = 1.0, rate: float = 0.5, seed: Seed = None
 ) -> np.ndarray:
-    """Motion artefacts: bumps of 100-500 ms, ``rate`` per second, peaking at ``amplitude``."""
+    """Motion artefacts: pulses of 100-500 ms, ``rate`` per second, peaking at ``amplitude``."""
     rng = np.random.default_rng(seed)
     noise = np.zeros(len(times := _times(samples, fs)))
     for centre in _event_starts(times, rate, rng):
         half = max(1, round(rng.uniform(0.05, 0.25) * fs))
         span = np.arange(max(centre - half, 0), min(centre + half + 1, samples))
         noise[span] += rng.normal() * (1 + np.cos(np.pi * (span - centre) / half))
-    return _to_peak(noise, amplitude)
+    return _scale_to_peak(noise, amplitude)
 
 
 def contact(
     samples: int, fs: float, *, amplitude: float = 1.0, rate: float = 0.2, seed: Seed = None
 ) -> np.ndarray:
-    """Electrode contact noise: steps that decay, ``rate`` per second, peaking at ``amplitude``."""
+    """Electrode contact noise: decaying steps, ``rate`` per second, peaking at ``amplitude``."""
     rng = np.random.default_rng(seed)
     noise = np.zeros(len(times := _times(samples, fs)))
     for start in _event_starts(times, rate, rng):
         tail = times[: min(samples - start, max(1, round(15 * fs)))]
         noise[start : start + len(tail)] += rng.normal() * np.exp(-tail / rng.uniform(0.3, 1.0))
-    return _to_peak(noise, amplitude)
+    return _scale_to_peak(noise, amplitude)
 
 
 def recorded(
@@ -137,10 +137,11 @@ def recorded(
     amplitude: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
-    """A random stretch of a random channel of recorded noise, at ``fs`` and less its mean.
+    """A random segment of one channel of recorded noise, resampled to ``fs``, with zero mean.
 
-    ``source`` is samples (x channels), such as ``PhysioNet().noise("em", "test")`` at 360 Hz.
-    ``amplitude`` sets the SD; by default the noise keeps its recorded size.
+    ``source`` is samples (x channels) at ``source_fs`` Hz, such as
+    ``PhysioNet().noise("em", "test")`` at 360 Hz. The channel is chosen at random. ``amplitude``
+    sets the standard deviation; by default the noise keeps its recorded amplitude.
     """
     _times(samples, fs)
     source = np.asarray(source, dtype=float)
@@ -149,7 +150,7 @@ def recorded(
     if needed > len(source):
         raise ValueError(
             f"{samples / fs:g} s of noise were asked for, but source holds only "
-            f"{len(source) / source_fs:g} s. Ask for less, or join several draws."
+            f"{len(source) / source_fs:g} s. Ask for less, or concatenate several calls."
         )
     rng = np.random.default_rng(seed)
     start = rng.integers(len(source) - needed + 1)
@@ -160,14 +161,14 @@ def recorded(
 
 def _unit_variance(noise: ArrayLike) -> np.ndarray:
     noise = np.asarray(noise, dtype=float)
-    spread = noise.std(axis=0)
-    if not np.all(spread > 0):
-        raise ValueError("noise is constant or holds NaN, so it cannot be scaled. Draw another.")
-    return noise / spread
+    sd = noise.std(axis=0)
+    if not np.all(sd > 0):
+        raise ValueError("noise is constant or holds NaN, so it cannot be scaled. Use other noise.")
+    return noise / sd
 
 
 def mix(*noises: ArrayLike, powers: Sequence[float] | None = None) -> np.ndarray:
-    """The sum of noises, each first scaled to its variance in ``powers`` (default: all 1)."""
+    """The sum of several noises, each scaled to its variance in ``powers`` (default: all 1)."""
     shapes = [np.shape(noise) for noise in noises]
     if len(set(shapes)) != 1:
         raise ValueError(f"mix needs one or more noises of one shape, got {shapes}.")
@@ -179,7 +180,7 @@ def mix(*noises: ArrayLike, powers: Sequence[float] | None = None) -> np.ndarray
 
 
 def add(clean: ArrayLike, noise: ArrayLike, *, snr: float | None = None) -> np.ndarray:
-    """``clean`` plus ``noise``: as it is, or scaled so that each column has exactly ``snr`` dB."""
+    """``clean`` plus ``noise``. If ``snr`` is given, each column gets exactly that SNR in dB."""
     clean, noise = np.asarray(clean, dtype=float), np.asarray(noise, dtype=float)
     if clean.shape != noise.shape:
         raise ValueError(f"clean has shape {clean.shape} but noise has {noise.shape}: match them.")

@@ -42,7 +42,7 @@ def test_wavelet_removes_white_noise(ecg, noisy):
     assert metrics.snr_gain(ecg, noisy, filters.wavelet(noisy)) > 6
 
 
-def test_filters_name_the_limit():
+def test_errors_name_the_violated_limit():
     with pytest.raises(ValueError, match="below fs / 2 = 25"):
         filters.butterworth(TIME, 50)
     with pytest.raises(ValueError, match="NaN"):

@@ -1,4 +1,4 @@
-"""The noises, against closed forms."""
+"""The noise generators, compared with closed forms."""
 
 import numpy as np
 import pytest
@@ -37,8 +37,8 @@ def test_white_noise_power(distribution, power):
 
 
 def test_mains_harmonics_and_mix_powers():
-    hum = noise.mains(len(TIME), FS, amplitude=2, harmonics=(0, 0.25), phase=0)
-    np.testing.assert_allclose(hum, 2 * tone(50) + 0.5 * tone(150), atol=1e-9)
+    interference = noise.mains(len(TIME), FS, amplitude=2, harmonics=(0, 0.25), phase=0)
+    np.testing.assert_allclose(interference, 2 * tone(50) + 0.5 * tone(150), atol=1e-9)
     np.testing.assert_allclose(
         noise.mix(9 * tone(1), tone(7), powers=(2, 8)), 2 * tone(1) + 4 * tone(7), atol=1e-9
     )

@@ -1,4 +1,4 @@
-"""Import layers, and the package as users install it."""
+"""The layering of imports, and the package as users install it."""
 
 import ast
 import graphlib
@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "ecgkit"
-LAYERS = [  # From the top. Each may import its own layer, and those below.
+LAYERS = [  # From top to bottom. A module may import from its own layer and those below.
     {"_recipes"},
     {"_cli", "__main__"},
     {"results"},
@@ -27,8 +27,8 @@ LAYERS = [  # From the top. Each may import its own layer, and those below.
 ]
 # The released CommonTest.train and QTBenchmark.train are thin calls into the recipes.
 UPWARD = {
-    ("ecgkit.evaluation._common", "ecgkit._recipes.baselines"),
-    ("ecgkit.evaluation._qt_benchmark", "ecgkit._recipes.qt_model"),
+    ("ecgkit.evaluation._benchmarks.common", "ecgkit._recipes.baselines"),
+    ("ecgkit.evaluation._benchmarks.qt", "ecgkit._recipes.qt_model"),
 }
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 STUDY_SIDE = {"_recipes", "evaluation", "results", "datasets", "training", "models", "plots"}
@@ -49,7 +49,7 @@ STUDY_LIBRARIES = {
 
 
 def imports_of(module):
-    """The modules that it imports anywhere, even inside a function."""
+    """The modules that this module imports, including imports inside functions."""
     found = set()
     for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
         if isinstance(node, ast.Import):
@@ -61,37 +61,39 @@ def imports_of(module):
     return found
 
 
-def entry(module):
+def top_level(module):
     return module.split(".")[1]
 
 
-# The package's own front file loads its names lazily, and so stands outside the order.
+# ecgkit/__init__.py loads its public names lazily, so it belongs to no layer.
 IMPORTS = {module: imports_of(module) - {"ecgkit"} for module in MODULES if module != "ecgkit"}
-OWN = {(module, each) for module in IMPORTS for each in IMPORTS[module] & MODULES.keys()} - UPWARD
+INTERNAL = {
+    (module, each) for module in IMPORTS for each in IMPORTS[module] & MODULES.keys()
+} - UPWARD
 
 
-def test_every_entry_at_the_top_has_a_layer():
-    entries = {entry(module) for module in IMPORTS}
+def test_every_top_level_module_has_a_layer():
+    entries = {top_level(module) for module in IMPORTS}
     assert entries == DEPTH.keys()
 
 
 def test_imports_point_downward():
-    assert OWN
-    assert not [pair for pair in OWN if DEPTH[entry(pair[0])] > DEPTH[entry(pair[1])]]
+    assert INTERNAL
+    assert not [pair for pair in INTERNAL if DEPTH[top_level(pair[0])] > DEPTH[top_level(pair[1])]]
 
 
-@pytest.mark.parametrize("node", [str, entry], ids=["modules", "packages"])
-def test_there_is_no_import_circle(node):
+@pytest.mark.parametrize("node", [str, top_level], ids=["modules", "packages"])
+def test_there_is_no_import_cycle(node):
     graph = graphlib.TopologicalSorter()
-    for module, imported in OWN:
+    for module, imported in INTERNAL:
         if node(module) != node(imported):
             graph.add(node(module), node(imported))
-    graph.prepare()  # Raises CycleError, which names the circle.
+    graph.prepare()  # Raises CycleError, which names the cycle.
 
 
-def test_the_user_side_imports_nothing_of_the_study():
-    users = {module for module in IMPORTS if entry(module) not in STUDY_SIDE}
-    assert not [pair for pair in OWN if pair[0] in users and pair[1] not in users]
+def test_the_denoiser_imports_no_study_code_or_library():
+    users = {module for module in IMPORTS if top_level(module) not in STUDY_SIDE}
+    assert not [pair for pair in INTERNAL if pair[0] in users and pair[1] not in users]
     assert not {name.split(".")[0] for each in users for name in IMPORTS[each]} & STUDY_LIBRARIES
 
 

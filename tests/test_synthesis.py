@@ -26,11 +26,11 @@ def test_synthesis_solves_mcsharrys_equations(heart_rate):
         alpha = 1 - np.hypot(x, y)
         omega = 2 * np.pi / np.diff(beats)[np.searchsorted(beats, t, "right") - 1]
         offset = np.angle(np.exp(1j * (np.arctan2(y, x) - angles)))
-        pull = -np.sum(a * offset * np.exp(-(offset**2) / (2 * b**2)))
+        forcing = -np.sum(a * offset * np.exp(-(offset**2) / (2 * b**2)))
         return (
             alpha * x - omega * y,
             alpha * y + omega * x,
-            pull - z + 0.005 * np.sin(np.pi * t / 2),
+            forcing - z + 0.005 * np.sin(np.pi * t / 2),
         )
 
     times = np.arange(0, 4, 1 / 1024)
@@ -44,7 +44,7 @@ def test_synthesis_solves_mcsharrys_equations(heart_rate):
 
 
 @given(st.floats(40, 150), st.sampled_from([128, 250.5, 512]), st.integers(0, 99))
-def test_synthesis_has_the_asked_rate_length_and_range(heart_rate, fs, seed):
+def test_synthesis_has_the_requested_rate_length_and_range(heart_rate, fs, seed):
     ecg = synthesize(40, fs, heart_rate=heart_rate, seed=seed)
     peaks = find_peaks(ecg, prominence=0.9)[0]
     assert len(ecg) == round(40 * fs)
@@ -52,7 +52,7 @@ def test_synthesis_has_the_asked_rate_length_and_range(heart_rate, fs, seed):
     assert 60 * fs / np.diff(peaks).mean() == pytest.approx(heart_rate, rel=0.02)
 
 
-def test_rr_spectrum_has_the_asked_ratio():
+def test_rr_spectrum_has_the_requested_ratio():
     beats = _synthesis.beat_times(
         3000, 120, 3, (0.1, 0.25), (0.01, 0.01), 0.5, np.random.default_rng(0)
     )

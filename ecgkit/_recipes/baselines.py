@@ -1,4 +1,4 @@
-"""Training any model for the leaderboard: the same windows, scaling and time budget for all."""
+"""Trains any model for the leaderboard, with the same data, scaling and time budget for all."""
 
 import time
 from collections.abc import Callable
@@ -11,14 +11,15 @@ import sklearn
 
 from ecgkit import training
 from ecgkit._denoise import windows
+from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet, _quiet
-from ecgkit.evaluation import _material
-from ecgkit.evaluation._material import FS, LENGTH, NOISES, Method
+from ecgkit.evaluation._cases.added_noise import NOISES, NoiseSource
+from ecgkit.evaluation._cases.segments import FS, LENGTH, reference_segments
 from ecgkit.training import _cache, _fingerprint, _loop, _lstm
 
-RECIPE_VERSION = 1  # Part of the cache key: raise it when a change here alters the weights.
+RECIPE_VERSION = 1  # Part of the cache key: increase it when a change here alters the weights.
 WINDOW = 512
-FRAME = 100  # A regressor's window.
+FRAME = 100  # The window length of a scikit-learn regressor.
 BATCH = 16
 PEAK_RATE = 3e-3
 _CHECKPOINT_SECONDS = 20
@@ -26,40 +27,44 @@ _Pair = tuple[np.ndarray, np.ndarray]
 
 
 def _scaled(noisy: np.ndarray) -> tuple[np.ndarray, float]:
-    """High-passed, and small enough for an output bounded by ±1."""
-    steady = _quiet.highpass(noisy)
-    scale = 1.25 * np.abs(steady).max() or 1.0
-    return steady / scale, scale
+    """The signal high-passed and scaled to peak at 0.8, for outputs within ±1, and the scale."""
+    filtered = _quiet.highpass(noisy)
+    scale = 1.25 * np.abs(filtered).max() or 1.0
+    return filtered / scale, scale
 
 
 @lru_cache(maxsize=1)
-def material(data: PhysioNet, seed: int) -> _Pair:
-    """Noisy and clean training stretches, scaled alike."""
+def training_pairs(data: PhysioNet, seed: int) -> _Pair:
+    """(noisy, clean) training segments. Each pair is divided by the scale of its noisy one."""
     rng = np.random.default_rng(seed)
-    noises = _material.Noises(data, "train")
+    noises = NoiseSource(data, "train")
     pairs = []
-    for stretch in _material.references(data, "train", per_lead=6):
+    for segment in reference_segments(data, "train", per_lead=6):
         for kind in rng.choice([*NOISES, "none"], 2, p=[0.19] * 5 + [0.05]):
-            noisy, scale = _scaled(noises.spoil(stretch, kind, rng.uniform(-1, 13), seed))
-            pairs.append(np.array([noisy, stretch.clean / scale], np.float32))
+            noisy, scale = _scaled(noises.add_to(segment, kind, rng.uniform(-1, 13), seed))
+            pairs.append(np.array([noisy, segment.clean / scale], np.float32))
     stacked = np.array(pairs)
     return stacked[:, 0], stacked[:, 1]
 
 
-def _cut(pair: _Pair, count: int, length: int, rng: np.random.Generator) -> list[np.ndarray]:
+def _random_windows(
+    pair: _Pair, count: int, length: int, rng: np.random.Generator
+) -> list[np.ndarray]:
     rows = rng.integers(len(pair[0]), size=(count, 1))
     columns = rng.integers(LENGTH - length, size=(count, 1)) + np.arange(length)
     return [part[rows, columns] for part in pair]
 
 
 def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Method:
+    """Turn a predictor of fixed-length windows into a ``method(signal, fs)``."""
+
     def method(signal: np.ndarray, fs: float) -> np.ndarray:
         if fs != FS or np.ndim(signal) != 1 or len(signal) < length:
             raise ValueError(f"This model takes one lead of {length} samples or more at {FS} Hz.")
         scaled, scale = _scaled(np.asarray(signal, float))
-        places = windows.spans(len(scaled), length, length // 4, length)
-        outputs = predict(np.array([scaled[place] for place in places], np.float32))
-        return windows.join(outputs, places, np.empty(len(scaled))) * scale
+        spans = windows.spans(len(scaled), length, length // 4, length)
+        outputs = predict(np.array([scaled[span] for span in spans], np.float32))
+        return windows.join(outputs, spans, np.empty(len(scaled))) * scale
 
     return method
 
@@ -67,8 +72,8 @@ def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Meth
 def train(
     model: Any, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
 ) -> Method:
-    """Train with Adam for ``seconds`` of processor time; the rate falls to zero at the end."""
-    pair = material(data, seed)
+    """Train with Adam for ``seconds`` of CPU time, with a learning rate that decays to zero."""
+    pair = training_pairs(data, seed)
     if not isinstance(model, keras.Model):
         return _train_regressor(model, pair, seconds, seed)
     gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
@@ -83,28 +88,28 @@ def train(
         }
     )
 
-    def draw(step: int) -> _loop.Batch:
-        noisy, clean = _cut(pair, BATCH, WINDOW, np.random.default_rng([seed, step]))
+    def get_batch(step: int) -> _loop.Batch:
+        noisy, clean = _random_windows(pair, BATCH, WINDOW, np.random.default_rng([seed, step]))
         return noisy[..., None] * gain + offset, clean[..., None] * gain + offset
 
     plan = _loop.Plan(
         every=_CHECKPOINT_SECONDS,
         seconds=seconds,
-        rate=lambda step, share: PEAK_RATE * min(1, (step + 1) / 20, 2 * (1 - share)),
+        rate=lambda step, progress: PEAK_RATE * min(1, (step + 1) / 20, 2 * (1 - progress)),
     )
     optimizer = keras.optimizers.Adam(PEAK_RATE, global_clipnorm=1.0)
-    _loop.run(model, optimizer, _root_error, draw, plan, folder=folder, jit=jit)
+    _loop.run(model, optimizer, _rmse, get_batch, plan, folder=folder, jit=jit)
     return _as_method(
         lambda x: (training.predict(model, x * gain + offset) - offset) / gain, WINDOW
     )
 
 
-def _root_error(truth: Any, estimate: Any) -> Any:
+def _rmse(truth: Any, estimate: Any) -> Any:
     return keras.ops.sqrt(keras.ops.mean((truth - estimate) ** 2, axis=(1, 2)) + 1e-8)
 
 
 def _train_regressor(regressor: Any, pair: _Pair, seconds: float, seed: int) -> Method:
-    """Fit a linear one-per-output regressor on frames, doubling their number while time allows."""
+    """Fit one linear model per output sample, doubling the training set while time remains."""
     if not hasattr(regressor, "estimator"):
         raise TypeError(
             "model must be a Keras model, or a linear regressor in scikit-learn's "
@@ -124,7 +129,7 @@ def _train_regressor(regressor: Any, pair: _Pair, seconds: float, seed: int) -> 
         count, spent, took = 500, 0.0, 0.0
         while not spent or (spent + 2 * took <= seconds and count <= 64_000):
             began = time.process_time()
-            regressor.fit(*_cut(pair, count, FRAME, np.random.default_rng(seed)))
+            regressor.fit(*_random_windows(pair, count, FRAME, np.random.default_rng(seed)))
             took = time.process_time() - began
             spent, count = spent + took, 2 * count
         weights = np.array([each.coef_ for each in regressor.estimators_]).T

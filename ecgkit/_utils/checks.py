@@ -9,11 +9,11 @@ Seed = int | np.random.Generator | None
 
 
 class EcgkitWarning(UserWarning):
-    """Something was assumed or left out, and the result may not be what was meant."""
+    """ecgkit made an assumption or skipped something, so the result should be checked."""
 
 
 def number(name: str, value: object, *, zero_allowed: bool = False) -> float:
-    """``value`` as a float, if it is a finite number above zero."""
+    """Return ``value`` as a float, or raise an error unless it is a finite, positive number."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):

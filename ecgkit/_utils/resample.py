@@ -1,4 +1,4 @@
-"""Rate conversion with no shift in time."""
+"""Resampling that adds no delay."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -6,14 +6,16 @@ from functools import lru_cache
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
 
-# A longer and deeper filter than SciPy's default, whose ripple lets wander leak through as hum.
-REACH = 20  # To each side, in samples of the lower rate.
+# The anti-aliasing filter is longer and attenuates more than SciPy's default, whose ripple turns
+# large baseline wander into a spurious tone.
+REACH = 20  # The filter's half-length, in samples at the lower of the two rates.
 KAISER_BETA = 8.0
 
 
 @lru_cache(maxsize=16)
 def _lowpass(larger_factor: int) -> np.ndarray:
-    from scipy.signal import firwin  # Slow to load, and the denoiser needs only the constants.
+    # Imported late: it is slow to load, and the denoiser needs only this module's constants.
+    from scipy.signal import firwin
 
     return firwin(2 * REACH * larger_factor + 1, 1 / larger_factor, window=("kaiser", KAISER_BETA))
 
@@ -25,9 +27,9 @@ def by_ratio(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
     if ratio == 1:
         return signal
     up, down = ratio.numerator, ratio.denominator
-    level = signal.mean(axis=0)
+    mean = signal.mean(axis=0)
     taps = _lowpass(max(up, down))
-    return resample_poly(signal - level, up, down, window=taps, padtype="antireflect") + level
+    return resample_poly(signal - mean, up, down, window=taps, padtype="antireflect") + mean
 
 
 def resample(signal: np.ndarray, fs: float, new_fs: float) -> np.ndarray:
@@ -36,14 +38,17 @@ def resample(signal: np.ndarray, fs: float, new_fs: float) -> np.ndarray:
 
 
 def stretch(signal: np.ndarray, length: int) -> np.ndarray:
-    """Band-limited resampling of a whole signal to ``length`` samples."""
+    """Time-scale a whole signal to ``length`` samples, by band-limited interpolation."""
     return idct(dct(signal, norm="forward"), n=length, norm="forward")
 
 
 def random_cut(
     signal: np.ndarray, length: int, speed: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """``length`` samples from a random place, played ``speed`` times as fast if they suffice."""
+    """A random window of the signal, sped up by the factor ``speed``, as ``length`` samples.
+
+    If the signal is too short for that speed, the whole signal is used.
+    """
     taken = next_fast_len(int(length * speed), real=True)
     taken = min(taken, len(signal))
     start = rng.integers(len(signal) - taken + 1)

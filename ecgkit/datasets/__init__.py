@@ -12,7 +12,7 @@ import wfdb
 
 from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
-from ecgkit.datasets import _catalog, _download, _labels, _stand_ins
+from ecgkit.datasets import _catalog, _download, _labels, _synthetic
 
 __all__ = ["PhysioNet", "StandIns"]
 
@@ -28,15 +28,17 @@ def _check_record(database: str, name: str) -> None:
 
 
 class PhysioNet:
-    """The databases of the study.
+    """The PhysioNet databases that the study uses, split by patient.
 
     They are ``challenge-2017``, ``ecg-arrhythmia``, ``nstdb``, ``ptb-xl``, ``ptbdb``, ``qtdb``,
-    ``svdb`` and ``vfdb``.
+    ``svdb`` and ``vfdb``. Of ``ecg-arrhythmia`` (Chapman-Shaoxing, by Zheng et al., CC BY 4.0) the
+    first 900 records are used: one 10 s twelve-lead ECG per patient, in which a lead may be flat.
 
     Parameters
     ----------
     root
-        Holds one folder per database. Default: ``$ECGKIT_DATA``, else the user's cache folder.
+        The folder that holds one subfolder per database. Default: ``$ECGKIT_DATA`` if it is set,
+        and otherwise the user's cache folder.
     """
 
     synthetic = False
@@ -47,7 +49,7 @@ class PhysioNet:
         self._used: dict[str, set[str]] = defaultdict(set)
 
     def records(self, database: str, split: str | None = None) -> list[str]:
-        """Record names: all, or those of the ``train``, ``validation`` or ``test`` patients."""
+        """All record names, or those of the ``train``, ``validation`` or ``test`` patients."""
         _check_database(database)
         names = self._names(database)
         if split is None:
@@ -58,7 +60,7 @@ class PhysioNet:
         return [name for name in names if _catalog.split_of(database, patients[name]) == split]
 
     def patients(self, database: str) -> dict[str, str]:
-        """The patient of each record; records of one patient must stay on one side of a split."""
+        """The patient of each record. All records of a patient are in the same split."""
         _check_database(database)
         if database == "ptb-xl" and not self.synthetic:
             self._require(database, ["ptbxl_database.csv"])
@@ -68,7 +70,7 @@ class PhysioNet:
         return {name: _catalog.SAME_PATIENT.get(name, name) for name in self._names(database)}
 
     def load(self, database: str, name: str, *, fs: float | None = None) -> Recording:
-        """One record in mV, at its own rate or resampled to ``fs`` Hz."""
+        """One record in mV, at its original sampling rate or resampled to ``fs`` Hz."""
         _check_database(database)
         recording = self._read(database, name)
         self._used[database].add(name)
@@ -88,10 +90,10 @@ class PhysioNet:
         count: int,
         seed: int,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """``count`` windows x ``length`` samples of one lead, none overlapping, and their records.
+        """Non-overlapping windows of one lead (``count`` x ``length``), and their record names.
 
-        Each record gives an equal share, in random order. Stand-ins give as many as they hold.
-        A record in which the lead is flat (a disconnected electrode) is skipped.
+        Windows are taken at random, in equal numbers from each record. A record in which the lead
+        is flat is skipped. Synthetic data may give fewer than ``count`` windows.
         """
         rng = np.random.default_rng(seed)
         found = []
@@ -112,10 +114,10 @@ class PhysioNet:
         return np.array(windows), np.array(names)
 
     def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
-        """Sample numbers (at 250 Hz) and symbols of a QT Database annotation file.
+        """The sample indices (at 250 Hz) and symbols in an annotation file of the QT Database.
 
-        ``annotator`` is ``atr`` (beat labels; empty where the record has none), ``q1c``
-        (cardiologists' wave marks), or ``pu0`` or ``pu1`` (automatic wave marks).
+        ``annotator`` is ``atr`` (beat labels; empty if the record has none), ``q1c`` (waves
+        annotated by cardiologists), or ``pu0`` or ``pu1`` (waves annotated automatically).
         """
         if annotator == "atr" and name in _catalog.QT_UNLABELLED:
             return np.array([], dtype=int), np.array([], dtype=str)
@@ -125,22 +127,23 @@ class PhysioNet:
     def labels(self, database: str, name: str) -> pd.DataFrame:
         """The reference labels of an ``ecg-arrhythmia``, ``qtdb``, ``svdb`` or ``vfdb`` record.
 
-        ``start`` and ``stop`` are in seconds. A beat's ``label`` is its symbol, such as ``N`` or
-        ``V``, and it stops where it starts. A rhythm's is like ``(VF``. ``noise 0`` and
-        ``noise 1`` are the stretches in which that lead was marked as noisy.
+        Each row has a ``start`` and a ``stop`` in seconds, and a ``label``, which is one of:
 
-        In ``ecg-arrhythmia`` each row is a diagnosis of the whole record, and its ``label`` is a
-        SNOMED CT code, such as ``"164889003"`` (atrial fibrillation) or ``"164890007"`` (atrial
-        flutter).
+        - a beat's symbol, such as ``N`` or ``V``, with ``stop`` equal to ``start``;
+        - a rhythm, such as ``(VF``;
+        - ``noise 0`` or ``noise 1``, for an interval in which that lead is annotated as noisy;
+        - in ``ecg-arrhythmia``, the SNOMED CT code of a diagnosis of the whole record, such as
+          ``"164889003"`` (atrial fibrillation) or ``"164890007"`` (atrial flutter).
         """
         if database not in _catalog.LABELLED:
             raise ValueError(f"database must be one of {_catalog.LABELLED}, got {database!r}.")
         return self._read_labels(database, name)
 
     def rhythms(self, *, final: bool = True) -> pd.Series:
-        """CinC 2017 labels by record: N, A (fibrillation), O (other) or ~ (noisy).
+        """CinC 2017's label of each record: N (normal), A (atrial fibrillation), O (other) or ~.
 
-        ``final=False`` gives the labels that came with the challenge's training set.
+        ``~`` means too noisy to classify. ``final=False`` gives the labels that came with the
+        challenge's training set, instead of the revised ones.
         """
         file = "REFERENCE-v3.csv" if final else "training2017/REFERENCE.csv"
         self._require("challenge-2017", [file])
@@ -148,9 +151,10 @@ class PhysioNet:
         return pd.read_csv(path, names=["record", "rhythm"], index_col="record")["rhythm"]
 
     def noise(self, kind: str, split: str) -> np.ndarray:
-        """Recorded ``bw``, ``em`` or ``ma`` noise: samples x 2 channels at 360 Hz.
+        """Recorded noise from NSTDB, as samples x 2 channels at 360 Hz.
 
-        ``train`` and ``validation`` share the first half of the record; ``test`` has the second.
+        ``kind`` is ``bw`` (baseline wander), ``em`` (electrode motion) or ``ma`` (muscle artefact).
+        ``train`` and ``validation`` both use the first half of the record, and ``test`` the second.
         """
         if split not in _catalog.SPLITS:
             raise ValueError(f"split must be one of {_catalog.SPLITS}, got {split!r}.")
@@ -168,7 +172,7 @@ class PhysioNet:
         _check_record(database, name)
         self._require(database, _catalog.record_files(database, name))
         path = self.root / database / _catalog.record_path(database, name)
-        # PTB's last three channels, the Frank leads, are in a file that we don't fetch.
+        # PTB's last three channels, the Frank leads, are in a file that is not downloaded.
         record = wfdb.rdrecord(str(path), channels=list(range(12)) if database == "ptbdb" else None)
         return Recording(record.p_signal, record.fs, record.sig_name, ["mV"] * record.n_sig)
 
@@ -181,32 +185,33 @@ class PhysioNet:
         header = wfdb.rdheader(str(self.root / database / path))
         if database == "ecg-arrhythmia":
             return _labels.diagnoses(header)
-        return _labels.of(self._annotation(database, name, "atr"), header)
+        return _labels.from_annotation(self._annotation(database, name, "atr"), header)
 
     def _require(self, database: str, files: Iterable[str]) -> None:
         _download.fetch(self.root, database, files)
 
 
 class StandIns(PhysioNet):
-    """A few synthetic records in the shape of each database, for runs without data.
+    """Synthetic data that stands in for :class:`PhysioNet`, so that code runs with no download.
 
-    They exercise the code. They say nothing about real ECG.
+    Each database is replaced by a few simulated records with the same sampling rate and leads.
+    They are for testing code: results on them say nothing about real ECG.
     """
 
     synthetic = True
 
     def marks(self, name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
-        return _stand_ins.marks(name, annotator)
+        return _synthetic.marks(name, annotator)
 
     def rhythms(self, *, final: bool = True) -> pd.Series:
         names = self._names("challenge-2017")
-        return pd.Series([_stand_ins.rhythm(name) for name in names], index=names, name="rhythm")
+        return pd.Series([_synthetic.rhythm(name) for name in names], index=names, name="rhythm")
 
     def _names(self, database: str) -> list[str]:
-        return _stand_ins.names(database)
+        return _synthetic.names(database)
 
     def _read(self, database: str, name: str) -> Recording:
-        return _stand_ins.record(database, name)
+        return _synthetic.record(database, name)
 
     def _read_labels(self, database: str, name: str) -> pd.DataFrame:
-        return _labels.table(_stand_ins.labels(database, name))
+        return _labels.table(_synthetic.labels(database, name))

@@ -1,4 +1,4 @@
-"""Which records the project uses, and which patients train, validate and test."""
+"""The records that the project uses, and their patients' training, validation and test split."""
 
 import hashlib
 
@@ -32,9 +32,9 @@ _PTBDB = """
 255/s0491_re 260/s0496_re 294/s0559_re
 """
 
-# Rhythms are few and uneven, so these are dealt out by hand, each side getting some of each.
-# The database names no patients. Records that look like one heart stay together, and none that
-# looks like a held-out QT record trains: 418 and 419 resemble sel38, and 423 resembles sel32.
+# vfdb has few episodes of each rhythm, so its split is fixed to give every part some of each.
+# It does not identify patients, so records with similar ECGs are kept together. Those that resemble
+# a held-out QT record are kept out of training: 418 and 419 (sel38), and 423 (sel32).
 _VFDB = {
     "train": "420 425 426 427 428 429 430 605 607 610 611 615".split(),
     "validation": "418 419 424 602 612".split(),
@@ -69,11 +69,11 @@ QT_VALIDATION = tuple(
     f"sel{name}" for name in "103 116 16273 306 38 803 872 e0114 e0303 e0606".split()
 )
 
-# Recorded noise before this sample trains and validates; the rest tests.
+# Recorded noise before this sample is used for training and validation, and the rest for testing.
 NOISE_SPLIT = 325_000
 
-# The two CinC pairs hold identical samples. The European ST-T pairs have the same age, sex and
-# history in their headers, so they count as one person. So do vfdb's look-alikes.
+# Records that are treated as one patient. The two CinC pairs hold identical samples, the European
+# ST-T pairs have the same age, sex and history in their headers, and the vfdb pairs look alike.
 SAME_PATIENT = {
     "A01176": "A00227",
     "A03123": "A02656",
@@ -107,7 +107,7 @@ def record_files(database: str, name: str) -> list[str]:
 
 
 def split_of(database: str, patient: str) -> str:
-    """The one patient split. It depends on the patient alone, never on a seed or a profile."""
+    """The split that a patient belongs to. It never depends on a seed or a profile."""
     if database == "qtdb":
         if patient in QT_TEST:
             return "test"
@@ -115,11 +115,11 @@ def split_of(database: str, patient: str) -> str:
     if database == "vfdb":
         return next(split for split, names in _VFDB.items() if patient in names)
     if database == "svdb":
-        if f"sel{patient}" in RECORDS["qtdb"]:  # Cut from this record.
+        if f"sel{patient}" in RECORDS["qtdb"]:  # That QT record is an excerpt of this one.
             return split_of("qtdb", f"sel{patient}")
         return {1: "test", 5: "test", 4: "validation"}.get(int(patient) % 7, "train")
     if database == "ptbdb":
-        # Too few patients to leave to a hash: deal them out in turn.
+        # With so few patients a hash could give very uneven splits, so assign them in rotation.
         position = RECORDS["ptbdb"].index(patient) % 9
         return {1: "test", 5: "test", 3: "validation"}.get(position, "train")
     digest = hashlib.sha256(f"{database}/{patient}".encode()).digest()

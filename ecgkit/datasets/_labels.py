@@ -1,4 +1,4 @@
-"""A WFDB annotation file as one table of beats, rhythms and noisy stretches."""
+"""Converts WFDB annotations and header comments into tables of (start, stop, label)."""
 
 from collections.abc import Iterable
 
@@ -7,7 +7,7 @@ import pandas as pd
 import wfdb
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-FIBRILLATION = ("(VF", "(VFIB", "(VFL")  # Flutter too: neither has beats.
+FIBRILLATION = ("(VF", "(VFIB", "(VFL")  # Includes flutter, which has no distinct beats either.
 TACHYCARDIA = "(VT"
 
 
@@ -23,20 +23,23 @@ def diagnoses(header: wfdb.Record) -> pd.DataFrame:
     return table((0, header.sig_len / header.fs, code) for code in codes)
 
 
-def of(annotation: wfdb.Annotation, header: wfdb.Record) -> pd.DataFrame:
+def from_annotation(annotation: wfdb.Annotation, header: wfdb.Record) -> pd.DataFrame:
+    """One row for each beat, rhythm episode and interval annotated as noisy."""
     times, symbols = annotation.sample / header.fs, np.array(annotation.symbol)
 
-    def lasting(symbol: str) -> Iterable[tuple[int, float, float]]:
-        """Each such mark holds until the next."""
+    def intervals(symbol: str) -> Iterable[tuple[int, float, float]]:
+        """(index, start, stop) of each annotation with this symbol, which lasts until the next."""
         found = np.flatnonzero(symbols == symbol)
         stops = [*times[found[1:]], header.sig_len / header.fs]
         return zip(found, times[found], stops, strict=False)
 
     rows = [(at, at, str(s)) for at, s in zip(times, symbols, strict=True) if s in BEAT_SYMBOLS]
-    rows += [(start, stop, annotation.aux_note[i].strip("\0 ")) for i, start, stop in lasting("+")]
+    rows += [
+        (start, stop, annotation.aux_note[i].strip("\0 ")) for i, start, stop in intervals("+")
+    ]
     rows += [
         (start, stop, f"noise {lead}")
-        for index, start, stop in lasting("~")
+        for index, start, stop in intervals("~")
         for lead in range(header.n_sig)
         if int(annotation.subtype[index]) >> lead & 1  # One bit per lead.
     ]

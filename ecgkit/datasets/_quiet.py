@@ -1,4 +1,4 @@
-"""What counts as a clean reference: a quiet stretch, high-passed at 0.5 Hz."""
+"""Defines a clean reference signal: a low-noise ECG segment, high-passed at 0.5 Hz."""
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -6,37 +6,42 @@ from scipy.signal import butter, sosfiltfilt
 
 FS = 360
 _HIGHPASS = butter(2, 0.5, "highpass", fs=FS, output="sos")
-_HISS_BAND = butter(3, 22, "highpass", fs=FS, output="sos")
+_HIGH_BAND = butter(3, 22, "highpass", fs=FS, output="sos")
 
 
 def highpass(lead: np.ndarray) -> np.ndarray:
-    """The reference filter, along the last axis of a signal at 360 Hz."""
+    """Apply the references' zero-phase 0.5 Hz high-pass along the last axis, at 360 Hz."""
     padding = min(3 * FS, lead.shape[-1] - 1)
     return sosfiltfilt(_HIGHPASS, lead, padtype="even", padlen=padding)
 
 
-def own_noise_db(stretch: np.ndarray) -> float:
-    """A high-passed stretch's own noise power, in dB below or above its variance.
+def noise_level_db(segment: np.ndarray) -> float:
+    """Estimate the noise power in a high-passed segment, in dB relative to its variance.
 
-    Both parts are medians over less than a beat or two, so ectopic beats don't count as noise.
+    The estimate adds high-frequency noise and baseline wander. Both are measured with medians over
+    about a second, so ectopic beats do not count as noise. A flat segment gives infinity.
     """
-    variance = stretch.var()
-    seconds = stretch[: len(stretch) // FS * FS].reshape(-1, FS)
+    variance = segment.var()
+    seconds = segment[: len(segment) // FS * FS].reshape(-1, FS)
     if not variance > 1e-4 or np.ptp(seconds, axis=1).min() == 0:
         return np.inf
-    hiss = sosfiltfilt(_HISS_BAND, seconds.ravel()).reshape(len(seconds), -1, 12)
-    hiss_power = np.median((hiss**2).mean(axis=2), axis=1).mean()
+    high_band = sosfiltfilt(_HIGH_BAND, seconds.ravel()).reshape(len(seconds), -1, 12)
+    high_band_power = np.median((high_band**2).mean(axis=2), axis=1).mean()
     coarse = seconds.reshape(-1, 6).mean(axis=1)
     baseline = median_filter(median_filter(coarse, 13), 61)
-    # Wander weighs less: in a high-passed signal much of it is the filter's answer to the beats.
-    return float(10 * np.log10((hiss_power + 0.15 * baseline.var()) / variance + 1e-12))
+    # Baseline wander gets a low weight, because much of what remains of it after high-passing is
+    # the filter's response to the beats.
+    return float(10 * np.log10((high_band_power + 0.15 * baseline.var()) / variance + 1e-12))
 
 
-def rank_stretches(lead: np.ndarray, length: int) -> list[tuple[float, int]]:
-    """(own noise in dB, first sample) of consecutive stretches of a lead, quietest first."""
+def rank_segments(lead: np.ndarray, length: int) -> list[tuple[float, int]]:
+    """(noise level in dB, first sample) of a lead's consecutive segments, least noisy first."""
     filtered = highpass(lead)
     margin = min(3 * FS, (len(lead) - length) // 2)
     if margin < 0:
         return []
     starts = range(margin, len(lead) - margin - length + 1, length)
-    return sorted((own_noise_db(filtered[start : start + length]), start) for start in starts)
+    return sorted((noise_level_db(filtered[start : start + length]), start) for start in starts)
+
+
+rank_stretches = rank_segments  # The name that the denoiser's recipe uses.

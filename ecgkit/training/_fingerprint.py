@@ -1,4 +1,4 @@
-"""What identifies a Keras model in the run cache, the same in every process."""
+"""Identifies a Keras model in the run cache, in a way that is stable between processes."""
 
 import inspect
 import json
@@ -13,12 +13,13 @@ from ecgkit.training import _cache
 
 
 def _as_json(model: keras.Model) -> str:
-    with warnings.catch_warnings(action="ignore"):  # Keras warns of loading lambdas. We never do.
+    # Keras warns that lambdas are unsafe to load, but this JSON is never loaded.
+    with warnings.catch_warnings(action="ignore"):
         return model.to_json()
 
 
 def _architecture(model: keras.Model) -> Any:
-    """The model's configuration, less the names and ids that differ between identical builds."""
+    """The model's configuration, without the names and ids that differ between equal models."""
     aliases = {part.name: f"part_{index}" for index, part in enumerate(parts(model))}
 
     def anonymous(value: Any) -> Any:
@@ -44,7 +45,10 @@ def _bytecode(code: CodeType) -> str:
 
 
 def _custom_code(model: keras.Model, sample: np.ndarray) -> Any:
-    """A configuration names custom layers and functions without their code, so try them out."""
+    """The bytecode of any custom layers, and the model's output on ``sample``.
+
+    A Keras configuration names custom layers and functions, but does not show what they compute.
+    """
     kinds = {type(part) for part in parts(model)}
     custom = [kind for kind in kinds if not kind.__module__.startswith("keras.")]
     text = _as_json(model)
@@ -58,7 +62,7 @@ def _custom_code(model: keras.Model, sample: np.ndarray) -> Any:
 
 
 def of(model: keras.Model, sample: np.ndarray) -> dict[str, Any]:
-    """The model's part of a cache key. An unbuilt model is built on ``sample``."""
+    """The model's part of a cache key. An unbuilt model is first called on ``sample``."""
     if not model.built:
         model(sample)
     return {

@@ -1,7 +1,7 @@
 // An LSTM layer and its gradient, from a zero state.
 //
-// INPUTS, UNITS, ROWS (the windows that go through time together) and ARITHMETIC (a header) are
-// set when compiling. Weights come padded with zeros to whole vectors. Their rows are the inputs
+// INPUTS, UNITS, ROWS (the number of windows processed together) and ARITHMETIC (a header) are
+// set when compiling. Weights are zero-padded to whole vectors. Their rows are the inputs
 // and then the units, and their columns are Keras's four gates.
 
 #include <immintrin.h>
@@ -13,17 +13,17 @@
 #include ARITHMETIC
 
 enum { ENTRY, FORGET, CANDIDATE, OUTPUT, GATES };
-enum { X = (INPUTS + LANES - 1) / LANES, H = (UNITS + LANES - 1) / LANES };  // In vectors.
+enum { X = (INPUTS + LANES - 1) / LANES, H = (UNITS + LANES - 1) / LANES };  // Vector counts.
 enum { GIVEN = X + H, SUMS = GATES * H };
 
-typedef struct {  // What `forward` keeps for `backward`.
+typedef struct {  // The activations that `forward` saves for `backward`.
     Floats cell[ROWS][H];
     Factors gates[ROWS][H][GATES], given[ROWS][GIVEN];
 } Step;
 
 long step_bytes(void) { return sizeof(Step); }
 
-// Up to ROWS windows.
+// The forward pass, for up to ROWS windows.
 void forward(long rows, long steps, Step *tape, const Factors *weights, const Floats *bias,
              const float x[][steps][INPUTS], float h[][steps][UNITS]) {
     Packed packed_weights[GIVEN * LANES / PER_LANE * SUMS];
@@ -53,7 +53,7 @@ void forward(long rows, long steps, Step *tape, const Factors *weights, const Fl
     }
 }
 
-// Adds to `d_weights` and `d_bias`. The weights come transposed.
+// The backward pass. It accumulates into `d_weights` and `d_bias`, and takes transposed weights.
 void backward(long rows, long steps, const Step *tape, const Factors *weights, Floats *d_weights,
               Floats *d_bias, const float d_h[][steps][UNITS], float d_x[][steps][INPUTS]) {
     Packed packed_weights[SUMS * LANES / PER_LANE * GIVEN];

@@ -1,4 +1,4 @@
-"""Our own kernel for training LSTMs on a CPU: faster than TensorFlow's, and with bfloat16 too."""
+"""A custom C kernel that trains LSTMs on a CPU faster than TensorFlow, in float32 or bfloat16."""
 
 import ctypes
 import os
@@ -12,18 +12,19 @@ import numpy as np
 import tensorflow as tf
 
 VARIABLE = "ECGKIT_KERNEL"
-WIDEST = 256  # Inputs plus units: the kernel keeps the weights on the stack.
+MAX_WIDTH = 256  # The limit on inputs plus units, because the weights are kept on the stack.
 _GATES, _ALIGNMENT = 4, 64
 _FLAGS = "-O3 -mfma -fno-strict-aliasing -shared -fPIC"
-# What each cell's forward pass keeps for its gradient. Reused, since fresh memory is slow.
+# The activations that each cell's forward pass saves for its backward pass. The buffers are reused,
+# because allocating them at every step is slow.
 _tapes: dict[Any, np.ndarray] = {}
 
 
 class _Arithmetic(NamedTuple):
-    needs: str  # As /proc/cpuinfo names it.
+    cpu_feature: str  # Its name in /proc/cpuinfo.
     flags: str
-    lanes: int
-    rows: int  # Windows that go through time together.
+    lanes: int  # The number of float32 values in one vector register.
+    rows: int  # The number of windows that are processed together.
 
 
 _ARITHMETIC = {
@@ -33,7 +34,7 @@ _ARITHMETIC = {
 
 
 def wanted() -> str:
-    """The precision that is asked for, or nothing for TensorFlow's own kernel."""
+    """The precision that ``$ECGKIT_KERNEL`` requests, or an empty string if it is unset."""
     precision = os.environ.get(VARIABLE, "")
     if precision and precision not in _ARITHMETIC:
         raise ValueError(
@@ -44,18 +45,19 @@ def wanted() -> str:
 
 def supported(precision: str) -> bool:
     cpuinfo = Path("/proc/cpuinfo")
-    return cpuinfo.exists() and _ARITHMETIC[precision].needs in cpuinfo.read_text()
+    return cpuinfo.exists() and _ARITHMETIC[precision].cpu_feature in cpuinfo.read_text()
 
 
 @cache
 def library(precision: str, inputs: int, units: int) -> ctypes.CDLL:
     """The kernel, compiled for one size of layer."""
-    own, remedy = _ARITHMETIC[precision], f"Unset {VARIABLE} to train with TensorFlow's kernel."
+    arithmetic = _ARITHMETIC[precision]
+    remedy = f"Unset {VARIABLE} to train with TensorFlow's kernel."
     if not supported(precision):
-        needs = f"Linux on a processor with {own.needs.upper()}"
+        needs = f"Linux on a processor with {arithmetic.cpu_feature.upper()}"
         raise RuntimeError(f"{VARIABLE}={precision} needs {needs}. {remedy}")
-    sizes = f"-DINPUTS={inputs} -DUNITS={units} -DROWS={own.rows}"
-    flags = f'{_FLAGS} {own.flags} {sizes} -DARITHMETIC="_kernel_{precision}.h"'.split()
+    sizes = f"-DINPUTS={inputs} -DUNITS={units} -DROWS={arithmetic.rows}"
+    flags = f'{_FLAGS} {arithmetic.flags} {sizes} -DARITHMETIC="_kernel_{precision}.h"'.split()
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(__file__).with_suffix(".c"), Path(folder, "lstm.so")
         try:
@@ -67,10 +69,10 @@ def library(precision: str, inputs: int, units: int) -> ctypes.CDLL:
 
 
 def _aligned(*shape: int, dtype: Any = np.float32) -> np.ndarray:
-    """An empty array that vector instructions can read, and TensorFlow can take without a copy."""
+    """An empty array, aligned for vector instructions and for zero-copy use by TensorFlow."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    spare = np.empty(size + _ALIGNMENT, np.uint8)
-    return spare[-spare.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
+    buffer = np.empty(size + _ALIGNMENT, np.uint8)
+    return buffer[-buffer.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 def _copied(values: np.ndarray, dtype: Any) -> np.ndarray:
@@ -96,12 +98,12 @@ def _padded(weights: Any, units: int, lanes: int) -> Any:
 
 
 def release(cell: Any) -> None:
-    """Free a cell's tape. TensorFlow never lets go of a function that it has traced."""
+    """Free a cell's saved activations, which TensorFlow's traced functions would keep alive."""
     _tapes.pop(cell, None)
 
 
 def lstm(cell: Any, sequences: Any) -> Any:
-    """The outputs of a Keras LSTM cell over windows x steps x inputs, from a zero state."""
+    """Run a Keras LSTM cell over windows x steps x inputs, starting from a zero state."""
     precision = wanted()
     kernel = library(precision, cell.kernel.shape[0], cell.units)
     _, _, lanes, rows = _ARITHMETIC[precision]
@@ -125,13 +127,15 @@ def lstm(cell: Any, sequences: Any) -> Any:
         return [d_x, *sums]
 
     @tf.custom_gradient
-    def layer(*given: Any) -> Any:
+    def layer(*arguments: Any) -> Any:
         def gradient(d_h: Any) -> list[Any]:
-            found = tf.numpy_function(backward, [d_h, given[1]], [tf.float32] * 3)
-            return [tf.ensure_shape(d, each.shape) for d, each in zip(found, given, strict=True)]
+            gradients = tf.numpy_function(backward, [d_h, arguments[1]], [tf.float32] * 3)
+            return [
+                tf.ensure_shape(d, each.shape) for d, each in zip(gradients, arguments, strict=True)
+            ]
 
-        h = tf.numpy_function(forward, given, tf.float32)
-        return tf.ensure_shape(h, (*given[0].shape[:2], cell.units)), gradient
+        h = tf.numpy_function(forward, arguments, tf.float32)
+        return tf.ensure_shape(h, (*arguments[0].shape[:2], cell.units)), gradient
 
     weights = cell.kernel, cell.recurrent_kernel, cell.bias
     parts = [_padded(each, cell.units, lanes) for each in weights]

@@ -3,8 +3,8 @@
 enum { LANES = 16, PER_LANE = 2, TILE = 8 };
 
 typedef __m512 Floats;
-typedef __m256i Factors;  // As many numbers, of 16 bits.
-typedef __m512i Packed;   // Two bfloat16 per lane, which are neighbours in a sum.
+typedef __m256i Factors;  // One bfloat16 for each lane of Floats.
+typedef __m512i Packed;   // Two bfloat16 per lane: consecutive terms of a dot product.
 
 INLINE __mmask16 within(long count) { return count < LANES ? (1 << count) - 1 : 0xffff; }
 
@@ -22,14 +22,14 @@ INLINE Factors kept(Floats gate) { return _mm512_cvtps_ph(gate, _MM_FROUND_TO_NE
 
 INLINE Floats recalled(Factors gate) { return _mm512_cvtph_ps(gate); }
 
-// Good to 1e-4, which is well below the rounding of the products.
+// Accurate to 1e-4, which is well below the rounding error of the products.
 INLINE Floats sigmoid(Floats value) {
     Floats power = value * -1.44269504f, part = _mm512_reduce_ps(power, _MM_FROUND_TO_NEG_INF);
     Floats base = 1 + part * (0.69511664f + part * (0.22764559f + part * 0.07706659f));
     return _mm512_rcp14_ps(1 + _mm512_scalef_ps(base, power));
 }
 
-// Near zero the sigmoid's error would be large beside the result, so there a series is used.
+// tanh. Near zero it uses a series, because the sigmoid's relative error would be large there.
 INLINE Floats hyperbolic(Floats value) {
     Floats square = value * value, series = value + value * square * (square * 0.13f - 0.33333f);
     __mmask16 small = _mm512_cmplt_ps_mask(square, _mm512_set1_ps(0.1f));
@@ -44,7 +44,7 @@ INLINE void pack(Packed *pairs, const Factors *matrix, long rows, long width) {
     }
 }
 
-// As much of a product as fits in the registers.
+// One tile of a matrix product, sized to fit in the registers.
 INLINE void tile(Floats *out, const int *left, const Packed *right, long depth, long width,
                  long row_stride, long depth_stride, long columns) {
     Floats sum[TILE][2];
@@ -64,7 +64,7 @@ INLINE void add_product(Floats *out, const void *left, const Packed *right, long
         for (long r = 0; r < rows; r += TILE) {
             Floats *part = out + r * width + c;
             const int *own = (const int *)left + r * row_stride;
-            if (c + 1 < width)  // Two calls, since only a constant size stays in the registers.
+            if (c + 1 < width)  // Only a tile of constant size stays in the registers.
                 tile(part, own, right + c, depth, width, row_stride, depth_stride, 2);
             else
                 tile(part, own, right + c, depth, width, row_stride, depth_stride, 1);

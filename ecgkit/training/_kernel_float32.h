@@ -8,7 +8,7 @@ INLINE __m256i within(long count) {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
 }
 
-// Masked moves are slow on some processors, so only a row's last vector takes one.
+// Masked moves are slow on some processors, so only a row's last vector uses one.
 INLINE Floats load(const float *row, long length, long vector) {
     long left = length - vector * LANES;
     row += vector * LANES;
@@ -27,7 +27,7 @@ INLINE Factors kept(Floats gate) { return gate; }
 
 INLINE Floats recalled(Factors gate) { return gate; }
 
-// exp(value) - 1, by Taylor's series after taking out a power of two. It stays exact near zero.
+// exp(value) - 1, by a Taylor series after factoring out a power of two. Accurate near zero.
 INLINE Floats growth(Floats value) {
     value = _mm256_max_ps(_mm256_set1_ps(-30), _mm256_min_ps(_mm256_set1_ps(30), value));
     Floats whole = _mm256_round_ps(value * 1.44269504f, _MM_FROUND_TO_NEAREST_INT);
@@ -48,7 +48,7 @@ INLINE void pack(Packed *packed, const Factors *matrix, long rows, long width) {
     memcpy(packed, matrix, rows * width * sizeof *matrix);
 }
 
-// As much of a product as fits in the registers.
+// One tile of a matrix product, sized to fit in the registers.
 INLINE void tile(Floats *out, const float *left, const Packed *right, long depth, long width,
                  long row_stride, long depth_stride, long columns) {
     Floats sum[TILE][3];

@@ -1,4 +1,4 @@
-"""The one training loop: it compiles, steps, validates, checkpoints and resumes."""
+"""The training loop that all models share, with validation, checkpoints and resuming."""
 
 import time
 from collections.abc import Callable
@@ -18,13 +18,16 @@ Row = dict[str, float]
 
 @dataclass(frozen=True)
 class Plan:
-    """How long to train, and what to keep.
+    """How long to train, and which checkpoints to keep.
 
-    Training ends after ``steps``, or after ``seconds`` of processor time, which a busy machine
-    changes little. A round is ``every`` steps, or seconds, and ends in a validation and a
-    checkpoint. ``rate`` maps the step and the share of the run that is done to a learning rate.
-    ``keep_best`` ends with the weights of the round with the least ``validation_loss``, and
-    ``patience`` stops that many rounds after it. ``keep_all`` stores every round, not the last.
+    Training ends after ``steps`` steps, or after ``seconds`` of CPU time, which depends little on
+    the machine's load. It is divided into rounds of ``every`` steps or seconds, and each round ends
+    with validation and a checkpoint.
+
+    ``rate`` maps the step and the completed fraction of the run to a learning rate. ``keep_best``
+    finally restores the weights of the round with the lowest ``validation_loss``, and ``patience``
+    stops training that many rounds after it. ``keep_all`` keeps every round's checkpoint, instead
+    of only the latest.
     """
 
     every: int
@@ -35,37 +38,42 @@ class Plan:
     patience: int | None = None
     keep_all: bool = False
 
-    def share(self, step: int, spent: float) -> float:
+    def fraction_done(self, step: int, spent: float) -> float:
         return step / self.steps if self.steps else spent / self.seconds if self.seconds else 1.0
 
     def out_of_patience(self, history: list[Row]) -> bool:
-        return bool(self.patience and history and len(history) - _best(history) >= self.patience)
+        return bool(
+            self.patience and history and len(history) - _best_round(history) >= self.patience
+        )
 
 
-def _best(history: list[Row]) -> int:
-    """The round, from 1, with the least validation loss."""
+def _best_round(history: list[Row]) -> int:
+    """The number of the round with the lowest validation loss, counting from 1."""
     return 1 + int(np.argmin(np.nan_to_num([r["validation_loss"] for r in history], nan=np.inf)))
 
 
-def _file(folder: Path, plan: Plan, number: int, shared: str = "checkpoint") -> Path:
-    return folder / (f"epoch-{number:04d}.npz" if plan.keep_all else f"{shared}.npz")
+def _checkpoint_file(folder: Path, plan: Plan, number: int, name: str = "checkpoint") -> Path:
+    return folder / (f"epoch-{number:04d}.npz" if plan.keep_all else f"{name}.npz")
 
 
 def _resume(folder: Path, plan: Plan, state: list[Any]) -> tuple[list[Row], int, float]:
-    """Load the latest checkpoint that the plan reaches: its history, step and processor time."""
+    """Load the latest checkpoint within the plan, and return its history, step and CPU time."""
     rounds = -(-(plan.steps or 1) // plan.every) if plan.keep_all else 1
-    stored = [file for n in range(1, rounds + 1) if (file := _file(folder, plan, n)).exists()]
+    stored = [
+        file for n in range(1, rounds + 1) if (file := _checkpoint_file(folder, plan, n)).exists()
+    ]
     if not stored:
         return [], 0, 0.0
-    notes = _cache.restore(stored[-1], state)
-    history = notes.get("history", [])
-    if "step" in notes:
-        return history, notes["step"], notes["spent"]
-    # Release 0.1 noted no step beside a history, and where rows had steps, their seconds added up.
+    metadata = _cache.restore(stored[-1], state)
+    history = metadata.get("history", [])
+    if "step" in metadata:
+        return history, metadata["step"], metadata["spent"]
+    # Checkpoints of release 0.1 store a history but no step. If the history's rows have steps,
+    # their seconds are cumulative.
     if "step" not in history[-1]:
         return history, len(history) * plan.every, 0.0
-    own = np.diff([row["seconds"] for row in history], prepend=0).tolist()
-    history = [row | {"seconds": took} for row, took in zip(history, own, strict=True)]
+    durations = np.diff([row["seconds"] for row in history], prepend=0).tolist()
+    history = [row | {"seconds": took} for row, took in zip(history, durations, strict=True)]
     return history, history[-1]["step"], 0.0
 
 
@@ -73,17 +81,17 @@ def run(
     model: keras.Model,
     optimizer: keras.optimizers.Optimizer,
     loss: str | Callable[[Any, Any], Any],
-    draw: Callable[[int], Batch],
+    get_batch: Callable[[int], Batch],
     plan: Plan,
     *,
     folder: Path,
     validate: Callable[[], Row] = dict,
     jit: bool = False,
 ) -> list[Row]:
-    """Train ``model`` in place, going on from ``folder``'s checkpoint. Returns a row per round.
+    """Train ``model`` in place, resuming from any checkpoint in ``folder``.
 
-    ``draw`` must depend on the step alone, so that a resumed run equals an unbroken one.
-    The optimizer clips gradients, if it was built to.
+    Returns one row of losses per round. ``get_batch`` must depend only on the step number, so that
+    a resumed run equals an uninterrupted one. Gradient clipping is left to the optimizer.
     """
     model.compile(optimizer, loss, jit_compile=jit)
     optimizer.build(model.trainable_variables)
@@ -95,10 +103,13 @@ def run(
         nonlocal step, spent
         began, losses, sizes = time.perf_counter(), [], []
         start = step if plan.steps else spent
-        while plan.share(step, spent) < 1 and (step if plan.steps else spent) - start < plan.every:
+        while (
+            plan.fraction_done(step, spent) < 1
+            and (step if plan.steps else spent) - start < plan.every
+        ):
             if plan.rate:
-                optimizer.learning_rate = plan.rate(step, plan.share(step, spent))
-            batch = draw(step)
+                optimizer.learning_rate = plan.rate(step, plan.fraction_done(step, spent))
+            batch = get_batch(step)
             model.reset_metrics()
             clock = time.process_time()
             losses.append(float(model.train_on_batch(*batch)))
@@ -111,18 +122,20 @@ def run(
 
     progress = tqdm(desc=model.name, total=plan.steps, initial=step, leave=False, disable=None)
     with progress, _tracing.tuned(model):
-        while plan.share(step, spent) < 1 and not plan.out_of_patience(history):
+        while plan.fraction_done(step, spent) < 1 and not plan.out_of_patience(history):
             row = train_a_round()
-            # Before it replaces the only checkpoint.
+            # Stop before a diverged model overwrites the only checkpoint.
             if not np.isfinite(row["loss"]) and not plan.keep_all:
-                raise FloatingPointError(f"The loss became NaN by step {step}. Lower the rate.")
+                raise FloatingPointError(
+                    f"The loss became NaN by step {step}. Lower the learning rate."
+                )
             history.append(row | validate())
-            files = {_file(folder, plan, len(history)): None}
-            if plan.keep_best and _best(history) == len(history):
-                files = {_file(folder, plan, len(history), "best"): None} | files
+            files = {_checkpoint_file(folder, plan, len(history)): None}
+            if plan.keep_best and _best_round(history) == len(history):
+                files = {_checkpoint_file(folder, plan, len(history), "best"): None} | files
             for file in files:
                 _cache.save(file, state, history=history, step=step, spent=spent)
             progress.set_postfix(history[-1])
     if plan.keep_best and history:
-        _cache.restore(_file(folder, plan, _best(history), "best"), state)
+        _cache.restore(_checkpoint_file(folder, plan, _best_round(history), "best"), state)
     return history

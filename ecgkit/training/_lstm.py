@@ -1,4 +1,4 @@
-"""Running a model's LSTM layers on TensorFlow's fused CPU kernel: the same sums, in less time."""
+"""Runs a model's LSTM layers on a fused CPU kernel, which is faster than Keras's own loop."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ import tensorflow as tf
 from ecgkit.training import _fingerprint, _kernel
 
 
-def _is_plain(layer: Any) -> bool:
+def _is_standard_lstm(layer: Any) -> bool:
     if type(layer) is not keras.layers.LSTM:
         return False
     cell = layer.cell
@@ -25,17 +25,20 @@ def _is_plain(layer: Any) -> bool:
 
 
 def _reordered(weights: Any) -> Any:
-    entry, forget, candidate, output = tf.split(weights, 4, axis=-1)
-    return tf.concat([entry, candidate, forget, output], -1)
+    """Reorder the four gates from Keras's order to BlockLSTM's."""
+    input_gate, forget, candidate, output = tf.split(weights, 4, axis=-1)
+    return tf.concat([input_gate, candidate, forget, output], -1)
 
 
-def _loop(layer: Any, sequences: Any, initial_state: Any, mask: Any, training: bool = False) -> Any:
+def _block_lstm_loop(
+    layer: Any, sequences: Any, initial_state: Any, mask: Any, training: bool = False
+) -> Any:
     if mask is not None:
         return type(layer).inner_loop(layer, sequences, initial_state, mask, training)
     cell, steps = layer.cell, tf.transpose(sequences, (1, 0, 2))
     no_peephole = tf.zeros(cell.units)
-    # Not BlockLSTMV2: it takes Keras's order of gates, but its gradient assumes this one.
-    found = tf.raw_ops.BlockLSTM(
+    # BlockLSTMV2 would take the gates in Keras's order, but its gradient assumes BlockLSTM's order.
+    result = tf.raw_ops.BlockLSTM(
         seq_len_max=tf.shape(steps, tf.int64)[0],
         x=steps[::-1] if layer.go_backwards else steps,
         h_prev=initial_state[0],
@@ -48,21 +51,24 @@ def _loop(layer: Any, sequences: Any, initial_state: Any, mask: Any, training: b
         forget_bias=0.0,
         cell_clip=-1.0,
     )
-    return found.h[-1], tf.transpose(found.h, (1, 0, 2)), [found.h[-1], found.cs[-1]]
+    return result.h[-1], tf.transpose(result.h, (1, 0, 2)), [result.h[-1], result.cs[-1]]
 
 
-def _own_loop(
+def _custom_loop(
     layer: Any, sequences: Any, initial_state: Any, mask: Any, training: bool = False
 ) -> Any:
     if mask is not None or not training:
-        return _loop(layer, sequences, initial_state, mask, training)
+        return _block_lstm_loop(layer, sequences, initial_state, mask, training)
     ordered = tf.reverse(sequences, [1]) if layer.go_backwards else sequences
     outputs = _kernel.lstm(layer.cell, ordered)
-    return outputs[:, -1], outputs, initial_state  # No layer in a plain stack reads the state.
+    return outputs[:, -1], outputs, initial_state  # A Sequential model never reads the state.
 
 
 def _fusable(model: keras.Model, jit: bool) -> list[Any]:
-    """XLA lacks the kernels, and on a GPU Keras has a faster one."""
+    """The LSTM layers that a fused kernel can run.
+
+    There are none under XLA, which lacks these kernels, or on a GPU, where Keras has a faster one.
+    """
     if jit or tf.config.list_logical_devices("GPU"):
         return []
     inner = [
@@ -70,30 +76,33 @@ def _fusable(model: keras.Model, jit: bool) -> list[Any]:
         for part in _fingerprint.parts(model)
         for side in ("forward_layer", "backward_layer")
     ]
-    return [each for each in inner if _is_plain(each)]
+    return [each for each in inner if _is_standard_lstm(each)]
 
 
-def on_own_kernel(model: keras.Model, jit: bool) -> bool:
-    """Whether our kernel is asked for, and suits the model: a plain stack, of modest width."""
+def uses_custom_kernel(model: keras.Model, jit: bool) -> bool:
+    """Whether the C kernel is requested and can run this model: a narrow, stateless stack."""
     if not _kernel.wanted() or not isinstance(model, keras.Sequential):
         return False
     layers = _fusable(model, jit)
     return bool(layers) and all(
         not (each.stateful or each.return_state)
-        and each.cell.kernel.shape[0] + each.units <= _kernel.WIDEST
+        and each.cell.kernel.shape[0] + each.units <= _kernel.MAX_WIDTH
         for each in layers
     )
 
 
 def in_bfloat16(model: keras.Model, jit: bool) -> bool:
-    return _kernel.wanted() == "bfloat16" and on_own_kernel(model, jit)
+    return _kernel.wanted() == "bfloat16" and uses_custom_kernel(model, jit)
 
 
 @contextmanager
 def fused(model: keras.Model) -> Iterator[None]:
-    """Use the kernels in what is traced within. The layers stay Keras's own, and save as such."""
-    loop = _own_loop if on_own_kernel(model, model.jit_compile) else _loop
-    # Within another such block there is nothing to add, and so nothing to take away.
+    """Use the fused kernels in all functions that are traced inside this block.
+
+    The layers remain standard Keras layers, so the model saves and loads as usual.
+    """
+    loop = _custom_loop if uses_custom_kernel(model, model.jit_compile) else _block_lstm_loop
+    # Skip layers that an enclosing `fused` block has already patched: it will restore them.
     layers = [each for each in _fusable(model, model.jit_compile) if "inner_loop" not in vars(each)]
     for layer in layers:
         vars(layer)["inner_loop"] = partial(loop, layer)

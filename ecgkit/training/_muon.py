@@ -13,7 +13,8 @@ class ConvMuon(keras.optimizers.Muon):
     def __init__(self, learning_rate: float = 0.0, **options: Any) -> None:
         usual = {"weight_decay": 0.05, "adam_weight_decay": 0.0, "global_clipnorm": 1.0}
         super().__init__(learning_rate, **usual | options)
-        # Thousands of tiny operations: XLA pays here, even where it would slow the model down.
+        # An update is thousands of tiny operations, so XLA speeds it up even for a model that XLA
+        # would slow down.
         self._compiled_apply = tf.function(lambda grads: self.apply(grads), jit_compile=True)
 
     def apply_gradients(self, grads_and_vars: Any) -> Any:

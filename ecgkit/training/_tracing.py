@@ -1,4 +1,4 @@
-"""What TensorFlow is told while it traces a model."""
+"""Settings that apply while TensorFlow traces a model."""
 
 import logging
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ecgkit.training import _lstm
 
 @contextmanager
 def tuned(model: keras.Model) -> Iterator[None]:
-    """Fused LSTMs, and no warning of retracing: TensorFlow takes each new model for that."""
+    """Use fused LSTM kernels, and hide the false retracing warning that each new model triggers."""
 
     def wanted(record: logging.LogRecord) -> bool:
         return "triggered tf.function retracing" not in record.getMessage()

@@ -1,4 +1,4 @@
-"""Splits, and downloads from a loopback server that misbehaves on request."""
+"""Patient splits, and downloads from a local mock server that can simulate faults."""
 
 import hashlib
 import http.server
@@ -9,10 +9,14 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import requests
 
 from ecgkit import metrics
 from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
-from ecgkit.evaluation import _material, _qt
+from ecgkit.evaluation._cases import qt_beats
+from ecgkit.evaluation._cases.added_noise import CONDITIONS, NoiseSource
+from ecgkit.evaluation._cases.segments import reference_segments
+from ecgkit.evaluation._metrics import qt_scores
 
 SIGNAL = np.arange(-500, 500, dtype="<i2").tobytes()
 LOGIN = b"\n<!DOCTYPE html>\n<html>Guest Wi-Fi\n<form>Sign in</form></html>"
@@ -77,7 +81,7 @@ def test_broken_transfers_are_retried(server):
 @pytest.mark.parametrize(
     ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "checksum"), ("busy", "503")]
 )
-def test_a_lasting_fault_leaves_no_half_file(server, fault, message):
+def test_a_persistent_fault_leaves_no_partial_file(server, fault, message):
     server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * _download.ATTEMPTS
     data = PhysioNet()
     with pytest.raises(OSError, match=message):
@@ -97,7 +101,17 @@ def test_a_login_page_is_never_saved(server, page):
     assert len(data.load("nstdb", "bw").signal) == 1000
 
 
-def test_a_login_page_is_refused_where_no_sums_are_published(server):
+def test_without_a_network_the_error_offers_synthetic_data(monkeypatch):
+    def no_network(*_, **__):
+        raise requests.ConnectionError("Network is unreachable")
+
+    monkeypatch.setattr(requests.Session, "request", no_network)
+    monkeypatch.setattr(_download, "PAUSE_SECONDS", 0)
+    with pytest.raises(OSError, match=r"unreachable.*ECGKIT_DATA.*synthetic = True"):
+        PhysioNet().load("nstdb", "bw")
+
+
+def test_a_login_page_is_refused_where_no_checksums_are_published(server):
     assert _download.reachable()
     del server.files["/nstdb/1.0.0/SHA256SUMS.txt"]
     server.files["/nstdb/1.0.0/bw.hea"] = LOGIN
@@ -106,7 +120,7 @@ def test_a_login_page_is_refused_where_no_sums_are_published(server):
         PhysioNet().load("nstdb", "bw")
 
 
-def test_a_folder_that_holds_login_pages_heals(server):
+def test_login_pages_saved_as_data_are_downloaded_again(server):
     data = PhysioNet()
     (data.root / "nstdb").mkdir(parents=True)
     for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat"):
@@ -198,17 +212,17 @@ def test_record_lists_have_the_published_counts():
 @pytest.mark.parametrize(
     "database", ["challenge-2017", "ecg-arrhythmia", "ptbdb", "qtdb", "svdb", "vfdb"]
 )
-def test_no_patient_is_on_two_sides(database):
+def test_no_patient_is_in_two_splits(database):
     data = PhysioNet()
     patients = data.patients(database)
-    sides = [
+    splits = [
         {patients[name] for name in data.records(database, split)} for split in _catalog.SPLITS
     ]
-    assert all(sides)
-    assert sum(map(len, sides)) == len(set(patients.values()))
+    assert all(splits)
+    assert sum(map(len, splits)) == len(set(patients.values()))
 
 
-def test_the_benchmarks_test_records_and_their_twin_are_test_patients():
+def test_the_benchmarks_test_records_and_other_records_of_those_patients_are_test_patients():
     assert set(PhysioNet().records("qtdb", "test")) == {*_catalog.QT_TEST, "sele0122"}
 
 
@@ -221,11 +235,11 @@ def test_training_and_test_noise_do_not_overlap():
 
 def test_the_common_test_adds_noise_at_the_stated_level():
     data = StandIns()
-    stretch, noises = _material.references(data, "test")[0], _material.Noises(data, "test")
-    assert len(_material.CONDITIONS) == 16
-    for kind, level in _material.CONDITIONS:
-        noisy = noises.spoil(stretch, kind, level, seed=0)
-        assert metrics.snr(stretch.clean[720:-720], noisy[720:-720]) == pytest.approx(level)
+    segment, noises = reference_segments(data, "test")[0], NoiseSource(data, "test")
+    assert len(CONDITIONS) == 16
+    for kind, level in CONDITIONS:
+        noisy = noises.add_to(segment, kind, level, seed=0)
+        assert metrics.snr(segment.clean[720:-720], noisy[720:-720]) == pytest.approx(level)
 
 
 def test_benchmark_beats_are_cut_dropped_and_padded_by_the_rules():
@@ -243,7 +257,7 @@ def test_benchmark_beats_are_cut_dropped_and_padded_by_the_rules():
         910: "p",
     }
     lead = 2 + np.exp(-(((np.arange(1000) - 190) / 10) ** 2))
-    (beat,) = _qt.cut_beats(lead, np.array([*marks]), np.array([*marks.values()]))
+    (beat,) = qt_beats.cut_beats(lead, np.array([*marks]), np.array([*marks.values()]))
     assert beat.argmax() == 16 + 144 + 1
     assert beat.max() == pytest.approx(1, abs=0.01)
     assert not beat[:16].any()
@@ -251,10 +265,12 @@ def test_benchmark_beats_are_cut_dropped_and_padded_by_the_rules():
 
 
 def test_benchmark_noise_and_scores():
-    _, test = _qt.load(StandIns())
-    added = _qt.inputs(test, np.sin(np.arange(325_000) / 99)) - test.targets
+    _, test = qt_beats.load(StandIns())
+    added = qt_beats.noisy_beats(test, np.sin(np.arange(325_000) / 99)) - test.targets
     np.testing.assert_allclose(
         np.ptp(added, axis=1) / np.ptp(test.targets, axis=1), test.ratios, rtol=1e-4
     )
     target = np.resize([1.0, -1.0], (1, 512))
-    assert _qt.score(target, target / 2).iloc[0].tolist() == pytest.approx([128, 0.5, 100, 1, 50])
+    assert qt_scores.score(target, target / 2).iloc[0].tolist() == pytest.approx(
+        [128, 0.5, 100, 1, 50]
+    )

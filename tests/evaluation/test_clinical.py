@@ -3,7 +3,8 @@ import pytest
 import wfdb
 
 from ecgkit.datasets import PhysioNet, StandIns
-from ecgkit.evaluation import ClinicalTest, _beats, _waves
+from ecgkit.evaluation import ClinicalTest
+from ecgkit.evaluation._metrics import r_peaks, waves
 
 
 @pytest.fixture(scope="module")
@@ -11,14 +12,14 @@ def clinic():
     return ClinicalTest(StandIns(), size=1)
 
 
-def test_measurements_on_a_drawn_beat():
+def test_measurements_on_a_synthetic_beat():
     signal = np.full(7200, 0.3)
     signal[940:960], signal[1025:1050], signal[1090:1110] = 0.4, 0.45, 0.6
     signal[1000], signal[1005] = 1.3, 0.1
-    beats = _waves.marked_beats(np.array([950, 990, 1000, 1015, 1100]), np.array([*"p(N)t"]))
-    sizes = {wave: size[0] for wave, size in _waves.waves(signal, beats).items()}
-    assert sizes == pytest.approx({"p": 0.1, "qrs": 1.2, "st": 0.15, "t": 0.3})
-    errors, false = _beats.match(np.array([100, 1000, 2000]), np.array([100, 1009, 2100]))
+    beats = waves.annotated_fiducials(np.array([950, 990, 1000, 1015, 1100]), np.array([*"p(N)t"]))
+    amplitudes = {wave: size[0] for wave, size in waves.measure(signal, beats).items()}
+    assert amplitudes == pytest.approx({"p": 0.1, "qrs": 1.2, "st": 0.15, "t": 0.3})
+    errors, false = r_peaks.match(np.array([100, 1000, 2000]), np.array([100, 1009, 2100]))
     np.testing.assert_array_equal(errors, [25, np.nan])
     assert false == 1
 
@@ -33,20 +34,22 @@ def test_measurements_on_a_drawn_beat():
         ("pure_noise", "rms_left", 40),
     ],
 )
-def test_a_method_that_only_shrinks_is_measured_as_such(clinic, measure, column, expected):
+def test_every_measure_reports_the_attenuation_of_a_scaled_output(
+    clinic, measure, column, expected
+):
     found = getattr(clinic, measure)(lambda signal, fs: 0.4 * signal)[column]
     assert len(found)
     np.testing.assert_allclose(found, expected)
 
 
-def test_doing_nothing_gains_nothing_and_keeps_all(clinic):
-    def nothing(signal, fs):
+def test_the_identity_method_has_no_gain_and_keeps_everything(clinic):
+    def identity(signal, fs):
         return signal
 
-    np.testing.assert_allclose(clinic.motion(nothing).gain, 0, atol=1e-9)
-    np.testing.assert_allclose(clinic.st_shift(nothing)[["every_beat", "three_beats"]], 100)
-    assert not clinic.r_peaks(nothing)[["missed", "false"]].any(axis=None)
-    assert not clinic.pauses(nothing).broken.any()
+    np.testing.assert_allclose(clinic.motion(identity).gain, 0, atol=1e-9)
+    np.testing.assert_allclose(clinic.st_shift(identity)[["every_beat", "three_beats"]], 100)
+    assert not clinic.r_peaks(identity)[["missed", "false"]].any(axis=None)
+    assert not clinic.pauses(identity).broken.any()
 
 
 def test_a_flat_line_misses_every_beat_in_real_noise(clinic):
@@ -75,7 +78,7 @@ def test_labels_give_beats_rhythms_and_each_leads_noise(tmp_path):
 
 
 @pytest.mark.parametrize("split", ["train", "validation", "test"])
-def test_a_record_and_the_qt_record_cut_from_it_are_on_one_side(split):
+def test_a_record_and_the_qt_record_cut_from_it_are_in_the_same_split(split):
     data = PhysioNet()
     cut = {name[3:] for name in data.records("qtdb", split)} & set(data.records("svdb"))
     assert cut and cut <= set(data.records("svdb", split))

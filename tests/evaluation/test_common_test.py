@@ -21,13 +21,13 @@ def test_the_interval_is_over_groups_not_windows():
 
 
 @pytest.mark.parametrize("seeds", [[0.0, 1], [0, 1, 2], [3, 1, 4, 1, 5]])
-def test_the_interval_over_seeds_is_students(seeds):
+def test_the_interval_over_seeds_is_students_t_interval(seeds):
     expected = pytest.approx(tuple(stats.ttest_1samp(seeds, 0).confidence_interval()), rel=0.02)
     assert interval(seeds)[1:] == expected
     assert interval(np.outer(seeds, np.ones(40)), np.arange(40))[1:] == expected
 
 
-def test_three_seeds_and_many_patients_rarely_show_a_lead_that_is_not_there():
+def test_three_seeds_and_many_patients_rarely_give_a_false_positive():
     rng = np.random.default_rng(0)
     trials = rng.normal(size=(300, 3, 1)) + rng.normal(size=(300, 1, 20))
     found = [interval(values, range(20)) for values in trials]
@@ -43,7 +43,7 @@ def test_a_method_that_halves_the_noise_gains_six_decibels(common):
         common.score(lambda signal, fs: signal[1:])
 
 
-def test_a_linear_method_keeps_its_gain_of_every_finding_whatever_the_noise(common):
+def test_a_linear_method_scales_every_finding_by_its_gain_in_any_noise(common):
     found = common.findings(lambda signal, fs: 0.6 * signal)
     assert found.kept.tolist() == pytest.approx([60] * 6 * 8)
 
@@ -59,7 +59,7 @@ def test_findings_lie_in_their_own_bands(common):
 
     kept = common.findings(lowpass, conditions=[("none", np.inf)]).set_index("finding").kept
     assert kept["Fibrillatory waves"] < 1
-    # A Gaussian hump of SD s has erf(2 pi f s) of its power below f.
+    # A Gaussian pulse of SD s has erf(2 pi f s) of its power below f.
     assert kept["T-wave alternans"] == pytest.approx(100 * (2 * stats.norm.cdf(1.55) - 1), abs=6)
     with pytest.raises(ValueError, match="noise must be one of"):
         common.findings(lowpass, conditions=[("pink", 6)])
@@ -67,7 +67,7 @@ def test_findings_lie_in_their_own_bands(common):
 
 def test_the_true_sd_of_white_noise_covers_95_percent(common):
     clean, _ = common.example("white", 6)
-    pieces = common.calibration(lambda x, fs: (x, np.full(len(x), (x - clean).std())))
-    white = pieces[pieces.noise == "white"]
+    windows = common.calibration(lambda x, fs: (x, np.full(len(x), (x - clean).std())))
+    white = windows[windows.noise == "white"]
     assert white.covered.mean() == pytest.approx(95.45, abs=0.5)
     np.testing.assert_allclose(white.error, white["std"], rtol=0.1)

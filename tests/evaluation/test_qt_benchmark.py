@@ -1,4 +1,4 @@
-"""The QT benchmark's scores in closed form, and what its published terms may see."""
+"""The QT benchmark's scores in closed form, and the data that its published protocol uses."""
 
 import numpy as np
 import pytest
@@ -13,20 +13,22 @@ def benchmark():
     return QTBenchmark(StandIns())
 
 
-def test_the_scores_of_a_half_sized_output(benchmark):
+def test_the_scores_of_a_half_amplitude_output(benchmark):
     noisy, clean = benchmark.beats(2)
     scores = benchmark.score(lambda _: clean[::3] / 2, 2, every=3)
     np.testing.assert_allclose(scores.ssd, (clean[::3] ** 2).sum(axis=1) / 4, rtol=1e-5)
     np.testing.assert_allclose(scores.mad, np.abs(clean[::3]).max(axis=1) / 2)
     np.testing.assert_allclose(scores[["cosine", "prd_textbook"]] / [1, 50], 1, rtol=1e-5)
-    heights = np.ptp(noisy - clean, axis=1) / np.ptp(clean, axis=1)
-    np.testing.assert_allclose(scores.ratio, heights[::3], rtol=1e-3)
+    ratios = np.ptp(noisy - clean, axis=1) / np.ptp(clean, axis=1)
+    np.testing.assert_allclose(scores.ratio, ratios[::3], rtol=1e-3)
 
 
-def test_the_published_terms_are_70_percent_of_the_beats_under_fixed_noise(benchmark, monkeypatch):
-    monkeypatch.setattr(qt_model, "_run", lambda model, draw, *_, **__: draw)
-    _, draw = benchmark.train(1, steps=1, recipe="published")
-    seen = {beat.tobytes() for step in range(100) for beat in draw(step)[0]}
+def test_the_published_protocol_uses_70_percent_of_the_beats_under_fixed_noise(
+    benchmark, monkeypatch
+):
+    monkeypatch.setattr(qt_model, "_run", lambda model, get_batch, *_, **__: get_batch)
+    _, get_batch = benchmark.train(1, steps=1, recipe="published")
+    seen = {beat.tobytes() for step in range(100) for beat in get_batch(step)[0]}
     noisy, _ = benchmark.beats(1, "train")
     assert seen <= {beat.tobytes() for beat in noisy}
     assert len(seen) == len(noisy) * 7 // 10

@@ -1,4 +1,4 @@
-"""A regressor on the common test."""
+"""Training a scikit-learn regressor for the common test."""
 
 import pytest
 from sklearn.linear_model import Ridge

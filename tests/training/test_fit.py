@@ -9,26 +9,26 @@ NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16))
 SETTINGS = {"epochs": 3, "batch_size": 4}
 
 
-def small(**arguments):
+def small_model(**arguments):
     return models.antczak_v2(0, **arguments)  # It has dropout, whose state must resume too.
 
 
 def fitted(model=None, noisy=NOISY, **changes):
-    model = model or small()
+    model = model or small_model()
     training.fit(model, noisy, CLEAN, **SETTINGS | changes)
     return _cache.digest(*model.get_weights())
 
 
-def test_a_killed_run_resumes_to_the_same_weights_losing_under_an_epoch(
+def test_an_interrupted_run_resumes_from_its_last_epoch_to_the_same_weights(
     steps, monkeypatch, tmp_path
 ):
-    unbroken = fitted()
+    uninterrupted = fitted()
     monkeypatch.setenv("ECGKIT_CACHE", str(tmp_path))
     steps.clear()
     steps.fail_at = 7
     with pytest.raises(KeyboardInterrupt):
         fitted()
-    assert fitted() == unbroken
+    assert fitted() == uninterrupted
     assert len(steps) == 7 + 3
 
 
@@ -37,7 +37,7 @@ def test_a_repeated_or_shorter_run_comes_from_the_cache(steps):
     assert (fitted(epochs=1), fitted(), len(steps)) == (short, long, 9)
 
 
-def test_any_change_trains_afresh():
+def test_any_change_of_model_data_or_settings_trains_again():
     def scaled(factor):
         keras.utils.set_random_seed(0)
         return keras.Sequential(
@@ -53,13 +53,14 @@ def test_any_change_trains_afresh():
         {"noisy": NOISY + 1e-3},
     ]
     changes += [
-        {"model": model} for model in (small(seed=1), small(output="tanh"), scaled(1), scaled(-1))
+        {"model": model}
+        for model in (small_model(seed=1), small_model(output="tanh"), scaled(1), scaled(-1))
     ]
     assert len({fitted(**change) for change in changes}) == len(changes)
 
 
 def test_fit_reports_the_losses_of_its_model():
-    model = small()
+    model = small_model()
     history = training.fit(model, NOISY, CLEAN, validation=(CLEAN, NOISY), **SETTINGS)
     assert history.validation_loss[3] == pytest.approx(
         np.mean((model(CLEAN[..., None])[..., 0] - NOISY) ** 2), rel=1e-5
@@ -68,16 +69,16 @@ def test_fit_reports_the_losses_of_its_model():
         training.fit(model, NOISY, CLEAN[:, :8], **SETTINGS)
 
 
-def test_many_models_in_a_row_raise_no_false_alarm_of_retracing(caplog):
+def test_many_models_in_a_row_give_no_retracing_warning(caplog):
     for seed in range(12):
-        training.predict(small(seed=seed), NOISY)
+        training.predict(small_model(seed=seed), NOISY)
     assert "retracing" not in caplog.text
 
 
 ONES = np.ones((2, 4))
 
 
-def climb(target=1000, **options):
+def fit_one_weight(target=1000, **options):
     """Fit one weight from zero. Far from its target, each step of Adam adds the learning rate."""
     weight = keras.layers.Dense(1, use_bias=False, kernel_initializer="zeros")
     model = keras.Sequential([keras.Input((None, 1)), weight])
@@ -87,26 +88,26 @@ def climb(target=1000, **options):
 
 
 def test_the_cosine_schedule_sums_to_its_closed_form():
-    for epochs in (8, 4):  # The shorter run is no beginning of the longer one.
-        weight, _ = climb(schedule="cosine", epochs=epochs)
+    for epochs in (8, 4):  # The shorter run must not reuse epochs of the longer one.
+        weight, _ = fit_one_weight(schedule="cosine", epochs=epochs)
         assert weight == pytest.approx(0.1 * (epochs + 1) / 2, rel=1e-3)
 
 
 def test_clipping_scales_the_gradient_down_to_its_norm():
     # Adam's first step is rate * g / (g + epsilon / sqrt(1 - beta_2)).
-    weight, _ = climb(epochs=1, clip_norm=1e-7 / 0.001**0.5)
-    assert (weight, climb(epochs=1)[0]) == pytest.approx((0.05, 0.1), rel=1e-3)
+    weight, _ = fit_one_weight(epochs=1, clip_norm=1e-7 / 0.001**0.5)
+    assert (weight, fit_one_weight(epochs=1)[0]) == pytest.approx((0.05, 0.1), rel=1e-3)
 
 
-def test_keep_best_and_patience_also_from_the_cache(steps):
+def test_keep_best_and_patience_also_work_on_cached_runs(steps):
     passing = {"validation": (ONES, 0.3 * ONES)}  # The weight passes 0.3 in epoch 3.
-    assert climb(**passing)[0] == pytest.approx(0.8, rel=1e-3)
-    assert climb(**passing, keep_best=True)[0] == pytest.approx(0.3, rel=1e-3)
+    assert fit_one_weight(**passing)[0] == pytest.approx(0.8, rel=1e-3)
+    assert fit_one_weight(**passing, keep_best=True)[0] == pytest.approx(0.3, rel=1e-3)
     assert len(steps) == 8
     for _ in range(2):
-        weight, history = climb(**passing, patience=2, keep_best=True)
+        weight, history = fit_one_weight(**passing, patience=2, keep_best=True)
         assert (weight, len(history), len(steps)) == pytest.approx((0.3, 5, 8 + 5), rel=1e-3)
-    assert climb(**passing, patience=2)[0] == pytest.approx(0.5, rel=1e-3)
+    assert fit_one_weight(**passing, patience=2)[0] == pytest.approx(0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -114,4 +115,4 @@ def test_keep_best_and_patience_also_from_the_cache(steps):
 )
 def test_a_bad_option_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
-        climb(**bad)
+        fit_one_weight(**bad)

@@ -1,4 +1,4 @@
-"""Our own LSTM kernel against Keras's own float32 loop."""
+"""The custom LSTM kernel, compared with Keras's float32 loop."""
 
 import os
 import tracemalloc
@@ -32,7 +32,7 @@ in_each_precision = pytest.mark.parametrize(
 
 
 def differences(model, inputs, precision):
-    """Of the output and of each gradient, as a share of its size."""
+    """The relative error of the output and of each gradient."""
     inputs = tf.constant(inputs, tf.float32)
 
     def output_and_gradients():
@@ -80,9 +80,9 @@ def test_saturated_gates_stay_finite_and_agree():
 @needing("float32")
 def test_a_float32_training_follows_that_of_tensorflow(monkeypatch, tmp_path):
     losses = []
-    for asked in ("", "float32"):
-        monkeypatch.setenv(_kernel.VARIABLE, asked)
-        monkeypatch.setenv("ECGKIT_CACHE", str(tmp_path / f"runs-{asked}"))
+    for precision in ("", "float32"):
+        monkeypatch.setenv(_kernel.VARIABLE, precision)
+        monkeypatch.setenv("ECGKIT_CACHE", str(tmp_path / f"runs-{precision}"))
         model = models.keshavarzi_rnn(8)
         history = training.fit(model, NOISY, -NOISY, epochs=8, batch_size=36, learning_rate=0.02)
         losses.append(history.loss.to_numpy())
@@ -91,10 +91,10 @@ def test_a_float32_training_follows_that_of_tensorflow(monkeypatch, tmp_path):
 
 
 @needing("bfloat16")
-def test_training_is_cached_apart_and_ends_near_float32_but_predicts_in_it(monkeypatch):
+def test_bfloat16_training_has_its_own_cache_and_predicts_in_float32(monkeypatch):
     losses = []
-    for asked in ("", "bfloat16"):
-        monkeypatch.setenv(_kernel.VARIABLE, asked)
+    for precision in ("", "bfloat16"):
+        monkeypatch.setenv(_kernel.VARIABLE, precision)
         model = models.keshavarzi_rnn(8)
         history = training.fit(model, NOISY, -NOISY, epochs=8, batch_size=36, learning_rate=0.02)
         losses.append(history.loss.to_numpy())
@@ -104,17 +104,17 @@ def test_training_is_cached_apart_and_ends_near_float32_but_predicts_in_it(monke
 
 
 @needing("bfloat16")
-def test_a_timed_training_is_cached_apart_too(monkeypatch):
-    for asked in ("", "bfloat16"):
-        monkeypatch.setenv(_kernel.VARIABLE, asked)
+def test_timed_bfloat16_training_has_its_own_cache(monkeypatch):
+    for precision in ("", "bfloat16"):
+        monkeypatch.setenv(_kernel.VARIABLE, precision)
         CommonTest(StandIns(), stretches=1).train(models.keshavarzi_rnn(2), seconds=0.01)
     assert len([*Path(os.environ["ECGKIT_CACHE"]).glob("*/checkpoint.npz")]) == 2
 
 
 @in_each_precision
-def test_a_finished_training_holds_no_tape(precision, monkeypatch):
+def test_finished_training_frees_its_saved_activations(precision, monkeypatch):
     monkeypatch.setenv(_kernel.VARIABLE, precision)
-    long = np.tile(NOISY, (1, 10, 1))  # Each layer's tape takes megabytes.
+    long = np.tile(NOISY, (1, 10, 1))  # Each layer's activations take megabytes.
     tracemalloc.start()
     training.fit(models.keshavarzi_rnn(8), long, long, epochs=1, batch_size=40)
     kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, _kernel.__file__)])
@@ -126,16 +126,16 @@ def test_models_that_the_kernel_cannot_run_stay_with_tensorflow(monkeypatch):
     monkeypatch.setenv(_kernel.VARIABLE, "bfloat16")
     inputs = keras.Input((None, 1))
     _, *state = layers.LSTM(2, return_state=True)(inputs)
-    handing_over = keras.Model(inputs, layers.LSTM(2)(inputs, initial_state=state))
+    passing_state = keras.Model(inputs, layers.LSTM(2)(inputs, initial_state=state))
     stateful = keras.Sequential([keras.Input((5, 1), batch_size=2), layers.LSTM(2, stateful=True)])
-    for model in (handing_over, stateful, models.keshavarzi_rnn(130), models.eurasto()):
+    for model in (passing_state, stateful, models.keshavarzi_rnn(130), models.eurasto()):
         assert not _lstm.in_bfloat16(model, jit=False)
     assert not _lstm.in_bfloat16(models.nonyelu(2), jit=True)
     assert _lstm.in_bfloat16(models.nonyelu(2), jit=False)
 
 
 @pytest.mark.parametrize(("processor", "cause"), [(False, "AVX512_BF16"), (True, "C compiler")])
-def test_a_machine_that_cannot_is_told_why(processor, cause, monkeypatch):
+def test_an_unsupported_machine_gets_an_error_that_names_the_cause(processor, cause, monkeypatch):
     _kernel.library.cache_clear()
     monkeypatch.setattr(_kernel, "supported", lambda precision: processor)
     monkeypatch.setenv(_kernel.VARIABLE, "bfloat16")

@@ -26,13 +26,15 @@ def test_the_step_loop_resumes_exactly(steps, tmp_path):
     assert len(steps) == 3 + 4 + 6
 
 
-def test_a_time_budget_is_spent_once_even_if_the_run_is_killed(steps, monkeypatch, tmp_path):
+def test_a_time_budget_is_spent_once_even_if_the_run_is_interrupted(steps, monkeypatch, tmp_path):
     clock = type("Clock", (), {"process_time": lambda: float(len(steps)), "perf_counter": float})
     monkeypatch.setattr(_loop, "time", clock)  # Each step takes one second.
-    shares = []
+    fractions = []
 
     def run():
-        plan = _loop.Plan(every=2, seconds=5, rate=lambda _, share: shares.append(share) or 0.01)
+        plan = _loop.Plan(
+            every=2, seconds=5, rate=lambda _, fraction: fractions.append(fraction) or 0.01
+        )
         batch = tuple(np.ones((2, 4, 8, 1)))
         model, adam = models.antczak_v2(0), keras.optimizers.Adam()
         return _loop.run(model, adam, "mse", lambda _: batch, plan, folder=tmp_path)
@@ -40,8 +42,8 @@ def test_a_time_budget_is_spent_once_even_if_the_run_is_killed(steps, monkeypatc
     steps.fail_at = 4
     with pytest.raises(KeyboardInterrupt):
         run()
-    assert shares == [0, 0, 0.2, 0.4, 0.6]  # The first step compiles, and is free.
-    shares.clear()
+    assert fractions == [0, 0, 0.2, 0.4, 0.6]  # The first step compiles, and is not timed.
+    fractions.clear()
     assert [row["step"] for row in run()] == [3, 6, 7]
-    assert shares == [0.4, 0.4, 0.6, 0.8]
+    assert fractions == [0.4, 0.4, 0.6, 0.8]
     assert (len(run()), len(steps)) == (3, 8)

@@ -1,4 +1,4 @@
-"""The fused kernel against Keras's own loop."""
+"""TensorFlow's fused LSTM kernel, compared with Keras's loop."""
 
 import keras
 import numpy as np
@@ -22,7 +22,7 @@ def lstm(**options):
     return layers.LSTM(3, **{"return_sequences": True} | options)
 
 
-def handing_over_state():
+def passing_state():
     inputs = keras.Input((None, 1))
     _, *state = lstm(return_state=True)(inputs)
     return keras.Model(inputs, lstm()(inputs, initial_state=state))
@@ -35,7 +35,7 @@ def output_and_gradients(model):
     return [output, *tape.gradient(loss, model.trainable_variables)]
 
 
-@pytest.mark.filterwarnings("ignore:.*does not support masking")  # Said of any LSTM.
+@pytest.mark.filterwarnings("ignore:.*does not support masking")  # Any LSTM warns of this.
 @pytest.mark.parametrize(
     ("build", "calls"),
     [
@@ -43,7 +43,7 @@ def output_and_gradients(model):
         (lambda: models.nonyelu(4), 3),
         (lambda: stack(stack(lstm(return_sequences=False, go_backwards=True))), 1),
         (lambda: stack(lstm(bias_initializer=keras.initializers.Constant(1.5))), 1),  # No clipping.
-        (handing_over_state, 2),
+        (passing_state, 2),
         (lambda: stack(layers.Masking(), lstm()), 0),
         (lambda: stack(lstm(activation="relu"), lstm(use_bias=False), lstm(dropout=0.1)), 0),
     ],

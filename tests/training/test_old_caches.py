@@ -1,4 +1,4 @@
-"""Run caches in release 0.1's layout, written here by hand, open without a step of training."""
+"""Run caches in release 0.1's layout, rebuilt by these tests, load without any training."""
 
 import hashlib
 import json
@@ -13,11 +13,12 @@ import tensorflow as tf
 from ecgkit import models, training
 from ecgkit._recipes import baselines, qt_model
 from ecgkit.datasets import StandIns
-from ecgkit.evaluation import CommonTest, _qt
+from ecgkit.evaluation import CommonTest
+from ecgkit.evaluation._cases import qt_beats
 from ecgkit.training import _fingerprint, _muon
 
 NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16, 1)).astype(np.float32)
-CODE = "5e" * 32  # The release keyed its timed and stepped runs on a digest of its own source.
+CODE = "5e" * 32  # Release 0.1 put a digest of its own source code in these cache keys.
 
 
 def digest(*arrays):
@@ -38,13 +39,13 @@ def store(key, file, model, optimizer, **notes):
     np.savez(folder / file, notes=json.dumps({"format_version": 1, **notes}), **arrays)
 
 
-def line():
+def linear_model():
     keras.utils.set_random_seed(0)
     return keras.Sequential([keras.Input((None, 1)), keras.layers.Dense(1)])
 
 
-def test_fit_opens_and_goes_on(steps):
-    model = line()
+def test_fit_loads_an_old_cache_and_resumes(steps):
+    model = linear_model()
     key = _fingerprint.of(model, NOISY[:1]) | {
         "data": digest(NOISY, CLEAN),
         "arguments": [4, "mse", 0.001, False, 0],
@@ -56,15 +57,15 @@ def test_fit_opens_and_goes_on(steps):
     assert training.fit(model, NOISY, CLEAN, epochs=1, batch_size=4).loss.tolist() == [7]
     assert training.predict(model, NOISY) == pytest.approx(0.25 * NOISY[..., 0] + 0.25, abs=1e-6)
     assert not steps
-    assert training.fit(line(), NOISY, CLEAN, epochs=2, batch_size=4).loss[1] == 7
+    assert training.fit(linear_model(), NOISY, CLEAN, epochs=2, batch_size=4).loss[1] == 7
     assert len(steps) == 3
 
 
-def test_a_timed_training_opens(steps):
-    model, data = line(), StandIns()
+def test_a_timed_training_loads_an_old_cache(steps):
+    model, data = linear_model(), StandIns()
     key = _fingerprint.of(model, NOISY[:1]) | {
         "code": CODE,
-        "data": digest(*baselines.material(data, 0)),
+        "data": digest(*baselines.training_pairs(data, 0)),
         "arguments": [60.0, 0, False, False],
         "keras": keras.__version__,
     }
@@ -74,8 +75,8 @@ def test_a_timed_training_opens(steps):
     assert [weights.item() for weights in model.get_weights()] == [0.25, 0.25]
 
 
-def test_a_qt_training_opens(steps):
-    beats = _qt.Beats(np.ones((20, 512), np.float32), np.array(["a"] * 20), np.ones(20))
+def test_a_qt_training_loads_an_old_cache(steps):
+    beats = qt_beats.Beats(np.ones((20, 512), np.float32), np.array(["a"] * 20), np.ones(20))
     wander = np.arange(2000.0)
     key = {
         "code": CODE,

@@ -1,4 +1,4 @@
-"""Synthetic records, marks and noise in the shape of each database."""
+"""Synthetic records, annotations and noise with the same layout as each database."""
 
 import zlib
 from functools import lru_cache
@@ -11,13 +11,13 @@ from ecgkit._synthesis import AMPLITUDES, synthesize
 from ecgkit._utils.recording import Recording
 from ecgkit.datasets import _catalog
 
-_TWELVE = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6"]
-# Rate, seconds and leads.
+_TWELVE_LEADS = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6"]
+# The sampling rate in Hz, duration in seconds and lead names of each database.
 _SHAPES = {
     "challenge-2017": (300, 30, ["ECG"]),
     "ecg-arrhythmia": (500, 10, "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()),
-    "ptb-xl": (500, 10, _TWELVE),
-    "ptbdb": (1000, 30, _TWELVE),
+    "ptb-xl": (500, 10, _TWELVE_LEADS),
+    "ptbdb": (1000, 30, _TWELVE_LEADS),
     "qtdb": (250, 60, ["ECG1", "ECG2"]),
     "svdb": (128, 60, ["ECG1", "ECG2"]),
     "vfdb": (250, 60, ["ECG1", "ECG2"]),
@@ -36,6 +36,7 @@ _ARRHYTHMIA_RHYTHMS = {
 _FLAT_LEAD_RECORD = "JS00009"  # The real database has a record with a flat V6 too.
 # SNOMED CT codes: sinus rhythm, atrial fibrillation and sinus tachycardia.
 _DIAGNOSES = {"N": "426783006", "A": "164889003", "O": "427084000"}
+# The annotations of the P wave, QRS and T wave, in seconds from the R peak.
 _WAVE_MARKS = (
     {"(": -0.24, "p": -0.16, ")": -0.1},
     {"(": -0.06, "N": 0, ")": 0.06},
@@ -97,7 +98,7 @@ def record(database: str, name: str) -> Recording:
             amplitudes=amplitudes.tolist(),
             respiration=0.001,
             noise=0.3 if kind == "~" else 0.003,
-            seed=seed,  # The leads share their beats.
+            seed=seed,  # The same seed gives every lead the same beat times.
         )
         signals.append(ecg * rng.uniform(0.6, 1.2))
         late = np.arange(30 * fs, seconds * fs) / fs
@@ -111,7 +112,7 @@ def record(database: str, name: str) -> Recording:
 
 
 def marks(name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
-    """Marks at fixed distances from each R peak. Every ninth beat is called ventricular."""
+    """Annotations at fixed offsets from each R peak. Every ninth beat is labelled ventricular."""
     lead = record("qtdb", name).signal[:, 0]
     peaks = find_peaks(lead, height=0.7 * lead.max(), distance=80)[0][1:-1]
     if annotator == "atr":
@@ -122,7 +123,11 @@ def marks(name: str, annotator: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def labels(database: str, name: str) -> list[tuple[float, float, str]]:
-    """Beats as in :func:`marks`. The second half of a record is fibrillation, or noisy."""
+    """Rows of (start, stop, label) that describe the synthetic record.
+
+    Beats are labelled as in :func:`marks`. The second half of a record is fibrillation in vfdb,
+    and noisy in svdb.
+    """
     if database == "ecg-arrhythmia":
         return [(0, 10, _DIAGNOSES[_ARRHYTHMIA_RHYTHMS.get(name, "N")])]
     if database == "vfdb":

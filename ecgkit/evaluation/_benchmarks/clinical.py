@@ -1,0 +1,322 @@
+"""The clinical test: whether a method preserves the features that a diagnosis depends on."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ecgkit import filters, metrics, noise
+from ecgkit._denoise.pipeline import Method
+from ecgkit.datasets import PhysioNet
+from ecgkit.datasets._labels import BEAT_SYMBOLS
+from ecgkit.evaluation._benchmarks.checks import checked_data
+from ecgkit.evaluation._cases import annotated, findings, motion
+from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
+from ecgkit.evaluation._cases.segments import (
+    FS,
+    LENGTH,
+    SCORED,
+    Segment,
+    evenly_spaced,
+    reference_segments,
+)
+from ecgkit.evaluation._metrics import r_peaks, waves
+
+
+def _wave_errors(segment: Segment, output: np.ndarray, beats: np.ndarray) -> pd.DataFrame:
+    truth, found = waves.measure(segment.clean, beats), waves.measure(output, beats)
+    errors = {f"{wave}_uv": 1000 * (found[wave] - truth[wave]) for wave in ("st", "p", "t")}
+    qrs = 100 * (found["qrs"] / truth["qrs"] - 1)
+    return pd.DataFrame({"patient": segment.patient, **errors, "qrs_percent": qrs})
+
+
+def _detections(segment: Segment, output: np.ndarray, labels: np.ndarray) -> dict[str, object]:
+    errors, false = r_peaks.match(labels, r_peaks.detect(output))
+    hits = errors[np.isfinite(errors)]
+    # Subtract the median error: the labels and the detector mark different points of the QRS.
+    jitter = np.abs(hits - np.median(hits)).sum() if len(hits) else 0
+    counts = {"beats": len(errors), "missed": len(errors) - len(hits), "false": false}
+    return {"patient": segment.patient, **counts, "summed_error_ms": jitter}
+
+
+class ClinicalTest:
+    """Measures how a ``method(signal, fs)`` changes the features that a diagnosis depends on.
+
+    Signals are single leads in mV at 360 Hz. Each measure returns a table with one row per case,
+    including its ``patient``. Where a measure takes ``level``, the ``mix`` noise of
+    :class:`CommonTest` is added at that SNR in dB, and ``None`` adds no noise. The reference is the
+    recording high-passed at 0.5 Hz, and beats are detected with wfdb's XQRS.
+
+    Parameters
+    ----------
+    data
+        A :class:`ecgkit.datasets.PhysioNet` (the default), or :class:`ecgkit.datasets.StandIns`
+        for synthetic data.
+    split
+        The patients to use: ``"validation"`` for tuning, or ``"test"`` for reporting.
+    size
+        Sets the number of cases, from 1 for a quick check to 4 for the full test.
+    """
+
+    def __init__(
+        self, data: PhysioNet | None = None, split: str = "test", *, size: int = 4, seed: int = 0
+    ) -> None:
+        if size < 1:
+            raise ValueError(f"size must be 1 or more, got {size}.")
+        self._data = checked_data(data)
+        self._split, self._size, self._seed = split, size, seed
+        self._noises = NoiseSource(self._data, split)
+        self._records = self._data.records("qtdb", split)
+        self._classifiers: dict[int, tuple] = {}
+
+    def _add_noise(self, segment: Segment, level: float | None, repeat: int = 0) -> np.ndarray:
+        kind = "none" if level is None else "mix"
+        return self._noises.add_to(segment, kind, level or 0, self._seed + repeat)
+
+    def _subsample(self, items: list) -> list:
+        """All items at size 4, and an evenly spaced subset of them at smaller sizes."""
+        return evenly_spaced(items, -(-len(items) * self._size**2 // 16))
+
+    @cached_property
+    def _references(self) -> list[tuple[Segment, np.ndarray]]:
+        cases = evenly_spaced(reference_segments(self._data, self._split), 25 * self._size)
+        return [(segment, r_peaks.detect(segment.clean)) for segment in cases]
+
+    @cached_property
+    def _with_beat_labels(self) -> list[tuple[Segment, np.ndarray]]:
+        cases = []
+        for record in self._records:
+            samples, symbols = annotated.qt_annotations(self._data, record, "atr")
+            labels = samples[np.isin(symbols, BEAT_SYMBOLS)]
+            segments = annotated.qt_segments_around(self._data, record, labels, (0,))
+            for segment in evenly_spaced(segments, self._size):
+                local = labels - segment.start
+                cases.append((segment, local[(local >= 0) & (local < LENGTH)]))
+        return cases
+
+    @cached_property
+    def _with_wave_annotations(self) -> list[tuple[Segment, np.ndarray]]:
+        cases = []
+        for record in self._records:
+            beats = waves.annotated_fiducials(*annotated.qt_annotations(self._data, record, "q1c"))
+            segments = annotated.qt_segments_around(self._data, record, beats[:, 1])
+            for segment in segments[: 2 * self._size]:
+                local = np.where(beats >= 0, beats - segment.start, -1)
+                is_scored = np.isin(local[:, 1], r_peaks.in_scored_part(local[:, 1]))
+                cases.append((segment, local[is_scored]))
+        return cases
+
+    @cached_property
+    def _with_ventricular_beats(self) -> list[tuple[Segment, np.ndarray]]:
+        cases = []
+        for record in self._records:
+            samples, symbols = annotated.qt_annotations(self._data, record, "atr")
+            labels = samples[symbols == "V"]
+            cuts = annotated.qt_segments_around(self._data, record, labels)[: 20 * self._size]
+            cases += [(segment, r_peaks.in_scored_part(labels - segment.start)) for segment in cuts]
+        return cases
+
+    @cached_property
+    def _episodes(self) -> list[tuple[str, Segment]]:
+        return self._subsample(annotated.arrhythmia_segments(self._data, self._split))
+
+    @cached_property
+    def _with_real_noise(self) -> list[tuple[Segment, np.ndarray]]:
+        return self._subsample(annotated.noisy_segments(self._data, self._split))
+
+    def r_peaks(self, method: Method, level: float | None = None) -> pd.DataFrame:
+        """R-peak detection on the output, with one row per segment of the QT Database.
+
+        ``beats`` counts the labelled beats, ``missed`` those that were not detected, and ``false``
+        the false detections. ``summed_error_ms`` is the total timing error of the detected beats.
+        """
+        return pd.DataFrame(
+            _detections(segment, method(self._add_noise(segment, level), FS), labels)
+            for segment, labels in self._with_beat_labels
+        )
+
+    def real_noise(self, method: Method) -> pd.DataFrame:
+        """Like :meth:`r_peaks`, on segments of svdb annotated as noisy, with no noise added."""
+        return pd.DataFrame(
+            _detections(segment, method(segment.clean.copy(), FS), labels)
+            for segment, labels in self._with_real_noise
+        )
+
+    def waves(self, method: Method, level: float | None = None) -> pd.DataFrame:
+        """Amplitude errors at the points that cardiologists annotated, with one row per beat.
+
+        ``st_uv``, ``p_uv`` and ``t_uv`` are in microvolts. ``qrs_percent`` is a percentage of the
+        true QRS amplitude.
+        """
+        return pd.concat(
+            _wave_errors(segment, method(self._add_noise(segment, level), FS), beats)
+            for segment, beats in self._with_wave_annotations
+        )
+
+    def clean_input(self, method: Method) -> pd.DataFrame:
+        """``st_uv`` and ``qrs_percent`` as in :meth:`waves`, on low-noise ECG with none added."""
+        return pd.concat(
+            _wave_errors(
+                segment,
+                method(segment.clean.copy(), FS),
+                waves.estimated_fiducials(r_peaks.in_scored_part(peaks)),
+            )
+            for segment, peaks in self._references
+        ).drop(columns=["p_uv", "t_uv"])
+
+    def st_shift(self, method: Method, level: float | None = None) -> pd.DataFrame:
+        """The percentage of a simulated ST shift of ±0.1 or ±0.2 mV that remains in the output.
+
+        The shift is applied once to ``every_beat``, and once to only ``three_beats``.
+        """
+        rows = []
+        for index, (segment, peaks) in enumerate(self._references):
+            beats = waves.estimated_fiducials(r_peaks.in_scored_part(peaks))
+            millivolts = (0.1, -0.1, 0.2, -0.2)[index % 4]
+            if len(beats) < 7:  # The detector missed this lead's beats.
+                continue
+            rows.append(row := {"patient": segment.patient})
+            for kind, ends, measured in (
+                ("every_beat", waves.estimated_fiducials(peaks)[:, 2], beats),
+                ("three_beats", beats[4:7, 2], beats[4:7]),
+            ):
+                shifted = replace(
+                    segment, clean=segment.clean + findings.st_shift(ends, millivolts)
+                )
+                signals = segment.clean, shifted.clean, method(self._add_noise(shifted, level), FS)
+                before, after, found = (
+                    waves.measure(each, measured)["st"].mean() for each in signals
+                )
+                row[kind] = 100 * (found - before) / (after - before)
+        return pd.DataFrame(rows)
+
+    def ventricular_beats(
+        self, method: Method, level: float | None = None, *, draws: int = 1
+    ) -> pd.DataFrame:
+        """The amplitude of each ventricular beat in the output, as a ``ratio`` to the true one.
+
+        There is one row per labelled beat, lead and noise realisation; ``draws`` is the number of
+        realisations. ``size`` is the true amplitude divided by the segment's RMS. ``clean``,
+        ``noisy`` and ``output`` hold the 4 s of signal around the beat.
+        """
+        rows = []
+        for (segment, peaks), repeat in product(self._with_ventricular_beats, range(draws)):
+            noisy = self._add_noise(segment, level, repeat)
+            signals = {"clean": segment.clean, "noisy": noisy, "output": method(noisy.copy(), FS)}
+            true, found = (r_peaks.amplitudes(signals[name], peaks) for name in ("clean", "output"))
+            rows += [
+                {"patient": segment.patient, "ratio": ratio, "size": size}
+                | {name: each[at - 2 * FS : at + 2 * FS] for name, each in signals.items()}
+                for at, ratio, size in zip(
+                    peaks, found / true, true / segment.clean[SCORED].std(), strict=True
+                )
+            ]
+        return pd.DataFrame(rows)
+
+    def pauses(self, method: Method, level: float | None = None) -> pd.DataFrame:
+        """Whether a method invents beats in a simulated pause of at least 3 s.
+
+        ``broken`` is true if a beat is detected in the pause. ``tallest`` is the amplitude of the
+        largest wave in the pause, as a percentage of the QRS amplitude.
+        """
+        rows, beating = (
+            [],
+            [item for item in self._references if len(r_peaks.in_scored_part(item[1])) > 10],
+        )
+        for segment, peaks in evenly_spaced(beating, 10 * self._size):
+            paused, pause = findings.with_pause(segment.clean, peaks)
+            output = method(self._add_noise(replace(segment, clean=paused), level), FS)
+            qrs = np.median(r_peaks.amplitudes(segment.clean, r_peaks.in_scored_part(peaks)))
+            broken = any(pause.start <= peak < pause.stop for peak in r_peaks.detect(output))
+            rows.append(
+                (segment.patient, broken, 100 * waves.largest_amplitude(output, pause) / qrs)
+            )
+        return pd.DataFrame(rows, columns=["patient", "broken", "tallest"])
+
+    def pure_noise(self, method: Method) -> pd.DataFrame:
+        """Whether a method invents a heartbeat when its input is noise with no ECG.
+
+        ``rms_left`` is the output's RMS as a percentage of the input's. ``heartbeat`` is true if
+        the output has at least eight peaks that are larger than the input's standard deviation and
+        resemble each other (median correlation above 0.9).
+        """
+        rng, rows = np.random.default_rng(self._seed), []
+        for kind, _ in product(NOISES, range(3 * self._size)):
+            pure = self._noises.sample(kind, LENGTH, rng)
+            pure *= 0.3 / pure.std()
+            output = method(pure.copy(), FS)
+            peaks = r_peaks.in_scored_part(r_peaks.detect(output))
+            beats = waves.aligned_beats(
+                output, peaks[r_peaks.amplitudes(output, peaks) > 0.3], 200, 400
+            )
+            beating = len(beats) >= 8 and np.median(waves.template_correlation(beats)) > 0.9
+            rows.append((kind, bool(beating), 100 * output[SCORED].std() / pure[SCORED].std()))
+        return pd.DataFrame(rows, columns=["noise", "heartbeat", "rms_left"])
+
+    def arrhythmias(self, method: Method) -> pd.DataFrame:
+        """How much of real ventricular fibrillation, flutter and tachycardia a method keeps.
+
+        There is one row per lead and 10 s of vfdb, with no noise added. ``kept`` is the percentage
+        of the input's 2-12 Hz content that remains: <output, input> / <input, input> in that band.
+        ``noisy`` and ``output`` hold the 10 s of input and output.
+        """
+        rows = []
+        for rhythm, segment in self._episodes:
+            pair = np.column_stack([segment.clean, method(segment.clean.copy(), FS)])
+            before, after = filters.butterworth(pair, FS, low=2, high=12)[annotated.EPISODE].T
+            kept = 100 * (after @ before) / (before @ before)
+            rows.append((segment.patient, rhythm, kept, *pair[annotated.EPISODE].T))
+        return pd.DataFrame(rows, columns=["patient", "rhythm", "kept", "noisy", "output"])
+
+    def motion(self, method: Method) -> pd.DataFrame:
+        """The SNR ``gain`` under simulated steps, squats and narrow-band motion, at 0 to 12 dB."""
+        rng, rows = np.random.default_rng(self._seed), []
+        for (index, (segment, _)), kind in product(enumerate(self._references), motion.KINDS):
+            added, level = motion.simulate(kind, self._noises, rng), LEVELS[index % len(LEVELS)]
+            noisy = noise.add(segment.clean, added, snr=level)
+            parts = (each[SCORED] for each in (segment.clean, noisy, method(noisy.copy(), FS)))
+            rows.append((segment.patient, kind, level, float(metrics.snr_gain(*parts))))
+        return pd.DataFrame(rows, columns=["patient", "noise", "level", "gain"])
+
+    def rhythm(
+        self, method: Method, level: float | None = None, *, records: int = 2400
+    ) -> pd.DataFrame:
+        """The rhythm ``predicted`` from the output and the ``truth``, per CinC 2017 record.
+
+        A classifier is fitted on ``records`` unprocessed training records, and applied to the
+        method's output for a third as many records of the split. For atrial fibrillation,
+        ``p_added_uv`` is the amplitude that the average beat gained before its QRS, which reveals
+        invented P waves.
+        """
+        # Imported late, because NeuroKit2 and scikit-learn take seconds to load.
+        from ecgkit.evaluation._metrics import rhythm
+
+        if records not in self._classifiers:
+            truths = self._data.rhythms()
+            signals = rhythm.records(self._data, self._split, records // 3)
+            cases: list[tuple] = [
+                (name, truths[name], clean, r_peaks.detect(clean) if truths[name] == "A" else [])
+                for name, clean in signals.items()
+            ]
+            self._classifiers[records] = (
+                rhythm.fit_classifier(self._data, records, self._seed),
+                cases,
+            )
+        classifier, cases = self._classifiers[records]
+        rng, rows, features = np.random.default_rng(self._seed), [], []
+        for name, truth, clean, peaks in cases:
+            added = self._noises.sample("mix", len(clean), rng)
+            output = method(
+                clean.copy() if level is None else noise.add(clean, added, snr=level), FS
+            )
+            features.append(rhythm.features(output))
+            gained = (
+                waves.p_wave_amplitude(output, peaks) - waves.p_wave_amplitude(clean, peaks)
+                if len(peaks) > 10
+                else np.nan
+            )
+            rows.append((name, truth, 1000 * gained))
+        table = pd.DataFrame(rows, columns=["patient", "truth", "p_added_uv"])
+        return table.assign(predicted=classifier.predict(features))

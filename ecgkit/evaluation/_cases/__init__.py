@@ -1,0 +1,1 @@
+"""The inputs of the benchmarks: reference ECG, added noise and simulated findings."""

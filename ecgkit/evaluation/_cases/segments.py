@@ -1,0 +1,58 @@
+"""The 20 s ECG segment that methods are scored on, and the choice of low-noise references."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ecgkit.datasets import PhysioNet, _quiet
+from ecgkit.datasets._quiet import FS
+
+_Item = TypeVar("_Item")
+
+LENGTH = 20 * FS
+SCORED = slice(2 * FS, 18 * FS)  # The first and last 2 s are left out, to exclude edge effects.
+
+# A reference segment's own noise must be below this power, relative to the segment's variance.
+MAX_NOISE_DB = -22.0
+_PTB_LEADS = (1, 4, 7, 10)  # II, aVL, V2 and V5
+
+
+@dataclass(frozen=True)
+class Segment:
+    """20 s of one lead, in mV at 360 Hz. ``start`` is its first sample in the resampled record."""
+
+    patient: str
+    record: str
+    lead: int
+    start: int
+    clean: np.ndarray
+
+
+def evenly_spaced(items: list[_Item], count: int | None) -> list[_Item]:
+    """``count`` evenly spaced items of the list, or all of them if it is 0 or ``None``."""
+    indices = np.linspace(0, len(items) - 1, min(count or len(items), len(items)))
+    return [items[index] for index in indices.astype(int)]
+
+
+def reference_segments(data: PhysioNet, split: str, per_lead: int = 2) -> list[Segment]:
+    """The least noisy segments of each lead of the split's QT and PTB patients, high-passed."""
+    segments = []
+    for database in ("qtdb", "ptbdb"):
+        patients = data.patients(database)
+        for name in data.records(database, split):
+            signal = data.load(database, name, fs=FS).signal
+            # PTB records are short and have more leads, so each lead gives half as many segments.
+            leads, count = (
+                (_PTB_LEADS, -(-per_lead // 2)) if database == "ptbdb" else ((0, 1), per_lead)
+            )
+            for lead in leads:
+                filtered = _quiet.highpass(signal[:, lead])
+                segments += [
+                    Segment(
+                        patients[name], name, lead, start, filtered[start : start + LENGTH].copy()
+                    )
+                    for noise_db, start in _quiet.rank_segments(signal[:, lead], LENGTH)[:count]
+                    if noise_db < MAX_NOISE_DB
+                ]
+    return segments

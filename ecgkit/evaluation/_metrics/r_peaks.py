@@ -1,0 +1,49 @@
+"""R-peak detection, detection errors and QRS amplitudes, for one lead at 360 Hz."""
+
+import warnings
+
+import numpy as np
+from wfdb import processing
+
+from ecgkit.evaluation._cases.segments import FS, SCORED
+
+
+def ms(milliseconds: float) -> int:
+    """The number of samples in that many milliseconds."""
+    return round(milliseconds * FS / 1000)
+
+
+def in_scored_part(indices: np.ndarray) -> np.ndarray:
+    """The sample indices that lie in the scored part of a segment."""
+    return indices[(indices >= SCORED.start) & (indices < SCORED.stop)]
+
+
+def detect(signal: np.ndarray) -> np.ndarray:
+    """The sample indices of the R peaks, from wfdb's XQRS detector."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(processing.xqrs_detect(signal, FS, verbose=False), int)
+
+
+def match(labels: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, int]:
+    """Match detected peaks to labelled beats, within the scored part of a segment.
+
+    Returns each label's timing error in ms (NaN if no peak lies within 150 ms of it), and the
+    number of false detections.
+    """
+    errors, unmatched = [], list(detected)
+    for label in labels:
+        nearest = min(unmatched, key=lambda peak: abs(peak - label), default=np.inf)
+        hit = abs(nearest - label) <= ms(150)
+        if hit:
+            unmatched.remove(nearest)
+        if SCORED.start <= label < SCORED.stop:
+            errors.append((nearest - label) * 1000 / FS if hit else np.nan)
+    return np.array(errors), len(in_scored_part(np.array(unmatched)))
+
+
+def amplitudes(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """The peak-to-peak amplitude within 100 ms of each peak, which covers a wide QRS too."""
+    return np.ptp(signal[peaks[:, None] + np.arange(-ms(100), ms(100) + 1)], axis=1)
+
+
+heights = amplitudes  # The name that the denoiser's tests use.
