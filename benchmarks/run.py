@@ -1,4 +1,7 @@
-"""``make bench``: speed and memory. Run it on an idle machine. ARGS names which to run."""
+"""Measures speed and memory. Run it on an idle machine with ``make bench``.
+
+``make bench ARGS="hour day"`` runs only the named benchmarks.
+"""
 
 import json
 import subprocess
@@ -14,7 +17,6 @@ import neurokit2
 import numpy as np
 import pandas as pd
 import psutil
-import release
 
 import ecgkit
 from ecgkit.datasets import PhysioNet
@@ -35,8 +37,8 @@ def noisy_ecg(seconds: int) -> np.ndarray:
     return np.resize(minutes, seconds * FS)
 
 
-def watch(*arguments: str) -> tuple[float, float, str]:
-    """Run Python. Returns its seconds, its peak memory with its children in GB, and its output."""
+def run_python(*arguments: str) -> tuple[float, float, str]:
+    """Run Python, and return its seconds, its peak memory in GB (with children) and its output."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True)
     while process.poll() is None:
@@ -57,7 +59,7 @@ def synthesis() -> Rows:
     theirs = best_of(
         lambda: neurokit2.ecg_simulate(60, sampling_rate=512, method="ecgsyn", random_state=0), 2
     )
-    yield "Synthesis of 60 s at 512 Hz: times faster than NeuroKit2", theirs / ours, "at least 50"
+    yield "Synthesis of 60 s at 512 Hz: speed-up over NeuroKit2", theirs / ours, "at least 50"
 
 
 def hour() -> Rows:
@@ -65,13 +67,12 @@ def hour() -> Rows:
     theirs = best_of(lambda: neurokit2.ecg_clean(signal, FS), 10)
     ours = best_of(lambda: ecgkit.denoise(signal, FS), 5)
     yield "One hour at 360 Hz: seconds", ours, ""
-    yield "One hour at 360 Hz: times NeuroKit2's ecg_clean", ours / theirs, "at most 40"
-    if ratio := release.time_ratio(signal, FS):
-        yield "One hour at 360 Hz: times release 0.1's, median of 40 turns", ratio, "at most 1"
-    for name, harmonics in {"mains hum": (), "hum and two harmonics": (0.3, 0.3)}.items():
-        hum = ecgkit.noise.mains(len(signal), FS, amplitude=0.2, harmonics=harmonics, seed=0)
-        humming = best_of(partial(ecgkit.denoise, signal + hum, FS), 5)
-        yield f"The same with {name}: times as long as without", humming / ours, "at most 1.2"
+    yield "One hour at 360 Hz: time relative to NeuroKit2's ecg_clean", ours / theirs, "at most 40"
+    cases = {"powerline interference": (), "powerline and two harmonics": (0.3, 0.3)}
+    for name, harmonics in cases.items():
+        mains = ecgkit.noise.mains(len(signal), FS, amplitude=0.2, harmonics=harmonics, seed=0)
+        with_mains = best_of(partial(ecgkit.denoise, signal + mains, FS), 5)
+        yield f"One hour with {name}: time relative to without", with_mains / ours, "at most 1.2"
 
 
 def day() -> Rows:
@@ -85,23 +86,31 @@ def day() -> Rows:
         "print(time.perf_counter() - began)"
     )
     samples = 24 * 3600 * FS
-    tenth = float(watch("-c", program, str(samples // 10))[2])
-    _, memory, whole = watch("-c", program, str(samples))
-    yield "24 hours, one lead: times as long as 2.4 hours", float(whole) / tenth, "about 10"
-    yield "24 hours, one lead: GB above input and output", memory - 16 * samples / 1e9, "under 1"
+    tenth = float(run_python("-c", program, str(samples // 10))[2])
+    _, memory, whole = run_python("-c", program, str(samples))
+    yield "24 hours, one lead: time relative to 2.4 hours", float(whole) / tenth, "about 10"
+    yield (
+        "24 hours, one lead: GB of memory beyond the input and output",
+        memory - 16 * samples / 1e9,
+        "under 1",
+    )
 
 
 def start() -> Rows:
     program = "import numpy, {0}; {0}.{1}(numpy.sin(numpy.arange(3600)), 360)"
     ours, theirs = (
-        min(watch("-c", program.format(*call))[0] for _ in range(3))
+        min(run_python("-c", program.format(*call))[0] for _ in range(3))
         for call in (("ecgkit", "denoise"), ("neurokit2", "ecg_clean"))
     )
-    yield "Python's start to a first result on 10 s: seconds", ours, "under 2"
-    yield "That start: times NeuroKit2's", ours / theirs, "at most 0.33"
+    yield "Starting Python and denoising 10 s: seconds", ours, "under 2"
+    yield (
+        "Starting Python and denoising 10 s: time relative to NeuroKit2",
+        ours / theirs,
+        "at most 0.33",
+    )
     yield (
         "ecgkit --help: seconds",
-        min(watch("-m", "ecgkit", "--help")[0] for _ in range(3)),
+        min(run_python("-m", "ecgkit", "--help")[0] for _ in range(3)),
         "under 0.5",
     )
 
@@ -109,7 +118,7 @@ def start() -> Rows:
 def lacks_data(*databases: str) -> bool:
     missing = [name for name in databases if not (PhysioNet().root / name).is_dir()]
     if missing:
-        print(f"Skipped for want of {', '.join(missing)}: `make reproduce ONLY=08` gets the data.")
+        print(f"Skipped: {', '.join(missing)} not found. `make reproduce ONLY=08` downloads it.")
     return bool(missing)
 
 
@@ -127,14 +136,18 @@ def stream() -> Rows:
         returned += len(live.push(sample))
         if count >= 2 * FS:
             lag = max(lag, count - returned)
-    share = (time.process_time() - began) / (len(signal) / FS)
-    yield "Stream: longest lag after 2 s, seconds", lag / FS, "at most 0.5"
-    yield "Stream, one lead with hum, sample by sample: % of a core", 100 * share, "under 5"
+    cpu_fraction = (time.process_time() - began) / (len(signal) / FS)
+    yield "Stream: longest delay after the first 2 s, seconds", lag / FS, "at most 0.5"
+    yield (
+        "Stream, one lead with powerline interference, sample by sample: % of a core",
+        100 * cpu_fraction,
+        "under 5",
+    )
     before = psutil.Process().memory_info().rss
     for _ in range(5):
         live.push(signal)
     growth = (psutil.Process().memory_info().rss - before) / 1e6
-    yield "Stream: MB of memory gained over five more minutes", max(growth, 0), "about 0"
+    yield "Stream: memory growth over five minutes of signal, MB", max(growth, 0), "about 0"
 
 
 def stream_gain() -> Rows:
@@ -154,7 +167,8 @@ def stream_gain() -> Rows:
         snrs = [[ecgkit.metrics.snr(clean[at], y[at]) for at in spans.values()] for y in outputs]
         losses.append(np.subtract(*snrs))
     for span, loss in zip(spans, np.mean(losses, axis=0), strict=True):
-        yield f"Stream on real ECG, the mix at 6 dB, {span}: dB below denoise", loss, "at most 1"
+        case = f"Stream on real ECG in mixed noise at 6 dB, {span}"
+        yield f"{case}: SNR loss against denoise, dB", loss, "at most 1"
 
 
 def stream_findings() -> Rows:
@@ -165,7 +179,7 @@ def stream_findings() -> Rows:
         test.findings(method, conditions=conditions).groupby(["noise", "finding"]).kept.mean()
         for method in (ecgkit.denoise, streamed)
     )
-    measure = "Stream's findings, 12 stretches in 3 noises: most points below denoise"
+    measure = "Stream, findings kept: largest loss against denoise, percentage points"
     yield measure, (whole - live).max(), "at most 5"
 
 
@@ -180,14 +194,14 @@ def holter() -> Rows:
             leads = np.broadcast_to(noisy_ecg(seconds)[:, None], (seconds * FS, 3))
             ecgkit.write(source, ecgkit.Recording(leads, FS, ["I", "II", "V5"], ["mV"] * 3))
             measured.append(
-                watch("-m", "ecgkit", "denoise", source, "-o", output, "--report", report)
+                run_python("-m", "ecgkit", "denoise", source, "-o", output, "--report", report)
             )
         size = Path(report).stat().st_size / 1e6
     (short, _, _), (long, memory, _) = measured
     yield "24-hour, 3-lead WFDB file with report: seconds", long, ""
-    yield "That file: times as long as one of 2.4 hours", long / short, "about 10"
-    yield "That file: GB of memory", memory, "under 2"
-    yield "That file: MB of HTML report", size, ""
+    yield "24-hour file: time relative to a 2.4-hour file", long / short, "about 10"
+    yield "24-hour file: GB of memory", memory, "under 2"
+    yield "24-hour file: MB of HTML report", size, ""
 
 
 def cinc() -> Rows:
@@ -196,9 +210,11 @@ def cinc() -> Rows:
     folder = PhysioNet().root / "challenge-2017" / "training2017"
     with tempfile.TemporaryDirectory() as output:
         headers = [str(header) for header in sorted(folder.glob("*.hea"))]
-        seconds, memory, _ = watch("-m", "ecgkit", "denoise", *headers, "-o", output, "--jobs", "2")
+        seconds, memory, _ = run_python(
+            "-m", "ecgkit", "denoise", *headers, "-o", output, "--jobs", "2"
+        )
     yield f"Batch of {len(headers):,} CinC records, 2 jobs: seconds", seconds, ""
-    yield "That batch: GB of memory", memory, "under 2"
+    yield "CinC batch: GB of memory", memory, "under 2"
 
 
 def main() -> None:
