@@ -25,7 +25,7 @@ def isolated(tmp_path_factory, monkeypatch):
 
 @pytest.fixture(scope="session")
 def ecg():
-    """30 s at 360 Hz, with no wander. Read-only, so that nothing can change its input."""
+    """30 s at 360 Hz without baseline wander. It is read-only, to catch changes made in place."""
     raw = ecgkit.synthesize(30, 360, heart_rate=70, heart_rate_sd=4, respiration=0, seed=1)
     clean = ecgkit.filters.butterworth(raw, 360, high=None)
     clean.flags.writeable = False
@@ -34,9 +34,9 @@ def ecg():
 
 @pytest.fixture(scope="session")
 def noisy(ecg):
-    spoiled = ecg + np.random.default_rng(0).normal(0, 0.05, len(ecg))
-    spoiled.flags.writeable = False
-    return spoiled
+    signal = ecg + np.random.default_rng(0).normal(0, 0.05, len(ecg))
+    signal.flags.writeable = False
+    return signal
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The command line. Heavy imports wait until a command runs, so that ``--help`` is instant."""
+"""The command line's flags and messages. Slow imports are deferred to keep ``--help`` fast."""
 
 from ecgkit._cli.app import main
 

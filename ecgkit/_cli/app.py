@@ -1,4 +1,4 @@
-"""The program: its commands, and how it ends."""
+"""The entry point: it registers the commands and turns exceptions into exit codes."""
 
 import io
 import os
@@ -43,9 +43,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line, with each warning and error as one line."""
+    """Run the command line, printing each warning and error as one line."""
     for console in (sys.stdout, sys.stderr):
-        if isinstance(console, io.TextIOWrapper):  # Its code page may lack a name's letters.
+        if isinstance(console, io.TextIOWrapper):  # Its encoding may not cover every file name.
             console.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():

@@ -29,7 +29,10 @@ def demo(
     if not force:
         writing.refuse_existing([task.source, *task.targets()])
     writing.write(task.source, demo_recording.recording(), force=True)
-    typer.echo(f"Wrote {task.source}: a synthetic ECG with wander, hum, muscle noise and a gap.")
+    typer.echo(
+        f"Wrote {task.source}: a synthetic ECG with baseline wander, powerline interference, "
+        "EMG noise, motion artefact and a gap."
+    )
     clean_one(task, force)
-    typer.echo("Open it in a browser. Then try a file of your own:")
+    typer.echo("Open the report in a browser. Then try a file of your own:")
     typer.echo("  ecgkit denoise my_recording.csv -o clean.csv --report clean.html")

@@ -13,7 +13,7 @@ from ecgkit._denoise.names import MethodName
 if TYPE_CHECKING:
     from ecgkit._jobs.job import Job
 
-_LONGEST_TABLE = 40
+_MAX_TABLE_ROWS = 40
 _FILE_SUFFIXES = (".csv", ".edf", ".hea", ".dat", ".npy", ".npz", ".html", ".png")
 
 
@@ -26,13 +26,9 @@ class Format(StrEnum):
 
 
 def clean_one(task: "Job", force: bool) -> None:
-    from ecgkit._io import reading
     from ecgkit._jobs import job
-    from ecgkit._utils import atomic
 
-    atomic.clear_leftovers(task.targets())
-    protected = set(map(job.identity, reading.files(task.source)))
-    result = job.run(task, force, protected, show_progress=True)
+    result = job.run_single(task, force)
     typer.echo("\n".join([f"Wrote {task.output}: {result.facts}.", *result.remarks]))
     if task.report:
         typer.echo(f"Wrote the report {task.report}.")
@@ -45,7 +41,7 @@ def _clean_many(
 
     outcomes = batch.run(tasks, output, force, jobs, scheduler)
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
-    listed = outcomes if len(outcomes) <= _LONGEST_TABLE else failed[:_LONGEST_TABLE]
+    listed = outcomes if len(outcomes) <= _MAX_TABLE_ROWS else failed[:_MAX_TABLE_ROWS]
     width = max((len(outcome.job.source.name) for outcome in listed), default=0)
     for outcome in listed:
         name = outcome.job.source.name
@@ -76,29 +72,35 @@ def denoise(
     fs: Rate = None,
     lead: Leads = None,
     method: Annotated[
-        MethodName, typer.Option(help="unet is the pretrained network.")
+        MethodName,
+        typer.Option(help="unet is the pretrained network; the others are classical filters."),
     ] = MethodName.unet,
     model: Model = None,
     report: Annotated[
         Path | None, typer.Option(help="Also write a .html or .png report; for a batch, a folder.")
     ] = None,
-    kind: Annotated[
+    file_format: Annotated[
         Format | None,
         typer.Option(
-            "--format", help="A batch's output format. Default: each input's own, else csv."
+            "--format",
+            help="The output format of a batch. By default EDF, WFDB and NumPy inputs keep their "
+            "format, and the rest become CSV.",
         ),
     ] = None,
     jobs: Annotated[
         int,
         typer.Option(
-            "--jobs", "-j", metavar="N", help="Files to clean side by side; -1 uses every core."
+            "--jobs",
+            "-j",
+            metavar="N",
+            help="The number of files to clean in parallel; -1 uses every core.",
         ),
     ] = 1,
     scheduler: Annotated[
         str | None,
         typer.Option(
             metavar="ADDRESS",
-            help="Run a batch on this Dask cluster, whose workers see the same files.",
+            help="Run a batch on this Dask cluster. Its workers must see the same file paths.",
         ),
     ] = None,
     keep_start: Annotated[
@@ -114,20 +116,16 @@ def denoise(
     ecgkit denoise arduino.txt --fs 190 -o clean.edf
     ecgkit denoise recordings/ -o cleaned/ --jobs 4
     """
-    from ecgkit._denoise import network, pipeline
     from ecgkit._jobs import job, planning
 
     if jobs < 1 and jobs != -1:
         raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")
     check_rate(fs)
-    pipeline.choose(method.value, model)  # A wrong model is one error, not one for each file.
-    if model:
-        model = model.expanduser().absolute()
-        model = model / network.ONNX_FILE.name if model.is_dir() else model
+    model = job.checked_model(method.value, model)
     settings = job.Settings(fs, tuple(lead or ()), method.value, model, keep_start)
     to_folder = output.is_dir() or not output.suffix
     if len(inputs) == 1 and not inputs[0].is_dir() and not to_folder:
-        if kind or scheduler:
+        if file_format or scheduler:
             raise ValueError(
                 "--format and --scheduler are for batches. Give -o a folder, or leave them out."
             )
@@ -143,6 +141,6 @@ def denoise(
             raise ValueError(
                 f"For a batch, {option} must be a folder, such as {folder.with_suffix('')}/."
             )
-    extension = "hea" if kind is Format.wfdb else kind.value if kind else None
+    extension = "hea" if file_format is Format.wfdb else file_format.value if file_format else None
     tasks = planning.plan(planning.find(inputs, output), output, report, extension, settings)
     _clean_many(tasks, output, force, jobs, scheduler)

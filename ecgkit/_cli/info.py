@@ -17,7 +17,7 @@ def info(
         bool, typer.Option("--json", help="Print fs, samples, leads and units as JSON.")
     ] = False,
 ) -> None:
-    """Show how a file is read: its rate, length, leads and units."""
+    """Show how a file is read: its sampling rate, length, leads and units."""
     from ecgkit._io import reading
 
     check_rate(fs)
@@ -29,14 +29,14 @@ def info(
         typer.echo(json.dumps({"fs": rate, "samples": samples, "leads": names, "units": units}))
         return
     typer.echo(f"Rate     {rate:g} Hz\nLength   {samples:,} samples ({samples / rate:,.1f} s)")
-    # The numbers are those that --lead takes, which count in the file as it is read without it.
+    # --lead takes these numbers. They are hidden when it is given, because it changes the order.
     for number, channel in enumerate(leads, 1):
         label = "Lead" if lead else f"Lead {number}"
         typer.echo(f"{label:8} {channel.name} ({channel.unit or 'no unit stated'})")
     for number, channel in enumerate(contents.others, len(leads) + 1):
         remedy = "" if lead else f" (--lead {number} takes it as ECG)"
-        typer.echo(f"Not ECG  {channel.name}, kept as it is{remedy}")
+        typer.echo(f"Not ECG  {channel.name}, copied unchanged{remedy}")
     if contents.events:
         typer.echo(f"Events   {len(contents.events):,}")
     if contents.start:
-        typer.echo("Start    stated; denoise keeps it only with --keep-start")
+        typer.echo("Start    stated in the file; denoise keeps it only with --keep-start")

@@ -1,1 +1,1 @@
-"""Cleaning files: one, a batch with its journal, or a live stream of text."""
+"""The work behind the commands: cleaning one file, a batch with its journal, or a live stream."""

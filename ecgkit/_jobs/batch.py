@@ -1,4 +1,4 @@
-"""Cleaning many files: on this machine or a Dask cluster, past failures, and only once."""
+"""Cleaning many files, locally or on a Dask cluster. A rerun skips the finished ones."""
 
 import csv
 import os
@@ -35,7 +35,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Order:
+class Task:
     """All that a worker needs to do a job."""
 
     job: Job
@@ -44,26 +44,26 @@ class Order:
     lease: Path
 
 
-def attempt(order: Order) -> Outcome:
-    protected = set(map(single.identity, order.inputs_nearby))
-    # Without force, no order is given for an output that exists. So one that exists now is the
+def attempt(task: Task) -> Outcome:
+    protected = set(map(single.identity, task.inputs_nearby))
+    # Without force, no task is made for an output that exists. So one that exists now is the
     # work of a worker that died before it could say so.
-    force = order.force or order.job.output.exists()
+    force = task.force or task.job.output.exists()
     with warnings.catch_warnings(record=True, action="always", category=EcgkitWarning) as caught:
         try:
-            with atomic.only_while(order.lease):
-                result = single.run(order.job, force, protected, show_progress=False)
+            with atomic.only_while(task.lease):
+                result = single.run(task.job, force, protected, show_progress=False)
         except Exception as error:
-            return Outcome(order.job, "failed", one_line(error))
+            return Outcome(task.job, "failed", one_line(error))
     notes = [str(found.message) for found in caught if found.category is EcgkitWarning]
     detail = " ".join([f"{result.facts}.", *result.remarks, *notes])
-    return Outcome(order.job, "done", detail, result.unreliable)
+    return Outcome(task.job, "done", detail, result.unreliable)
 
 
 def _execute(
-    orders: list[Order], processes: int, scheduler: str | None
+    tasks: list[Task], processes: int, scheduler: str | None
 ) -> Generator[Outcome, None, None]:
-    if not orders:
+    if not tasks:
         return
     if not scheduler:
         yield from joblib.Parallel(
@@ -71,12 +71,12 @@ def _execute(
             return_as="generator_unordered",
             initializer=parallel.end_with,
             initargs=(os.getpid(),),
-        )(map(joblib.delayed(attempt), orders))
+        )(map(joblib.delayed(attempt), tasks))
         return
     with parallel.dask_client(scheduler) as client:
         from distributed import as_completed
 
-        futures = dict(zip(client.map(attempt, orders, pure=False), orders, strict=True))
+        futures = dict(zip(client.map(attempt, tasks, pure=False), tasks, strict=True))
         for future in as_completed(futures):
             try:
                 yield future.result()
@@ -85,10 +85,10 @@ def _execute(
                 yield Outcome(futures[future].job, "failed", lost)
 
 
-def _settled(
+def _outcome_without_running(
     job: Job, made: journal.Journal, force: bool, protected: set[object]
 ) -> Outcome | None:
-    """The outcome of a job that needs no work or may do none."""
+    """The outcome of a job that is already done or must not run, else ``None``."""
     try:
         single.refuse_inputs(job.targets(), protected)
     except FileError as error:
@@ -111,8 +111,8 @@ def _settled(
 
 def _row(outcome: Outcome, folder: Path) -> list[str]:
     output = "" if outcome.status == "failed" else str(outcome.job.output.relative_to(folder))
-    shares = [share for _, share in outcome.unreliable]
-    worst = f"{100 * max(shares):.4g}" if shares else ""
+    fractions = [fraction for _, fraction in outcome.unreliable]
+    worst = f"{100 * max(fractions):.4g}" if fractions else ""
     by_lead = single.by_lead(outcome.unreliable)
     return [shown(outcome.job.source), outcome.status, output, outcome.detail, worst, by_lead]
 
@@ -146,14 +146,14 @@ def run(
     atomic.clear_leftovers(targets)
     with atomic.scratch_beside(summary) as lease:
         made = journal.Journal(output, jobs[0].settings)
-        outcomes = {job: _settled(job, made, force, protected) for job in jobs}
+        outcomes = {job: _outcome_without_running(job, made, force, protected) for job in jobs}
         pending = [job for job, outcome in outcomes.items() if outcome is None]
         nearby = [file for file in sources if file.resolve().is_relative_to(output.resolve())]
-        orders = [Order(job, force or bool(made.origin(job)), nearby, lease) for job in pending]
+        tasks = [Task(job, force or bool(made.origin(job)), nearby, lease) for job in pending]
         made.begin(pending)
         # The jobs that a broken pool takes with it are listed below.
-        with suppress(BrokenExecutor), closing(_execute(orders, processes, scheduler)) as results:
-            for outcome in tqdm(results, total=len(orders), unit="file", leave=False, disable=None):
+        with suppress(BrokenExecutor), closing(_execute(tasks, processes, scheduler)) as results:
+            for outcome in tqdm(results, total=len(tasks), unit="file", leave=False, disable=None):
                 outcomes[outcome.job] = outcome
                 if outcome.status == "done":
                     made.done(outcome.job, outcome.unreliable)

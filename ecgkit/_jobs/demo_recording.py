@@ -8,7 +8,10 @@ from ecgkit._utils.recording import Recording
 
 
 def recording(seconds: int = 30, fs: int = 250) -> Recording:
-    """Wander, hum, muscle and motion noise on a synthetic ECG, with a dropout near its end."""
+    """A synthetic ECG with a 2 s gap near its end.
+
+    Its noise is baseline wander, powerline interference, EMG noise and motion artefact.
+    """
     rng, count = np.random.default_rng(0), seconds * fs
     ecg = synthesize(seconds, fs, heart_rate=68, heart_rate_sd=3, respiration=0, seed=rng)
     ecg += noise.wander(count, fs, amplitude=0.35, seed=rng)

@@ -1,15 +1,15 @@
-"""Errors as one line each."""
+"""Turning an exception into a one-line message that names the cause and the remedy."""
 
 import errno
 import tempfile
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def one_line(error: BaseException) -> str:
     if (
         isinstance(error, OSError)
-        and error.errno in _NO_ROOM
+        and error.errno in _DISK_FULL
         and str(error.filename) == tempfile.tempdir
     ):
         text = (

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ecgkit import __version__
-from ecgkit._denoise import inputs, pipeline, quality
+from ecgkit._denoise import inputs, network, pipeline, quality
 from ecgkit._io import reading, writing
 from ecgkit._io.channels import Channel, Contents, FileError, warn
 from ecgkit._jobs import cleaning
@@ -30,8 +30,19 @@ class Settings:
     keep_start: bool = False
 
 
+def checked_model(method: str, model: Path | None) -> Path | None:
+    """The model's absolute path. Loading it now reports a bad model once, not once per file."""
+    pipeline.choose(method, model)
+    if model is None:
+        return None
+    model = model.expanduser().absolute()
+    return model / network.ONNX_FILE.name if model.is_dir() else model
+
+
 @dataclass(frozen=True)
 class Job:
+    """One recording to clean, and where its output and its optional report go."""
+
     source: Path
     output: Path
     report: Path | None
@@ -45,15 +56,15 @@ class Job:
 
 @dataclass(frozen=True)
 class Result:
-    """What to tell of a finished job."""
+    """What the user is told about a finished job."""
 
     facts: str
     remarks: list[str]
-    unreliable: list[tuple[str, float]]  # Each lead's name and share.
+    unreliable: list[tuple[str, float]]  # Each lead's name and its unreliable fraction.
 
 
 def identity(path: Path) -> object:
-    """Equal for two names of one file, through links and in any letter case."""
+    """A value that is equal for all paths to one file, through links and in any letter case."""
     if not path.exists():
         return path.resolve()
     status = path.stat()
@@ -74,14 +85,15 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 120 else str(timedelta(seconds=round(seconds)))
 
 
-def by_lead(shares: Sequence[tuple[str, float]]) -> str:
+def by_lead(fractions: Sequence[tuple[str, float]]) -> str:
     return ", ".join(
-        f"{'lead ' * name.isdigit()}{name} {quality.percent(share)}" for name, share in shares
+        f"{'lead ' * name.isdigit()}{name} {quality.percent(fraction)}"
+        for name, fraction in fractions
     )
 
 
-def _check(source: Path, lead: Channel) -> None:
-    """Apply the denoiser's own limits, and word them for a file."""
+def _check_limits(source: Path, lead: Channel) -> None:
+    """Check the denoiser's limits on sampling rate and length, with messages that name the file."""
     try:
         inputs.rate(lead.fs)
     except ValueError:
@@ -95,34 +107,40 @@ def _check(source: Path, lead: Channel) -> None:
         raise FileError(f"{source.name}: its {error}") from None
 
 
-def _with_prefilter(lead: Channel, method: str, slowed: int) -> Channel:
-    """Say in EDF's style what was done, ahead of what the recorder did."""
+def _with_prefilter(lead: Channel, method: str, slowdown: int) -> Channel:
+    """Describe the cleaning in EDF's prefiltering notation, before the recorder's own filters."""
     low_pass = " LP:40Hz" if method == "bandpass" and lead.fs > 85 else ""
-    done = f"HP:{0.5 * slowed:g}Hz{low_pass} ecgkit {method}"
+    done = f"HP:{0.5 * slowdown:g}Hz{low_pass} ecgkit {method}"
     return replace(lead, prefilter=f"{done} {lead.prefilter}".strip())
 
 
-def _result(contents: Contents, states: list[np.ndarray], slowed: int, keep_start: bool) -> Result:
+def _result(
+    contents: Contents, states: list[np.ndarray], slowdown: int, keep_start: bool
+) -> Result:
     leads, names = contents.leads, [lead.name for lead in contents.leads]
     seconds = len(leads[0].samples) / leads[0].fs
     facts = f"{len(leads)} lead{'s' * (len(leads) > 1)}, {duration(seconds)} at {leads[0].fs:g} Hz"
-    shares = list(zip(names, map(quality.shares, states), strict=True))
-    unreliable = [(name, float(share[1:].sum())) for name, share in shares]
-    silent = [(name, s[quality.NO_HEARTBEAT]) for name, s in shares if s[quality.NO_HEARTBEAT]]
+    fractions = list(zip(names, map(quality.shares, states), strict=True))
+    unreliable = [(name, float(by_state[1:].sum())) for name, by_state in fractions]
+    no_heartbeat = [
+        (name, by_state[quality.NO_HEARTBEAT])
+        for name, by_state in fractions
+        if by_state[quality.NO_HEARTBEAT]
+    ]
 
     remarks = [f"Cleaned: {', '.join(names)}."]
     if contents.others:
         remarks[0] += f" Kept as is: {', '.join(other.name for other in contents.others)}."
-    if slowed > 1:
+    if slowdown > 1:
         remarks.append(
-            f"The heart is as fast as a small animal's, and was cleaned {slowed} times slower. "
-            "If it is a person's, check the rate."
+            f"The heart rate is that of a small animal, so the signal was cleaned {slowdown} times "
+            "slower. If the recording is from a person, check the sampling rate."
         )
     remarks.append(f"Unreliable: {by_lead(unreliable)}.")
-    if silent:
+    if no_heartbeat:
         remarks.append(
-            f"No heartbeat found: {by_lead(silent)}. There the output is only band-passed: "
-            "look at the raw trace."
+            f"No heartbeat found: {by_lead(no_heartbeat)}. Those segments are only band-pass "
+            "filtered, so check the raw trace."
         )
     if contents.start and not keep_start:
         remarks.append("The start time was dropped, for privacy. --keep-start keeps it.")
@@ -138,14 +156,14 @@ def _write_report(
     shown = [summary.summarise(*lead, lead_count=len(raw)) for lead in leads]
     method = "your own model" if job.settings.model else job.settings.method
     writer = import_module(f"ecgkit._report.{_REPORTS[path.suffix.lower()]}")
-    # Named after the output, which the user chose: an export's own name may be a person's.
+    # The title is the output's name, because the input's name may identify a patient.
     writer.write(
         path, shown, job.output.name, f"{facts}, cleaned by ecgkit {__version__} ({method})."
     )
 
 
 def run(job: Job, force: bool, protected: Collection[object], show_progress: bool) -> Result:
-    """Do the job. It replaces existing files only with ``force``, and ``protected`` ones never."""
+    """Run the job. Existing files are replaced only with ``force``, and never if ``protected``."""
     settings = job.settings
 
     def claim(targets: list[Path]) -> None:
@@ -163,15 +181,15 @@ def run(job: Job, force: bool, protected: Collection[object], show_progress: boo
     kept = contents if settings.keep_start else replace(contents, start=None)
     claim(writing.event_files(job.output, kept))
     raw = contents.leads
-    _check(job.source, raw[0])
+    _check_limits(job.source, raw[0])
 
     with reading.naming(job.source):
         with bar("Cleaning", len(raw) * len(raw[0].samples), "sample") as progress:
             cleaned = cleaning.clean(raw, method, progress.update)
-        with bar("Judging", len(raw), "lead") as progress:
+        with bar("Checking signal quality", len(raw), "lead") as progress:
             states = []
-            for before, after, doubts in zip(raw, cleaned.leads, cleaned.doubts, strict=True):
-                states.append(quality.judge(before.samples, after.samples, before.fs, doubts))
+            for before, after, uncertainty in zip(raw, cleaned.leads, cleaned.doubts, strict=True):
+                states.append(quality.judge(before.samples, after.samples, before.fs, uncertainty))
                 progress.update()
     for lead in cleaned.leads:
         if not any(np.nan_to_num(block).any() for block in lead.blocks()):
@@ -179,9 +197,15 @@ def run(job: Job, force: bool, protected: Collection[object], show_progress: boo
     result = _result(contents, states, cleaned.slowed, settings.keep_start)
 
     leads = [_with_prefilter(lead, settings.method, cleaned.slowed) for lead in cleaned.leads]
-    with ExitStack() as drafts:  # The report moves in only after the output.
+    with ExitStack() as drafts:  # The report appears only once the output has been written.
         if job.report:
             draft = drafts.enter_context(atomic.replacing(job.report))
             _write_report(draft, job, raw, cleaned, states, result.facts)
         writing.write_contents(job.output, kept.with_leads(leads))
     return result
+
+
+def run_single(job: Job, force: bool) -> Result:
+    """Run a job that is not part of a batch, with progress bars."""
+    atomic.clear_leftovers(job.targets())
+    return run(job, force, set(map(identity, reading.files(job.source))), show_progress=True)

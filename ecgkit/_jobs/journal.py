@@ -1,4 +1,4 @@
-"""What each output of a batch was made from: a line of JSON per event, of which the last counts.
+"""The journal records the input and settings of each output, as one JSON line per event.
 
 A job is entered before it starts, with the state of its output then. If the batch is killed, the
 next one sees from the output itself whether a worker got to replace it.

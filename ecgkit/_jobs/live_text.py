@@ -1,4 +1,4 @@
-"""From lines of text through a ``Stream`` to lines of text, one for one."""
+"""Cleaning lines of text with a ``Stream``: one output line for each input line."""
 
 import math
 import re
@@ -36,7 +36,11 @@ def _numbers(cells: list[str]) -> list[float] | None:
 
 
 class Columns:
-    """The first second of lines settles the layout: its very first line is often cut short."""
+    """Parses lines into leads, cleans the leads and formats them as lines again.
+
+    The delimiter and the number of columns are inferred from the first second of lines, because
+    the very first line from a serial port is often truncated.
+    """
 
     def __init__(self, stream: "Stream", fs: float) -> None:
         self._stream, self._fs = stream, fs
@@ -44,7 +48,7 @@ class Columns:
         self._skipped = 0
         self._delimiter, self._count = " ", 0
         self._leads: list[int] = []
-        self._waiting: deque[list[str]] = deque()  # The cells of lines that are not out yet.
+        self._waiting: deque[list[str]] = deque()  # Input lines that await their output.
         self._warned = False
 
     def push(self, lines: list[str]) -> list[str]:
@@ -59,7 +63,7 @@ class Columns:
         if not self._first and self._skipped > _LONGEST_PREAMBLE:
             raise self._no_numbers()
         gaps = sum(line.strip() == "!" for line in self._first)
-        # Nothing but "!" says nothing of the columns. A minute of it is taken as one lead.
+        # A "!" line does not show the layout. After a minute of them, one lead is assumed.
         if len(self._first) - gaps >= self._fs or gaps > 60 * self._fs:
             return self._start()
         return []
@@ -72,31 +76,31 @@ class Columns:
 
     def _no_numbers(self) -> ValueError:
         return ValueError(
-            f"None of the input's {self._skipped} lines holds only numbers. Send one sample a "
+            f"None of the input's {self._skipped} lines holds only numbers. Send one sample per "
             "line, with a column for each lead, and check the baud rate."
         )
 
     def _start(self) -> list[str]:
         lines, self._first, self._skipped = self._first, [], 0
         rows = [(mark := _delimiter(line), _cells(line, mark)) for line in lines]
-        sound = [(mark, cells) for mark, cells in rows if cells != ["!"] and _numbers(cells)]
-        layouts = Counter((mark, len(cells)) for mark, cells in sound)
+        numeric = [(mark, cells) for mark, cells in rows if cells != ["!"] and _numbers(cells)]
+        layouts = Counter((mark, len(cells)) for mark, cells in numeric)
         self._delimiter, self._count = max(layouts, key=layouts.__getitem__, default=(" ", 1))
         if sum(bool(_DECIMAL_COMMA.fullmatch(line.strip())) for line in lines) > 2:
             raise ValueError(
                 "The commas look like decimal commas, but could also split two columns. Send "
                 "decimal points, or split columns with semicolons."
             )
-        table = [cells for mark, cells in sound if len(cells) == self._count]
+        table = [cells for mark, cells in numeric if len(cells) == self._count]
         values = np.array([_numbers(cells) for cells in table]).reshape(-1, self._count)
         times = [self._count > 1 and inputs.is_time(column) for column in values.T]
         if all(times):
             times = [False] * self._count
         for index in np.flatnonzero(times):
-            warn(f"Column {index + 1} rises steadily, like time, and is copied as it is.")
+            warn(f"Column {index + 1} rises steadily, like time, and is copied unchanged.")
         self._leads = [index for index, is_time in enumerate(times) if not is_time]
         if len(self._leads) > 1 and not any(cells[-1] for cells in table):
-            self._leads.pop()  # A sketch that prints a delimiter after each value.
+            self._leads.pop()  # The device prints a delimiter after the last value too.
         return self._clean(lines)
 
     def _clean(self, lines: list[str]) -> list[str]:
@@ -108,7 +112,7 @@ class Columns:
             else:
                 if cells != ["!"] and not self._warned:
                     self._warned = True
-                    warn("A line is garbled. It, and any later one, counts as a missing sample.")
+                    warn("A line is garbled. Each garbled line is treated as a missing sample.")
                 cells = ["nan"] * self._count
             self._waiting.append(cells)
         return self._lines(self._stream.push(samples[:, self._leads]))

@@ -10,8 +10,8 @@ from ecgkit._jobs.job import Job, Settings
 
 SUMMARY = "summary.csv"
 _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
-# Beside a namesake of another kind these keep the plain name, which stored batches have given them.
-_SENIOR = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
+# On a filename clash with any other extension, these extensions get no suffix.
+_PREFERRED = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
 
 
 def find(inputs: list[Path], output: Path) -> dict[Path, Path]:
@@ -59,12 +59,12 @@ def plan(
 
     places = [*found.values(), Path(SUMMARY)]
     stems = Counter(str(bare(place)).casefold() for place in places)
-    seniors = Counter(str(bare(p)).casefold() for p in places if p.suffix.lower() in _SENIOR)
+    preferred = Counter(str(bare(p)).casefold() for p in places if p.suffix.lower() in _PREFERRED)
     jobs, taken = [], Counter[str]()
     for source, place in found.items():
         extension = kind or _KEPT_FORMATS.get(source.suffix.lower(), "csv")
-        stem, rivals = bare(place).name, seniors if place.suffix.lower() in _SENIOR else stems
-        if rivals[str(bare(place)).casefold()] > 1:
+        stem, clashes = bare(place).name, preferred if place.suffix.lower() in _PREFERRED else stems
+        if clashes[str(bare(place)).casefold()] > 1:
             stem += f"_{place.suffix[1:]}"
         if extension == "hea":
             stem = re.sub(r"[^A-Za-z0-9_-]", "_", stem)

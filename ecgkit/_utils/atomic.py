@@ -1,7 +1,8 @@
-"""Writing a file so that it is either whole or absent, and clearing up after a killed writer.
+"""Atomic writes: a file is either complete or absent, even if the writer is killed.
 
-A draft lies in a hidden folder beside its target. The writer holds a lock on a file in there, which
-the system releases however the writer ends. That tells a dead draft from one in progress.
+The file is first written as a draft, in a hidden scratch folder beside its destination. The writer
+holds a lock in that folder, which the operating system releases when the process ends. An unlocked
+scratch folder is therefore abandoned, and a later writer removes it.
 """
 
 import os
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 _LOCK = ".ecgkit-lock"
-_PATIENCE_SECONDS = 24 * 3600  # For a draft whose writer cannot be seen from this machine.
+_STALE_SECONDS = 24 * 3600  # The age at which another machine's draft counts as abandoned.
 _swept: set[Path] = set()
 _lease: ContextVar[Path | None] = ContextVar("lease", default=None)
 
@@ -28,7 +29,7 @@ def _prefix(path: Path) -> str:
 
 
 def _lock(file: BinaryIO) -> None:
-    """Lock an open file until it is closed. Raises ``OSError`` if another holds it."""
+    """Lock an open file until it is closed. Raises ``OSError`` if it is already locked."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -47,7 +48,7 @@ def _machine() -> bytes:
 def scratch_beside(path: Path) -> Iterator[Path]:
     """A hidden folder beside ``path``, which a later sweep removes if this process is killed."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    if path.parent not in _swept:  # Once: listing a large folder for each file would be slow.
+    if path.parent not in _swept:  # Only once per folder, since listing a large one is slow.
         _swept.add(path.parent)
         _sweep(path.parent)
     with (
@@ -72,7 +73,7 @@ def only_while(lease: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path of the same name. On success it, and any file beside it, moves in."""
+    """Yield a draft path. On success, move the draft and any files beside it into place."""
     with scratch_beside(path) as scratch:
         draft = scratch / path.name
         yield draft
@@ -81,7 +82,7 @@ def replacing(path: Path) -> Iterator[Path]:
                 f"{path} was not written: its batch has ended, or this worker does not see the "
                 "same output folder."
             )
-        # The named file goes last: where it exists, its companions do.
+        # The main file is moved last, so that its sidecar files exist whenever it does.
         for file in sorted(scratch.iterdir(), key=lambda file: file == draft):
             if file.name != _LOCK:
                 file.replace(path.with_name(file.name))
@@ -97,22 +98,22 @@ def _abandoned(scratch: Path, superseded: bool) -> bool:
     if lock.exists() and lock.stat().st_size:
         with lock.open("r+b", buffering=0) as file:
             _lock(file)
-            # A free lock proves nothing of another machine: not every shared disk passes locks on.
+            # Some network file systems do not share locks, so trust only this machine's.
             if file.read() == _machine():
                 return True
     touched = max(entry.stat().st_mtime for entry in (scratch, *scratch.rglob("*")))
-    return superseded or time.time() - touched > _PATIENCE_SECONDS
+    return superseded or time.time() - touched > _STALE_SECONDS
 
 
 def _sweep(folder: Path, superseded: Collection[str] = ()) -> None:
     for scratch in folder.glob(f".ecgkit-{'[0-9a-f]' * 8}-*"):
-        with suppress(OSError):  # It is locked, another user's, or just gone.
+        with suppress(OSError):  # It is locked, belongs to another user, or was just removed.
             if _abandoned(scratch, scratch.name[:17] in superseded):
                 shutil.rmtree(scratch)
 
 
 def clear_leftovers(paths: Iterable[Path]) -> None:
-    """Remove dead drafts from the folders of ``paths``, and any unlocked draft of the paths."""
+    """Remove abandoned drafts beside ``paths``, and any unlocked draft of those same paths."""
     prefixes: dict[Path, set[str]] = {}
     for path in paths:
         prefixes.setdefault(path.parent, set()).add(_prefix(path))

@@ -12,22 +12,22 @@ _POLL_SECONDS = 1.0
 
 
 def end_with(parent: int) -> None:
-    """Run in a worker process: end it as soon as ``parent`` is gone, even after ``kill -9``."""
+    """Make this worker process exit as soon as ``parent`` does, even after ``kill -9``."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
         os._exit(1)
 
-    # On Windows the parent may be a launcher, and its number outlives it.
+    # On Windows the parent may be a launcher, and getppid() does not change when it exits.
     if sys.platform != "win32" and os.getpid() != parent:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _say_when_idle(client: Any, address: str, finished: threading.Event) -> None:
-    """Waiting is right, since a queue or an adaptive cluster may yet start workers. Say so."""
+def _report_missing_workers(client: Any, address: str, finished: threading.Event) -> None:
+    """Tell the user when there are no workers. It is no error: a cluster may start them later."""
     had_workers = True
-    with suppress(Exception):  # A lost scheduler is reported by the work itself.
+    with suppress(Exception):  # If the scheduler is lost, the tasks report it.
         while not finished.wait(_POLL_SECONDS):
             has_workers = bool(client.nthreads())
             if had_workers and not has_workers:
@@ -42,7 +42,7 @@ def _say_when_idle(client: Any, address: str, finished: threading.Event) -> None
 
 @contextmanager
 def dask_client(address: str) -> Iterator[Any]:
-    """A client of the scheduler at ``address``."""
+    """A Dask client connected to the scheduler at ``address``."""
     try:
         from distributed import Client
     except ImportError:
@@ -57,7 +57,9 @@ def dask_client(address: str) -> Iterator[Any]:
             "the address that it prints."
         ) from error
     finished = threading.Event()
-    watcher = threading.Thread(target=_say_when_idle, args=(client, address, finished), daemon=True)
+    watcher = threading.Thread(
+        target=_report_missing_workers, args=(client, address, finished), daemon=True
+    )
     with client:
         watcher.start()
         try:

@@ -85,7 +85,7 @@ def test_demo(cli):
     assert "--force" in cli("demo")[2]
 
 
-def test_a_report_holds_no_person_no_markup_and_no_link(cli, noisy):
+def test_a_report_holds_no_personal_data_markup_or_links(cli, noisy):
     label = "</script><img src=x onerror=alert(1)> $\\bad$ ECG"
     rows = "".join(f"{index / 360:.4f},{value:.4f}\n" for index, value in enumerate(noisy))
     Path("Placeholder_Secret.csv").write_text(
@@ -110,7 +110,7 @@ def test_the_run_says_what_it_cleaned_and_how_much_is_unreliable(cli, recording)
     assert "Cleaned: PLETH." in cli("denoise in.npz -o b.csv --method bandpass --lead 3")[1]
 
 
-def test_order_events_and_filters_reach_the_output_and_the_start_on_request(cli, noisy):
+def test_channel_order_events_and_filters_are_kept_and_the_start_time_on_request(cli, noisy):
     start = datetime(2021, 3, 4, 5, 6, 7)
     edfio.Edf(
         [
@@ -168,7 +168,7 @@ def test_a_full_temporary_folder_is_named(cli, noisy, tmp_path):
     assert list(Path().iterdir()) == [Path("in.npy")]
 
 
-def test_a_killed_runs_draft_is_removed_and_a_running_ones_is_not(cli, recording):
+def test_a_draft_is_removed_only_after_its_writer_has_died(cli, recording):
     ecgkit.write("in.npz", recording)
     program = (
         "import pathlib; from ecgkit._utils import atomic\n"

@@ -1,4 +1,4 @@
-"""``ecgkit stream``: its layouts in this process, and its ends through real pipes."""
+"""``ecgkit stream``: input layouts are tested in this process, and stopping through real pipes."""
 
 import signal
 import subprocess
@@ -15,7 +15,7 @@ from ecgkit._jobs.live_text import Columns
 
 
 class Doubler:
-    """Stands in for a ``Stream``: doubles each value, and holds the last three rows back."""
+    """A fake ``Stream`` that doubles each value and delays the output by three rows."""
 
     held = None
 
@@ -52,7 +52,7 @@ def test_layouts(line, expected):
     assert through(["Starting up", "I,II", *[line] * 60]) == [expected] * 60
 
 
-def test_a_cut_or_garbled_line_is_a_missing_sample():
+def test_a_truncated_or_garbled_line_is_a_missing_sample():
     lines = ["98", *["1,2"] * 60, "1,\ufffd", "!", "1,2,3", "1,2"]
     with pytest.warns(ecgkit.EcgkitWarning, match="garbled") as caught:
         assert through(lines) == ["nan,nan", *["2,4"] * 60, *["nan,nan"] * 3, "2,4"]

@@ -38,7 +38,7 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-def test_the_summary_says_how_much_is_unreliable_also_of_what_it_skips(cli, recording):
+def test_the_summary_gives_the_unreliable_percentage_for_skipped_files_too(cli, recording):
     recording.signal[: 6 * 360, 1] = np.nan
     ecgkit.write("in/a.npz", recording)
     for status in ("done", "skipped"):
@@ -48,7 +48,7 @@ def test_the_summary_says_how_much_is_unreliable_also_of_what_it_skips(cli, reco
         assert (row["unreliable_percent"], row["unreliable_by_lead"]) == ("20", "II 0 %, V5 20 %")
 
 
-def test_companions_and_side_files_are_no_recordings_and_names_stay(cli, recording):
+def test_sidecar_and_settings_files_are_not_cleaned_as_recordings(cli, recording):
     for name in ("a.csv", "b.hea"):
         ecgkit.write(f"in/{name}", recording)
     for name in ("a.csv.gz", "c.csv.gz"):
@@ -63,7 +63,7 @@ def test_companions_and_side_files_are_no_recordings_and_names_stay(cli, recordi
     }
 
 
-def test_a_journal_of_the_first_release_still_counts(cli, recording):
+def test_a_version_1_journal_resumes(cli, recording):
     ecgkit.write("in/a.hea", recording)
     ecgkit.write("out/a.hea", recording)
     Path("in/a.atr").write_bytes(b"\x10\x04\x00\x00")  # That release did not look at annotations.
@@ -83,7 +83,7 @@ def test_a_journal_of_the_first_release_still_counts(cli, recording):
     assert rows()["a.hea"]["detail"] == "Already done"
 
 
-def test_a_model_counts_by_its_content_not_its_name(cli, noisy):
+def test_a_model_is_identified_by_its_content_not_its_name(cli, noisy):
     ecgkit.write("in/a.npz", Recording(noisy, 360))
     for name in ("mine.onnx", "copy.onnx"):
         shutil.copy(network.ONNX_FILE, name)
@@ -104,7 +104,7 @@ def test_a_model_counts_by_its_content_not_its_name(cli, noisy):
     assert not np.array_equal(result, ecgkit.denoise(noisy, 360))
 
 
-def test_outputs_that_a_killed_batch_never_heard_of_are_known(cli, recording, monkeypatch):
+def test_an_output_written_just_before_a_kill_is_recognised(cli, recording, monkeypatch):
     def killed(*_):
         raise KeyboardInterrupt
 
@@ -127,7 +127,7 @@ def test_a_worker_whose_batch_was_superseded_writes_nothing(tmp_path, recording)
 
 
 @pytest.mark.slow
-def test_kill_9_takes_the_workers_along_and_a_rerun_clears_up(cli, noisy):
+def test_kill_9_stops_the_workers_and_a_rerun_removes_the_drafts(cli, noisy):
     for index in range(30):
         ecgkit.write(f"in/{index}.npz", Recording(np.tile(noisy, 8), 360))
     options = "in -o out --format csv --method"
@@ -262,7 +262,7 @@ def test_dask_gives_the_local_outputs_although_a_worker_is_killed(cli, noisy, cl
 
 
 @pytest.mark.slow
-def test_a_scheduler_without_workers_is_pointed_out(cli, noisy):
+def test_a_scheduler_without_workers_is_reported(cli, noisy):
     from distributed import LocalCluster
 
     ecgkit.write("in/a.npz", Recording(noisy, 360))

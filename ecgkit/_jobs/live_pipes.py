@@ -21,10 +21,10 @@ def _read_into(chunks: "queue.Queue[bytes | OSError]") -> None:
 
 
 def arriving_lines() -> Iterator[list[str]]:
-    """Whole lines, as soon as they come, until the input ends or Ctrl-C is pressed.
+    """Yield complete lines as soon as they arrive, until the input ends or Ctrl-C is pressed.
 
-    Ctrl-C takes effect between two batches of lines, so that none is lost half way. A second one
-    stops the program at once.
+    Ctrl-C takes effect between two groups of lines, so that no line is half processed. A second
+    Ctrl-C stops the program at once.
     """
     interrupted = threading.Event()
 
@@ -34,10 +34,11 @@ def arriving_lines() -> Iterator[list[str]]:
 
     signal.signal(signal.SIGINT, interrupt)
     if os.isatty(0):
-        print("Waiting for samples on standard input, one a line. Ctrl-C ends.", file=sys.stderr)
+        print("Waiting for samples on standard input, one per line. Ctrl-C stops.", file=sys.stderr)
     chunks: queue.Queue[bytes | OSError] = queue.Queue(1)
     threading.Thread(target=_read_into, args=(chunks,), daemon=True).start()
-    rest, chunks_after_interrupt = b"", 3  # What the pipe, the reader and the queue may hold.
+    # After Ctrl-C, the pipe, the reading thread and the queue may each still hold one chunk.
+    rest, chunks_after_interrupt = b"", 3
     while chunks_after_interrupt:
         chunks_after_interrupt -= interrupted.is_set()
         try:
@@ -47,11 +48,13 @@ def arriving_lines() -> Iterator[list[str]]:
         if isinstance(chunk, OSError):
             raise chunk
         *lines, rest = (rest + chunk).replace(b"\r", b"\n").split(b"\n")
-        if not chunk and not interrupted.is_set():  # A writer stopped by Ctrl-C may cut its line.
+        # After Ctrl-C, an unterminated last line may be truncated, so it is dropped.
+        if not chunk and not interrupted.is_set():
             lines.append(rest)
         if len(rest) > _CHUNK_BYTES:
             raise ValueError(
-                "The input has no line ends. Send text, one sample a line, and check the baud rate."
+                "The input has no line breaks. Send text with one sample per line, and check the "
+                "baud rate."
             )
         yield [line.decode("utf-8-sig", "replace") for line in lines if line.strip()]
         if not chunk:
@@ -59,12 +62,13 @@ def arriving_lines() -> Iterator[list[str]]:
 
 
 def send(lines: list[str]) -> None:
-    """Write lines at once. Raises ``BrokenPipeError`` if nobody reads them any more."""
+    """Write lines without buffering. Raises ``BrokenPipeError`` if the reader has gone."""
     rest = "".join(f"{line}\n" for line in lines).encode()
     try:
         while rest:
             rest = rest[os.write(1, rest) :]
     except OSError as error:
-        if error.errno == errno.EINVAL and sys.platform == "win32":  # Its word for a closed pipe.
+        # Windows reports a closed pipe as EINVAL.
+        if error.errno == errno.EINVAL and sys.platform == "win32":
             raise BrokenPipeError from None
         raise
