@@ -1,1 +1,1 @@
-"""The shipped denoiser, and the steps around it. No TensorFlow here."""
+"""The denoising pipeline, the shipped network and signal quality. Imports no TensorFlow."""

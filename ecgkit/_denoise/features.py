@@ -6,7 +6,8 @@ import numpy as np
 from scipy.fft import dct, idct
 
 BLOCK = 64  # Window lengths are multiples of this.
-STEEP = 50  # A drift over one window, in SDs of the rest, that training hardly ever shows.
+# A rise over one window, in SDs of the detrended signal, that is rare in training.
+STEEP_DRIFT = 50
 
 
 @lru_cache(maxsize=32)
@@ -17,11 +18,11 @@ def highpass_gain(length: int, fs: float, cutoff: float) -> np.ndarray:
 
 
 def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
-    """RMS per window, with loud seconds capped and flat ones left out."""
+    """The RMS of each window, with high-power seconds capped and flat ones left out."""
     blocks = (highpassed.reshape(len(highpassed), -1, BLOCK) ** 2).mean(axis=2)
     edges = np.arange(0, max(blocks.shape[1] - 4, 1), 8)
     power = np.add.reduceat(blocks, edges, axis=1) / np.diff(edges, append=blocks.shape[1])
-    # The upper quartile by hand: np.quantile's overhead is a twentieth of a window's time.
+    # The upper quartile, written out: np.quantile's overhead would add 5 % to a window's time.
     ordered, (low, part) = np.sort(power), divmod(3 * (power.shape[1] - 1), 4)
     cap = (4 - part) * ordered[:, [low]] + part * ordered[:, [low + (part > 0)]]
     power = np.minimum(power, np.maximum(cap, 0.02 * power.max(axis=1, keepdims=True)))
@@ -29,15 +30,15 @@ def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
     return np.sqrt((power * live).sum(axis=1) / live.sum(axis=1))[:, None]
 
 
-def levelled(window: np.ndarray) -> np.ndarray:
-    """Without its drift, if that is so steep that the high-pass would ring at both ends."""
-    glance = window[::BLOCK]
-    if abs(glance[-1] - glance[0]) < 0.8 * np.ptp(glance):
+def without_steep_drift(window: np.ndarray) -> np.ndarray:
+    """Remove a linear drift if it is so steep that the high-pass would ring at both ends."""
+    coarse = window[::BLOCK]
+    if abs(coarse[-1] - coarse[0]) < 0.8 * np.ptp(coarse):
         return window
     half = len(window) // 2
     rise = 2 * (window[half:].mean() - window[:half].mean())
     level = window - np.linspace(-rise / 2, rise / 2, len(window))
-    return level if abs(rise) > STEEP * level.std() else window
+    return level if abs(rise) > STEEP_DRIFT * level.std() else window
 
 
 def prepare(windows: np.ndarray, fs: float, cutoff: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""What ``denoise`` accepts, and what it says of the rest."""
+"""Validates and converts the arguments of ``denoise``."""
 
 import warnings
 from numbers import Real
@@ -57,7 +57,7 @@ def _minimum(fs: float) -> str:
 
 
 def length(count: int, fs: float) -> None:
-    """Refuse fewer samples than make a second."""
+    """Raise an error if ``count`` samples last less than a second."""
     if count < int(fs):
         raise ValueError(f"signal is too short, with {count} samples. {_minimum(fs)}")
 
@@ -79,7 +79,7 @@ def samples(signal: Any, fs: float) -> np.ndarray:
 
 
 def is_time(column: np.ndarray) -> bool:
-    """Whether it climbs at an even pace: stamps may jitter, repeat within a packet, or wrap."""
+    """Whether a column rises steadily, as time stamps do even if they jitter, repeat or wrap."""
     part = column[:100_000].astype(float)
     part = part[np.isfinite(part)]
     if len(part) < 20 or np.mean(part[1:] < part[:-1]) > 0.01:

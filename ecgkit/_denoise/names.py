@@ -1,4 +1,4 @@
-"""The methods' names, apart from their code so that ``--help`` can list them without NumPy."""
+"""The methods' names, in their own module so that ``--help`` need not import NumPy."""
 
 from enum import StrEnum
 

@@ -2,20 +2,23 @@
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, repeat
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgkit._denoise import fallback, features, windows
+from ecgkit._denoise.estimate import Estimate
 
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
 KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
-JUDGE_FILE = Path(__file__).with_name("judge.weights.h5")
+HEAD_FILE = Path(__file__).with_name("uncertainty_head.weights.h5")
 METADATA_KEY = "ecgkit"
 FORMAT_VERSION = 2
 _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
@@ -23,10 +26,11 @@ _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrot
 
 @dataclass(frozen=True)
 class Settings:
-    """The preprocessing that a network was trained for. It travels inside the ONNX file.
+    """The preprocessing that a network was trained with. It is stored in the ONNX file.
 
-    A network that states its error gives two more channels: the log of the error's scale, which
-    times ``std_factor`` is its ``std``, and the logit of "no heartbeat". Version 1 had neither.
+    The field names are the stored keys, and must not change. ``std_factor`` converts the predicted
+    scale of the error to a standard deviation. It is None for a network without an uncertainty
+    head, as in format 1.
     """
 
     format_version: int = FORMAT_VERSION
@@ -35,6 +39,14 @@ class Settings:
     window: int = 7680
     overlap: int = 448
     std_factor: float | None = None
+
+
+class Output(NamedTuple):
+    """The network's output channels, in order. A file of format 1 has only the first."""
+
+    cleaned: np.ndarray
+    log_error_scale: np.ndarray | None = None
+    no_heartbeat_logit: np.ndarray | None = None
 
 
 def _threads() -> int:
@@ -59,44 +71,52 @@ class Network:
         return self.settings.std_factor is not None
 
     def __call__(self, lead: np.ndarray) -> np.ndarray:
-        return self.estimate(lead, with_doubts=False)[:, 0]
+        return self.estimate(lead, with_uncertainty=False).cleaned
 
-    def _windows(self, cuts: list[np.ndarray], with_doubts: bool) -> list[np.ndarray]:
-        level = np.array([features.levelled(cut) for cut in cuts])
-        prepared = features.prepare(level, self.settings.fs, self.settings.highpass_hz)
-        return [self._window(*each, with_doubts) for each in zip(*prepared, strict=True)]
+    def _windows(self, cuts: list[np.ndarray], with_uncertainty: bool) -> list[Estimate]:
+        detrended = np.array([features.without_steep_drift(cut) for cut in cuts])
+        prepared = features.prepare(detrended, self.settings.fs, self.settings.highpass_hz)
+        return [self._window(*each, with_uncertainty) for each in zip(*prepared, strict=True)]
 
-    def _window(self, inputs: np.ndarray, scale: np.ndarray, with_doubts: bool) -> np.ndarray:
+    def _window(self, inputs: np.ndarray, scale: np.ndarray, with_uncertainty: bool) -> Estimate:
         fs, highpassed = self.settings.fs, inputs[:, 0]
-        output = np.asarray(self.predict(inputs[None]))[0]
-        cleaned, factor = np.ascontiguousarray(output[:, 0]), self.settings.std_factor
-        fade = fallback.share(highpassed, cleaned, output[:, 2] if factor else None, fs)
-        if not (with_doubts or fade.any()):
-            return (cleaned * scale).astype(np.float32)[:, None]
-        estimate = np.zeros((3, len(inputs)), np.float32).T
-        estimate[:, 0] = cleaned
-        estimate[:, 1] = np.exp(output[:, 1]) * factor if factor else np.nan
+        output = Output(*np.asarray(self.predict(inputs[None]))[0].T)
+        result = Estimate(output.cleaned.astype(np.float32))
+        fade = fallback.weights(highpassed, result.cleaned, output.no_heartbeat_logit, fs)
+        if with_uncertainty:
+            result.no_heartbeat = np.zeros(len(inputs), np.float32)
+            if output.log_error_scale is not None and self.settings.std_factor is not None:
+                result.std = np.exp(output.log_error_scale) * self.settings.std_factor
         if fade.any():
-            fallback.apply(estimate, highpassed, fade, fs)
-        estimate[:, :2] *= scale
-        return estimate if with_doubts else estimate[:, :1]
+            fallback.apply(result, highpassed, fade, fs)
+        result.cleaned *= scale
+        if result.std is not None:
+            result.std *= scale
+        return result
 
-    def estimate(self, lead: np.ndarray, with_doubts: bool = True) -> np.ndarray:
-        """Columns: the cleaned lead; and if asked, its std and 0..1 for "no heartbeat here"."""
+    def estimate(self, lead: np.ndarray, with_uncertainty: bool = True) -> Estimate:
+        """Clean a lead of any length, in overlapping windows."""
         count = len(lead)
         lead = np.pad(lead, (0, -count % features.BLOCK), mode="symmetric")
         places = windows.spans(
             len(lead), self.settings.window, self.settings.overlap, features.BLOCK
         )
         if len(places) == 1:
-            return self._windows([lead], with_doubts)[0][:count].astype(float)
-        # Transforms are quicker on a few windows at once. The network is not: one fits the cache.
+            whole = self._windows([lead], with_uncertainty)[0]
+            return whole.map(lambda values: values[:count].astype(float))
+        # The DCTs are faster on a few windows at once. The network is faster on one at a time,
+        # which fits the processor's cache.
         cuts, size = [lead[place] for place in places], 4 if len(places) > 32 else 1
         groups = (cuts[first : first + size] for first in range(0, len(cuts), size))
+        joined: dict[str, np.ndarray] = defaultdict(lambda: np.empty(len(lead)))
+        filled = 0
         with ThreadPoolExecutor(_threads()) as pool:
-            pieces = chain.from_iterable(pool.map(self._windows, groups, repeat(with_doubts)))
-            columns = np.empty((3 if with_doubts else 1, len(lead))).T
-            return windows.join(pieces, places, columns)[:count]
+            pieces = chain.from_iterable(pool.map(self._windows, groups, repeat(with_uncertainty)))
+            for piece, place in zip(pieces, places, strict=True):
+                for name, values in piece.arrays().items():
+                    windows.put(joined[name], values, place, filled)
+                filled = place.stop
+        return Estimate(**joined).map(lambda values: values[:count])
 
 
 def load(path: Path = ONNX_FILE) -> Network:
@@ -109,7 +129,7 @@ def load(path: Path = ONNX_FILE) -> Network:
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, *edition: int) -> Network:
+def _load(path: Path, *cache_key: int) -> Network:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()

@@ -1,4 +1,4 @@
-"""``denoise``: from any input, chunk by chunk and lead by lead, to an output of the same shape."""
+"""``denoise``: cleans each lead in chunks, and returns an array of the input's shape."""
 
 import warnings
 from collections import deque
@@ -9,7 +9,8 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import inputs, relations, small_animals, steps, windows
+from ecgkit._denoise import inputs, lead_relations, small_animals, steps, windows
+from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
 from ecgkit._utils.checks import EcgkitWarning
 
@@ -29,22 +30,27 @@ def _chunks(length: int, fs: float) -> list[slice]:
     return windows.spans(length, longest, int(_CHUNK_OVERLAP_SECONDS * fs))
 
 
-def _pieces(
-    leads: Sequence[Any], fs: float, method: Cleaner, scales: list[int], with_doubts: bool
-) -> Iterator[tuple[int, slice, steps.Piece]]:
-    """Each lead's cleaned chunks in order, with the lead's index and their place."""
-    waiting: deque[tuple[int, slice, Future[steps.Piece]]] = deque()
+def _cleaned_chunks(
+    leads: Sequence[Any], fs: float, method: Cleaner, slowdowns: list[int], with_uncertainty: bool
+) -> Iterator[tuple[int, slice, Estimate]]:
+    """Yield (lead index, position, result) for every chunk of every lead, in order."""
+    waiting: deque[tuple[int, slice, Future[steps.CleanedChunk]]] = deque()
     with ThreadPoolExecutor(_CHUNKS_AT_ONCE) as pool:
-        for index, (lead, slowed) in enumerate(zip(leads, scales, strict=True)):
-            for place in _chunks(len(lead), fs / slowed):
+        for index, (lead, slowdown) in enumerate(zip(leads, slowdowns, strict=True)):
+            for place in _chunks(len(lead), fs / slowdown):
                 task = pool.submit(
-                    steps.clean, lead[place], fs, method, slowed, with_doubts=with_doubts
+                    steps.clean,
+                    lead[place],
+                    fs,
+                    method,
+                    slowdown,
+                    with_uncertainty=with_uncertainty,
                 )
                 waiting.append((index, place, task))
                 if len(waiting) > _CHUNKS_AT_ONCE:
                     done, at, task = waiting.popleft()
-                    yield done, at, task.result()
-        yield from ((index, place, task.result()) for index, place, task in waiting)
+                    yield done, at, task.result().estimate
+        yield from ((index, place, task.result().estimate) for index, place, task in waiting)
 
 
 def clean_leads(
@@ -56,34 +62,35 @@ def clean_leads(
     no_heartbeat: Sequence[Any] | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> int:
-    """Clean equally long leads into an output each. Being only sliced, all may lie on disk.
+    """Clean equally long leads into ``cleaned`` and, if given, ``std`` and ``no_heartbeat``.
 
-    ``progress`` is told of each further count of samples done. Returns the time scale: 1 for
-    people, and for a small animal how many times slower it was played.
+    Inputs and outputs are only sliced, so they may be on disk. ``progress`` is called with the
+    number of samples finished since its last call. Returns the factor by which a small animal's
+    recording was slowed, or 1.
     """
-    scales = small_animals.time_scales(leads, fs)
-    if max(scales) > 1 and not method.learned:
+    slowdowns = small_animals.slowdowns(leads, fs)
+    if max(slowdowns) > 1 and not method.learned:
         warnings.warn(
             "This heart is as fast as a rat's or a mouse's. The bandpass and wavelet methods are "
             "set for people, and shrink its QRS. Use the default method, which adapts.",
             EcgkitWarning,
             stacklevel=4,
         )
-    filled, with_doubts = 0, std is not None or no_heartbeat is not None
-    for index, place, piece in _pieces(leads, fs, method, scales, with_doubts):
+    filled, with_uncertainty = 0, std is not None or no_heartbeat is not None
+    for index, place, piece in _cleaned_chunks(leads, fs, method, slowdowns, with_uncertainty):
         filled = filled if place.start else 0
         windows.put(cleaned[index], piece.cleaned, place, filled)
-        for column, outputs in enumerate((std, no_heartbeat)):
-            if outputs is not None and piece.doubts is not None:
-                # No fade: an infinite std has none. The later chunk takes over half way.
-                skipped = (filled - place.start) // 2
-                outputs[index][place.start + skipped : place.stop] = piece.doubts[skipped:, column]
+        # These are not cross-faded, since std may be infinite. The later chunk takes over half way.
+        skipped = (filled - place.start) // 2
+        for outputs, values in ((std, piece.std), (no_heartbeat, piece.no_heartbeat)):
+            if outputs is not None and values is not None:
+                outputs[index][place.start + skipped : place.stop] = values[skipped:]
         if progress:
             progress(place.stop - filled)
         filled = place.stop
     if len(leads) > 1:
-        relations.keep(leads, fs, cleaned, std)
-    return max(scales) if method.learned else 1
+        lead_relations.enforce(leads, fs, cleaned, std)
+    return max(slowdowns) if method.learned else 1
 
 
 def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) -> list[np.ndarray]:
@@ -95,9 +102,9 @@ def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) ->
 
 
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
-    """``denoise`` around a network in training, which ``method`` runs at ``fs``."""
+    """Run the steps of ``denoise`` around ``method``: a network in training, at ``fs``."""
     fs = inputs.rate(fs)
-    cleaner = Cleaner(lambda lead, rate, _: method(lead, rate), fs, learned=True)
+    cleaner = Cleaner(lambda lead, rate, _: Estimate(method(lead, rate)), fs, learned=True)
     return _clean_array(inputs.samples(signal, fs), fs, cleaner, 1)[0]
 
 
@@ -127,7 +134,7 @@ def denoise(
     model: Model = None,
     return_std: bool = False,
 ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-    """Remove wander, hum and other steady tones, muscle and motion noise from an ECG.
+    """Remove baseline wander, powerline interference, muscle noise and motion artefact from ECG.
 
     Research software, not a medical device.
 
@@ -146,13 +153,13 @@ def denoise(
     model
         The ONNX file of a network that you trained, to run instead of the shipped one.
     return_std
-        Also return each sample's likely error. Only ``"unet"`` can.
+        Also return the standard deviation of each sample's error. Only ``"unet"`` can.
 
     Returns
     -------
     cleaned : numpy.ndarray
         float64, of the same shape and unit, centred on zero and not shifted in time. NaN and
-        infinite samples come out as NaN, and flat stretches as flat.
+        infinite samples come out as NaN, and flat segments as flat.
     std : numpy.ndarray
         With ``return_std``: the same shape and unit. It is NaN in gaps, large where the heart
         could not be seen, and infinite where a lead is flat throughout.

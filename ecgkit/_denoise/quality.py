@@ -1,4 +1,4 @@
-"""Which stretches of a lead are too noisy, clipped, missing or without a heartbeat."""
+"""Signal quality: which segments of a lead are noisy, clipped, missing or have no heartbeat."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,42 +9,43 @@ from ecgkit import filters
 from ecgkit._denoise import artefacts
 
 _BLOCK = 2**20  # Samples that are held in memory at once.
-SECONDS = 2  # The length of each judged stretch.
-# The RMS of std over a stretch, in QRS heights. The band of two std then reaches half a P wave.
+SECONDS = 2  # The length of each assessed segment.
+# The largest RMS of std in a usable segment, as a fraction of the QRS amplitude. At this value, two
+# std are about half a P wave.
 LARGEST_ERROR = 0.025
-STATES = ("usable", "noisy", "clipped", "missing", "no heartbeat")  # A later one hides an earlier.
+STATES = ("usable", "noisy", "clipped", "missing", "no heartbeat")  # Later states take priority.
 USABLE, NOISY, CLIPPED, MISSING, NO_HEARTBEAT = range(len(STATES))
 COLOURS = ("#BBDDCC", "#E69F00", "#CC3311", "#555555", "#882299")
 
 
 @dataclass(frozen=True)
-class Doubts:
-    """What a method says of each sample of its output, if it says anything."""
+class Uncertainty:
+    """A method's per-sample uncertainty, as in ``Estimate``. The arrays may be on disk."""
 
     std: Any = None
     no_heartbeat: Any = None
 
     def meanings(self) -> list[str]:
-        """Of the states that this method can give, in their order."""
+        """A description of each state that this method can give, in the order of ``STATES``."""
         noisy = (
-            "too noisy: more was removed than kept, or a swing dwarfs the beats"
+            "too noisy: more was removed than kept, or a transient dwarfs the beats"
             if self.std is None
-            else f"uncertain: the likely error is over {percent(LARGEST_ERROR)} of the QRS height"
+            else f"uncertain: the error may exceed {percent(LARGEST_ERROR)} of the QRS amplitude"
         )
         common = ["no fault found", noisy, "clipped: the recorder hit its limit", "missing or flat"]
-        silent = "no heartbeat found: the output is only band-passed"
-        return common if self.no_heartbeat is None else [*common, silent]
+        beatless = "no heartbeat found: the output is only band-passed"
+        return common if self.no_heartbeat is None else [*common, beatless]
 
 
-def shares(states: np.ndarray) -> np.ndarray:
+def fractions(states: np.ndarray) -> np.ndarray:
     return np.bincount(states, minlength=len(STATES)) / len(states)
 
 
-def percent(share: float) -> str:
-    """Never rounded to none or to all."""
-    if 0 < share < 0.001:
+def percent(fraction: float) -> str:
+    """Format a fraction as a percentage, without rounding it to 0 or 100 %."""
+    if 0 < fraction < 0.001:
         return "under 0.1 %"
-    return "over 99.9 %" if 0.999 < share < 1 - 1e-9 else f"{round(100 * share, 1):g} %"
+    return "over 99.9 %" if 0.999 < fraction < 1 - 1e-9 else f"{round(100 * fraction, 1):g} %"
 
 
 def _rails(raw: Any) -> tuple[float, float]:
@@ -59,7 +60,7 @@ def _rails(raw: Any) -> tuple[float, float]:
 
 def _railed(raw: np.ndarray, fs: float, rails: tuple[float, float]) -> np.ndarray:
     railed = np.zeros(len(raw), bool)
-    # A rounded peak repeats its value twice or so. A rail holds it for longer.
+    # A quantised peak may repeat its value once or twice. Clipping holds it for longer.
     for start, stop in artefacts.runs(np.isin(raw, rails)):
         railed[start:stop] = stop - start >= max(3, 0.012 * fs)
     return railed
@@ -68,40 +69,41 @@ def _railed(raw: np.ndarray, fs: float, rails: tuple[float, float]) -> np.ndarra
 def relative_error(
     kept: np.ndarray, std: np.ndarray, edges: np.ndarray, beating: np.ndarray
 ) -> np.ndarray:
-    """Each stretch's RMS of ``std``, over the usual height of the ``beating`` stretches.
+    """Each segment's RMS of ``std``, over the typical amplitude of the ``beating`` segments.
 
-    Where the output stays lower than that for two stretches, its own height counts: an error that
-    is small beside the other beats may be all there is in a pause.
+    Where the output stays below that amplitude for two segments, their own amplitude is used: an
+    error that is small beside the beats may be all that a pause contains.
     """
     power = np.add.reduceat(np.where(np.isnan(std), 0, std) ** 2, edges)
     error = np.sqrt(power / np.diff(edges, append=len(std)))
-    heights = np.maximum.reduceat(kept, edges) - np.minimum.reduceat(kept, edges)
-    usual = np.median(heights[beating] if beating.any() else heights)
-    pairs = np.maximum(heights[:-1], heights[1:])
-    local = np.minimum(np.append(pairs, usual), np.append(usual, pairs)).clip(max=usual)
+    amplitudes = np.maximum.reduceat(kept, edges) - np.minimum.reduceat(kept, edges)
+    typical = np.median(amplitudes[beating] if beating.any() else amplitudes)
+    pairs = np.maximum(amplitudes[:-1], amplitudes[1:])
+    local = np.minimum(np.append(pairs, typical), np.append(typical, pairs)).clip(max=typical)
     return np.divide(error, local, out=np.full(len(edges), np.inf), where=local > 0)
 
 
 def _noisy_by_removal(
     raw: np.ndarray, kept: np.ndarray, dead: np.ndarray, fs: float, edges: np.ndarray
 ) -> np.ndarray:
-    """For a method that does not state its error."""
+    """Which segments are noisy, by how much was removed. For methods that give no ``std``."""
     bridged = raw.copy()
     artefacts.bridge(bridged, dead, fs)
-    wild = artefacts.covered(artefacts.swings(bridged, dead, fs), len(raw))
-    # Wander and hum come off cleanly. It is noise in the heart's own band that leaves doubt.
+    transient = artefacts.covered(artefacts.transients(bridged, dead, fs), len(raw))
+    # Baseline wander and powerline interference are removed reliably, so only noise in the ECG's
+    # own band counts.
     removed = (
         filters.butterworth(bridged - kept, fs, low=1, high=min(30, 0.4 * fs), order=4) * ~dead
     )
     noisy = np.add.reduceat(removed**2, edges) > np.add.reduceat(kept**2, edges)
-    return noisy | np.logical_or.reduceat(wild, edges)
+    return noisy | np.logical_or.reduceat(transient, edges)
 
 
-def _judge_block(
+def _assess_block(
     lead: Any,
     cleaned: Any,
     fs: float,
-    doubts: Doubts,
+    uncertainty: Uncertainty,
     bounds: np.ndarray,
     rails: tuple[float, float],
 ) -> np.ndarray:
@@ -114,27 +116,35 @@ def _judge_block(
         return np.add.reduceat(mask, edges, dtype=int) / fs
 
     raw, kept = part(lead), np.nan_to_num(part(cleaned))
-    dead = ~np.isfinite(raw) | artefacts.covered(artefacts.held(raw, fs), len(raw))
+    dead = ~np.isfinite(raw) | artefacts.covered(artefacts.flatlines(raw, fs), len(raw))
     if dead.all():
         return np.full(len(edges), MISSING)
-    missing, silent = seconds_of(dead) > 0.05, np.zeros(len(edges), bool)
-    if doubts.no_heartbeat is not None:
-        silent = seconds_of((part(doubts.no_heartbeat) > 0.5) & ~dead) > 0.25
-    if doubts.std is None:
+    missing, beatless = seconds_of(dead) > 0.05, np.zeros(len(edges), bool)
+    if uncertainty.no_heartbeat is not None:
+        beatless = seconds_of((part(uncertainty.no_heartbeat) > 0.5) & ~dead) > 0.25
+    if uncertainty.std is None:
         noisy = _noisy_by_removal(raw, kept, dead, fs, edges)
     else:
-        noisy = relative_error(kept, part(doubts.std), edges, ~missing & ~silent) > LARGEST_ERROR
+        noisy = (
+            relative_error(kept, part(uncertainty.std), edges, ~missing & ~beatless) > LARGEST_ERROR
+        )
     clipped = seconds_of(_railed(raw, fs, rails)) > 0
-    return np.select([silent, clipped, missing, noisy], [NO_HEARTBEAT, CLIPPED, MISSING, NOISY])
+    return np.select([beatless, clipped, missing, noisy], [NO_HEARTBEAT, CLIPPED, MISSING, NOISY])
 
 
-def judge(raw: Any, cleaned: Any, fs: float, doubts: Doubts) -> np.ndarray:
-    """An index into ``STATES`` for each stretch."""
+def assess(raw: Any, cleaned: Any, fs: float, uncertainty: Uncertainty) -> np.ndarray:
+    """The signal quality of each segment, as an index into ``STATES``."""
     length = len(raw)
     count = max(1, round(length / (SECONDS * fs)))
     edges = np.append(np.round(np.arange(count) * SECONDS * fs).astype(int), length)
     groups = np.array_split(np.arange(count), 1 + length // _BLOCK)
     rails = _rails(raw)
     return np.concatenate(
-        [_judge_block(raw, cleaned, fs, doubts, edges[g[0] : g[-1] + 2], rails) for g in groups]
+        [
+            _assess_block(raw, cleaned, fs, uncertainty, edges[g[0] : g[-1] + 2], rails)
+            for g in groups
+        ]
     )
+
+
+judge, shares = assess, fractions  # The names under which _jobs/job.py calls them.

@@ -1,6 +1,6 @@
-"""The time scale: how many times faster than a person's the heart of a rat or a mouse is.
+"""Detects the ECG of a rat or a mouse, and chooses how much to slow it down.
 
-The network knows human beats. A small animal's, played slower, look the same.
+The network was trained on human beats. A small animal's beats look similar when played slower.
 """
 
 from collections.abc import Sequence
@@ -16,17 +16,18 @@ from ecgkit._denoise import windows
 PROBE_SECONDS = 3
 FAST_HZ = 190 / 60
 INHUMAN_HZ = 340 / 60
-NARROW_HZ = 40.0  # The middle of a QRS's spectrum above 20 Hz. A person's lies below this.
-SLOWEST = 10
+# The median frequency of a QRS's power above 20 Hz. A person's is lower than this.
+NARROW_HZ = 40.0
+MAX_SLOWDOWN = 10
 _HUMAN_HZ = 75 / 60
-_STROKES = 5.0  # The way that a beat travels, over its height.
+_PATH_RATIO = 5.0  # A beat's largest path length (sum of absolute differences) over its amplitude.
 _PROBES = 9
 _LOWEST_FS = 240  # Below this, a small animal's QRS falls between the samples.
 
 
 @lru_cache(maxsize=8)
 def _band(length: int, fs: float, low: float, high: float) -> np.ndarray:
-    """A band-pass without mains, at the DCT's frequencies."""
+    """The gain of a band-pass with powerline notches, at the DCT's frequencies."""
     hertz = np.arange(length) * (fs / (2 * length))
     gain = hertz**4 / (hertz**4 + low**4) / (1 + (hertz / high) ** 8)
     for line in (50, 60, 100, 120, 150, 180):
@@ -38,34 +39,34 @@ def _envelope(wave: np.ndarray, seconds: float, fs: float) -> np.ndarray:
     return np.sqrt(windows.running_mean(wave * wave, round(seconds * fs) | 1))
 
 
-def _tallest(envelope: np.ndarray, fs: float) -> float:
-    """The height that is reached in most stretches long enough to hold a human beat."""
+def _typical_peak(envelope: np.ndarray, fs: float) -> float:
+    """The median of the maxima of segments that are long enough to contain a human beat."""
     parts = max(int(len(envelope) / fs / 1.4), 1)
     tops = envelope[: len(envelope) // parts * parts].reshape(parts, -1).max(axis=1)
     return float(np.sort(tops)[(parts - 1) // 2])
 
 
 def slow_beats(lead: np.ndarray, fs: float) -> float:
-    """The height of what could be a person's beats, or 0 if nothing stands out at their rate."""
+    """The amplitude of what could be a person's beats, or 0 if nothing stands out at their rate."""
     wave = idct(dct(lead) * _band(len(lead), fs, 7, 25))
     envelope = _envelope(wave, 0.08, fs)
-    return _tallest(np.abs(wave), fs) * (_tallest(envelope, fs) > 3 * np.median(envelope))
+    return _typical_peak(np.abs(wave), fs) * (_typical_peak(envelope, fs) > 3 * np.median(envelope))
 
 
-def _hides_a_person(probe: np.ndarray, peaks: np.ndarray, height: float, fs: float) -> bool:
-    """Whether slower beats go on under these pulses: a stimulator's, a scanner's or a muscle's."""
+def _hides_a_person(probe: np.ndarray, peaks: np.ndarray, amplitude: float, fs: float) -> bool:
+    """Whether slower beats continue under these pulses, which are then interference, not beats."""
     time = np.arange(len(probe))
     offsets = time - peaks[np.searchsorted((peaks[1:] + peaks[:-1]) / 2, time)]
     offsets -= offsets.min()
     steady = idct(dct(probe) * _band(len(probe), fs, 3, fs))
-    usual = np.bincount(offsets, steady) / np.maximum(np.bincount(offsets), 1)
-    beneath = slow_beats((steady - usual[offsets])[peaks[0] : peaks[-1]], fs)
-    clockwork = np.abs(peaks - np.linspace(peaks[0], peaks[-1], len(peaks))).max() <= 1.5
-    return beneath > (0.01 if clockwork else 0.4) * height
+    template = np.bincount(offsets, steady) / np.maximum(np.bincount(offsets), 1)
+    beneath = slow_beats((steady - template[offsets])[peaks[0] : peaks[-1]], fs)
+    perfectly_regular = np.abs(peaks - np.linspace(peaks[0], peaks[-1], len(peaks))).max() <= 1.5
+    return beneath > (0.01 if perfectly_regular else 0.4) * amplitude
 
 
 def _rate(samples: np.ndarray, fs: float) -> float:
-    """Beats a second if they are a small animal's, 0 if they are slower, NaN if none are seen."""
+    """The heart rate in Hz if it is a small animal's, 0 if a person's, NaN if no beats are seen."""
     thinning = max(int(fs / 1500), 1)
     count, fs = prev_fast_len(len(samples) // thinning, real=True), fs / thinning
     probe = np.asarray(samples[: count * thinning], float)
@@ -78,39 +79,43 @@ def _rate(samples: np.ndarray, fs: float) -> float:
     wave = idct(dct(probe) * _band(count, fs, 20, 250))
     envelope = _envelope(wave, 0.01, fs)
     reach = round(0.03 * fs)
-    summits = envelope == maximum_filter1d(envelope, 3 * reach | 1)
-    peaks = np.flatnonzero(summits & (envelope > 0.45 * _tallest(envelope, fs)))
+    maxima = envelope == maximum_filter1d(envelope, 3 * reach | 1)
+    peaks = np.flatnonzero(maxima & (envelope > 0.45 * _typical_peak(envelope, fs)))
     peaks = peaks[(peaks >= 2 * reach) & (peaks < count - 2 * reach)]
     if len(peaks) < 2 or np.median(envelope[peaks]) < 2.2 * np.median(envelope):
         return np.nan
     if len(peaks) < max(4, 0.75 * FAST_HZ * count / fs):
         return 0.0
 
-    # An envelope's summit is blunt: line each beat up with the tallest-but-few.
+    # The envelope's maxima are broad, so align each beat with the one of median amplitude.
     around = np.arange(-reach, reach + 1)
-    model = wave[peaks[np.argsort(envelope[peaks])[len(peaks) // 2]] + around]
+    reference = wave[peaks[np.argsort(envelope[peaks])[len(peaks) // 2]] + around]
     shifts = around[reach // 2 : -(reach // 2)]
-    peaks += shifts[(wave[peaks[:, None, None] + shifts[:, None] + around] @ model).argmax(axis=1)]
+    peaks += shifts[
+        (wave[peaks[:, None, None] + shifts[:, None] + around] @ reference).argmax(axis=1)
+    ]
     beats, intervals = wave[peaks[:, None] + around], np.diff(peaks)
-    usual, interval = np.median(beats, axis=0), np.median(intervals)
-    likeness = beats @ usual / (np.linalg.norm(beats, axis=1) * np.linalg.norm(usual) + 1e-30)
-    if np.median(likeness) < 0.75 or np.median(np.abs(intervals - interval)) > 0.2 * interval:
+    template, interval = np.median(beats, axis=0), np.median(intervals)
+    correlation = (
+        beats @ template / (np.linalg.norm(beats, axis=1) * np.linalg.norm(template) + 1e-30)
+    )
+    if np.median(correlation) < 0.75 or np.median(np.abs(intervals - interval)) > 0.2 * interval:
         return np.nan
     unbroken = interval * (len(peaks) + 1) > 0.75 * count
-    if not unbroken or np.abs(np.diff(usual)).sum() > _STROKES * np.ptp(usual):
+    if not unbroken or np.abs(np.diff(template)).sum() > _PATH_RATIO * np.ptp(template):
         return np.nan  # A scanner's pulses come in trains, or ring.
     raw = probe[peaks[:, None] + around]
     if np.median(np.abs(raw[:, -1] - raw[:, 0]) / (np.ptp(raw, axis=1) + 1e-30)) > 0.7:
-        return np.nan  # The edges of a square wave: a beat comes back.
-    power = np.cumsum(np.abs(np.fft.rfft(usual, round(fs))) ** 2)
+        return np.nan  # These are the edges of a square wave: a beat returns to its baseline.
+    power = np.cumsum(np.abs(np.fft.rfft(template, round(fs))) ** 2)
     narrow_hz = NARROW_HZ if fs / interval < INHUMAN_HZ else 0.75 * NARROW_HZ
     if fs / interval < FAST_HZ or np.searchsorted(power, power[-1] / 2) < narrow_hz:
         return 0.0
-    return 0.0 if _hides_a_person(probe, peaks, np.ptp(usual), fs) else float(fs / interval)
+    return 0.0 if _hides_a_person(probe, peaks, np.ptp(template), fs) else float(fs / interval)
 
 
 def _rates(lead: Any, fs: float) -> np.ndarray:
-    """The rate at some places spread over a lead, until it is plain that it is a person's."""
+    """:func:`_rate` at several places in a lead. Stops early once the lead is clearly human."""
     length = min(int(PROBE_SECONDS * fs), len(lead))
     count = min(_PROBES, round(len(lead) / length))
     rates: list[float] = []
@@ -122,8 +127,8 @@ def _rates(lead: Any, fs: float) -> np.ndarray:
     return np.array(rates)
 
 
-def time_scales(leads: Sequence[Any], fs: float) -> list[int]:
-    """How many times slower to play each lead, which need only be sliceable. 1 for people."""
+def slowdowns(leads: Sequence[Any], fs: float) -> list[int]:
+    """The factor by which to slow each lead: 1 for people. The leads need only be sliceable."""
     if fs < _LOWEST_FS:
         return [1] * len(leads)
     rates = [_rates(lead, fs) for lead in leads]
@@ -136,7 +141,7 @@ def time_scales(leads: Sequence[Any], fs: float) -> list[int]:
     ]
     if not sure:
         return [1] * len(leads)
-    scale = min(round(np.median(np.concatenate(sure)) / _HUMAN_HZ), SLOWEST, int(fs / 50))
+    scale = min(round(np.median(np.concatenate(sure)) / _HUMAN_HZ), MAX_SLOWDOWN, int(fs / 50))
     # A lead too noisy to tell goes with the others.
     return [
         1 if against > len(each) / 2 else scale for against, each in zip(slow, rates, strict=True)

@@ -1,104 +1,121 @@
-"""All that happens to one piece of one lead. ``denoise`` and ``Stream`` both run this."""
+"""The cleaning steps for one chunk of one lead, shared by ``denoise`` and ``Stream``."""
 
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ecgkit._denoise import artefacts, bursts, rates, spectra, spikes, tones
+from ecgkit._denoise import (
+    artefacts,
+    pacing_spikes,
+    resampling,
+    scanner_bursts,
+    spectral_lines,
+    tones,
+)
+from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.methods import Cleaner
 
 
-class Piece(NamedTuple):
-    cleaned: np.ndarray
-    held: np.ndarray  # The (start, stop) of each stretch that came out flat.
-    doubts: np.ndarray | None  # Samples x (std, no heartbeat), if asked for.
+class CleanedChunk(NamedTuple):
+    estimate: Estimate
+    flatlines: np.ndarray  # The (start, stop) of each segment in which the input was constant.
 
 
 def _at_working_rate(
     lead: np.ndarray,
     dead: np.ndarray,
     fs: float,
-    slowed: int,
-    mains: spectra.Bands,
+    slowdown: int,
+    mains: spectral_lines.Bands,
     method: Cleaner,
-    with_doubts: bool,
-) -> tuple[np.ndarray, np.ndarray | None]:
-    tamed = bursts.tame(lead, ~dead, fs)
-    moments = artefacts.swings(lead, dead, fs)
-    contents = artefacts.lift_out(lead, moments, fs) if moments else []
-    live = ~(dead | artefacts.covered(moments, len(lead)))
-    if moments:
+    with_uncertainty: bool,
+) -> Estimate:
+    """Take out bursts, transients and tones, run the method, and restore what may be ECG."""
+    bursts = scanner_bursts.suppress(lead, ~dead, fs)
+    transients = artefacts.transients(lead, dead, fs)
+    contents = artefacts.extract(lead, transients, fs) if transients else []
+    live = ~(dead | artefacts.covered(transients, len(lead)))
+    if transients:
         lead -= lead.mean()
-    hum = tones.find(lead, live, fs, mains)
-    if hum is not None:
-        lead -= hum
+    interference = tones.find(lead, live, fs, mains)
+    if interference is not None:
+        lead -= interference
 
-    method_fs = fs if method.learned else fs * slowed
-    estimate = method.estimate(lead, method_fs, with_doubts).reshape(len(lead), -1)
-    cleaned, doubts = estimate[:, 0], None
-    if with_doubts:
-        doubts = estimate[:, 1:] if method.learned else np.tile([np.nan, 0], (len(lead), 1))
-        unseen = artefacts.unseen_error(cleaned[live]) if moments else 0
-        for (start, stop), content in zip(moments, contents, strict=True):
-            doubts[start:stop, 0] += np.maximum(artefacts.size(content, fs), unseen)
-        if tamed:
-            doubts[:, 0] = np.hypot(doubts[:, 0], tamed.error)
-            doubts[:, 1] = np.maximum(doubts[:, 1], tamed.hidden * method.learned)
-    for (start, stop), content in zip(moments, contents, strict=True):
-        cleaned[start:stop] += content
-    return (cleaned + tamed.kept_back if tamed else cleaned), doubts
+    result = method.estimate(lead, fs if method.learned else fs * slowdown, with_uncertainty)
+    if result.std is not None and transients:
+        hidden_std = artefacts.hidden_beat_std(result.cleaned[live])
+        for (start, stop), content in zip(transients, contents, strict=True):
+            result.std[start:stop] += np.maximum(artefacts.running_rms(content, fs), hidden_std)
+    for (start, stop), content in zip(transients, contents, strict=True):
+        result.cleaned[start:stop] += content
+    if bursts:
+        result.cleaned = result.cleaned + bursts.bypassed
+        if result.std is not None:
+            result.std = np.hypot(result.std, bursts.std)
+        if result.no_heartbeat is not None:
+            result.no_heartbeat = np.maximum(result.no_heartbeat, bursts.no_heartbeat)
+    return result
+
+
+def _without_signal(missing: np.ndarray, method: Cleaner, with_uncertainty: bool) -> Estimate:
+    """The result for a chunk that is missing or flat throughout."""
+    result = Estimate(np.where(missing, np.nan, 0.0))
+    if with_uncertainty and method.has_std:
+        result.std = np.where(missing, np.nan, np.inf)
+    if with_uncertainty and method.learned:
+        result.no_heartbeat = np.zeros(len(missing))
+    return result
 
 
 def clean(
     samples: np.ndarray,
     fs: float,
     method: Cleaner,
-    slowed: int = 1,
+    slowdown: int = 1,
     *,
-    with_doubts: bool = False,
-    held_at_end: float = artefacts.HELD_SECONDS,
-) -> Piece:
-    """Clean ``samples`` as if they were played ``slowed`` times slower.
+    with_uncertainty: bool = False,
+    flat_at_end: float = artefacts.FLATLINE_SECONDS,
+) -> CleanedChunk:
+    """Clean ``samples`` as if they were played ``slowdown`` times slower.
 
-    A value repeated up to the last sample counts as held after ``held_at_end`` seconds.
+    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
     """
     lead = samples.astype(np.float64)
     missing = ~np.isfinite(lead)
-    held = artefacts.held(lead, fs, held_at_end)
-    is_held = artefacts.covered(held, len(lead))
-    dead = missing | is_held
+    flatlines = artefacts.flatlines(lead, fs, flat_at_end)
+    flat = artefacts.covered(flatlines, len(lead))
+    dead = missing | flat
     if dead.all():
-        unknown = np.tile([np.inf if method.has_std else np.nan, 0], (len(lead), 1))
-        unknown[missing, 0] = np.nan
-        return Piece(np.where(missing, np.nan, 0.0), held, unknown if with_doubts else None)
-    mains, played_fs = spectra.mains_bands(fs, slowed), fs / slowed
+        return CleanedChunk(_without_signal(missing, method, with_uncertainty), flatlines)
+    mains, played_fs = spectral_lines.mains_bands(fs, slowdown), fs / slowdown
     if dead.any():
         artefacts.bridge(lead, dead, played_fs)
 
-    # Much of the work is in float32, which must never see the offset or the unit.
+    # Much of the work is in float32, which a large offset or an extreme unit would overwhelm.
     lead -= lead.mean()
     unit = np.ptp(lead) or 1.0
     lead /= unit
-    paced = spikes.lift_out(lead, fs) if method.learned and slowed == 1 else None
+    spikes = pacing_spikes.extract(lead, fs) if method.learned and slowdown == 1 else None
 
-    by = min(rates.ratio(played_fs, method.highest_fs), Fraction(1))
-    working = rates.convert(lead, by)
-    unused = rates.nearest(dead, by, len(working))
-    cleaned, doubts = _at_working_rate(
-        working, unused, played_fs * by, slowed, mains, method, with_doubts
+    by = min(resampling.ratio(played_fs, method.highest_fs), Fraction(1))
+    working = resampling.convert(lead, by)
+    working_dead = resampling.nearest(dead, by, len(working))
+    result = _at_working_rate(
+        working, working_dead, played_fs * by, slowdown, mains, method, with_uncertainty
     )
-    cleaned = rates.restore(cleaned, by, len(lead))
-    if doubts is not None:
-        doubts = rates.nearest(doubts, 1 / by, len(lead))
-        if len(held):
-            doubts[is_held, 0] += artefacts.unseen_error(cleaned[~dead])
-        doubts[:, 0] *= unit
-        doubts[missing] = np.nan, 0
-    if paced:
-        cleaned[paced[0]] += paced[1]
-    cleaned = cleaned * unit
-    for start, stop in held:
+    result = resampling.restore_estimate(result, by, len(lead))
+    if result.std is not None:
+        if len(flatlines):
+            result.std[flat] += artefacts.hidden_beat_std(result.cleaned[~dead])
+        result.std *= unit
+        result.std[missing] = np.nan
+    if result.no_heartbeat is not None:
+        result.no_heartbeat[missing] = 0
+    if spikes:
+        result.cleaned[spikes.places] += spikes.values
+    cleaned = result.cleaned = result.cleaned * unit
+    for start, stop in flatlines:
         cleaned[start:stop] = np.median(cleaned[start:stop]) if stop - start < 2 * fs else 0
     cleaned[missing] = np.nan
-    return Piece(cleaned, held, doubts)
+    return CleanedChunk(result, flatlines)

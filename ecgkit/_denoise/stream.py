@@ -1,19 +1,19 @@
-"""``Stream``: the steps of ``denoise``, run again and again on the last seconds."""
+"""``Stream``: runs the steps of ``denoise`` repeatedly on the most recent seconds."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgkit._denoise import artefacts, inputs, methods, small_animals, steps, windows
-from ecgkit._denoise.relations import Relations
+from ecgkit._denoise.lead_relations import Relations
 
 FIRST_SECONDS = 2.0
 LAG_SECONDS = 0.5
-CONTEXT_SECONDS = 14.2  # More gains a little, at a cost in proportion.
-# The time between runs, with no context and with all of it: short runs are cheap. What it leaves
-# of the lag is spent on seeing what follows a sample.
+CONTEXT_SECONDS = 14.2  # More context gains little, and the cost grows in proportion.
+# The time between runs, with no context and with full context: short runs are cheap, so they can be
+# more frequent. The rest of the lag is look-ahead.
 HOP_SECONDS = (0.17, 0.29)
 FADE_SECONDS = 0.06
-_HOPS_PER_TIME_SCALE = 10
+_HOPS_PER_SPECIES_CHECK = 10
 
 
 class Stream:
@@ -48,11 +48,11 @@ class Stream:
 
     def _reset(self) -> None:
         self._recent = np.empty((0, 0))  # Samples x leads, up to the last run.
-        self._new: list[np.ndarray] = []  # Those since.
-        self._wanted = self._count(FIRST_SECONDS)  # How many more, until the next run.
-        self._draft = np.empty((0, 0))  # The last run's view of the samples not yet returned.
-        self._held_at = np.empty(0)  # Each lead's last output if that was held, else NaN.
-        self._scales: list[int] = []
+        self._new: list[np.ndarray] = []  # The samples pushed since then.
+        self._wanted = self._count(FIRST_SECONDS)  # The number of samples until the next run.
+        self._draft = np.empty((0, 0))  # The last run's estimate of the samples not yet returned.
+        self._flat_level = np.empty(0)  # Each lead's last output if it was in a flatline, else NaN.
+        self._slowdowns: list[int] = []
         self._runs = 0
         self._one_dimensional = True
 
@@ -71,7 +71,7 @@ class Stream:
         leads = rows.shape[1]
         if not known:
             self._recent = self._draft = np.empty((0, leads))
-            self._held_at = np.full(leads, np.nan)
+            self._flat_level = np.full(leads, np.nan)
         elif leads != known:
             raise ValueError(
                 f"This stream has {known} lead{'s' * (known > 1)}, but samples has shape "
@@ -107,44 +107,44 @@ class Stream:
         return rest
 
     def _run(self, ahead: int) -> np.ndarray:
-        """Clean the last seconds, and return what is owed but for the last ``ahead`` samples."""
-        owed = len(self._draft) + sum(map(len, self._new))
+        """Clean the recent samples, and return the pending ones except for the last ``ahead``."""
+        pending = len(self._draft) + sum(map(len, self._new))
         self._recent = np.concatenate([self._recent, *self._new])[-self._count(CONTEXT_SECONDS) :]
         self._new = []
-        cleaned, held = self._clean(owed, ahead)
+        cleaned, flatlines = self._clean(pending, ahead)
         shared = min(self._count(FADE_SECONDS), len(self._draft))
         cleaned[:shared] = windows.blend(self._draft[:shared], cleaned[:shared])
-        ready, self._draft = cleaned[: owed - ahead], cleaned[owed - ahead :].copy()
+        ready, self._draft = cleaned[: pending - ahead], cleaned[pending - ahead :].copy()
 
-        # Each run has its own level for a held stretch. Only the first keeps it flat.
-        for lead, (values, spans) in enumerate(zip(ready.T, held, strict=True)):
-            level, self._held_at[lead] = self._held_at[lead], np.nan
+        # Each run gives a flatline a different level. Keep the first, so that it stays flat.
+        for lead, (values, spans) in enumerate(zip(ready.T, flatlines, strict=True)):
+            level, self._flat_level[lead] = self._flat_level[lead], np.nan
             for start, stop in spans[(spans[:, 1] > 0) & (spans[:, 0] < len(values))]:
                 if start >= 0 or np.isnan(level):
                     level = values[min(stop, len(values)) - 1]
                 values[max(start, 0) : stop] = level
                 if stop > len(values):
-                    self._held_at[lead] = level
+                    self._flat_level[lead] = level
         return ready
 
-    def _clean(self, owed: int, ahead: int) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The last ``owed`` samples cleaned, and each lead's held stretches, counted from there."""
-        lacking = max(int(self._fs) - len(self._recent), 0)  # Of the least that can be cleaned.
+    def _clean(self, pending: int, ahead: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The last ``pending`` samples cleaned, and each lead's flatlines, indexed from there."""
+        lacking = max(int(self._fs) - len(self._recent), 0)  # Cleaning needs at least 1 s.
         leads = self._recent.T
         if lacking:
             leads = np.pad(leads, ((0, 0), (lacking, 0)), constant_values=np.nan)
-        if self._runs % _HOPS_PER_TIME_SCALE == 0:
-            self._scales = small_animals.time_scales(list(leads), self._fs)
+        if self._runs % _HOPS_PER_SPECIES_CHECK == 0:
+            self._slowdowns = small_animals.slowdowns(list(leads), self._fs)
         self._runs += 1
-        leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._scales)), owed) :]
-        # A held stretch must be known as such before its first sample is returned.
-        patience = ahead / self._fs if ahead else artefacts.HELD_SECONDS
+        leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._slowdowns)), pending) :]
+        # A flatline must be recognised before its first sample is returned.
+        patience = ahead / self._fs if ahead else artefacts.FLATLINE_SECONDS
         pieces = [
-            steps.clean(lead, self._fs, self._method, slowed, held_at_end=patience)
-            for lead, slowed in zip(leads, self._scales, strict=True)
+            steps.clean(lead, self._fs, self._method, slowdown, flat_at_end=patience)
+            for lead, slowdown in zip(leads, self._slowdowns, strict=True)
         ]
-        cleaned = np.array([piece.cleaned for piece in pieces])
-        last = cleaned[:, -owed:]
+        cleaned = np.array([piece.estimate.cleaned for piece in pieces])
+        last = cleaned[:, -pending:]
         if len(leads) > 1:
             last = last - Relations(leads, cleaned).excess(last)
-        return last.T.copy(), [piece.held - (leads.shape[1] - owed) for piece in pieces]
+        return last.T.copy(), [piece.flatlines - (leads.shape[1] - pending) for piece in pieces]

@@ -1,7 +1,7 @@
-"""Steady tones, such as mains hum: found as lines in the spectrum, subtracted as fitted sines.
+"""Removes steady tones, such as powerline interference, by subtracting fitted sines.
 
-A tone goes on between the beats, where the heart's own harmonics fall silent. So weak tones are
-looked for there, and all are fitted there.
+Tones are found as lines in the spectrum. A tone continues between the beats, where the heart's own
+harmonics vanish, so weak tones are searched for there and all tones are fitted there.
 """
 
 from collections.abc import Iterable
@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ecgkit._denoise import sines, small_animals, windows
-from ecgkit._denoise.spectra import (
+from ecgkit._denoise import sine_fit, small_animals, windows
+from ecgkit._denoise.spectral_lines import (
     FLANK_HZ,
     HEART_BAND_HZ,
     LOWEST_HZ,
@@ -25,19 +25,19 @@ from ecgkit._denoise.spectra import (
 
 BLOCK_SECONDS = 20
 _FASTEST_HEART_HZ = 14
-_SHOWING = 10.0  # Above the heart's band, a line under this many times the mean around it stays.
+_MIN_PEAK_RATIO = 10.0  # Above the ECG's band, a tone has this many times the mean power around it.
 _SAMPLED = 6  # In a long lead with no strong line, one block in this many is searched first.
 _STIFFNESS = 50.0
 
 
 def _quiet(blocks: np.ndarray, live: np.ndarray, fs: float) -> np.ndarray:
-    """A weight for each sample: 1 between the beats, and near 0 within anything loud."""
+    """A weight for each sample: 1 between the beats, and near 0 where the power is high."""
     width = max(round(0.03 * fs), 1)
     energy = uniform_filter1d(pooled(blocks * blocks, width, np.add), 3)
     usable = live[:, ::width]
     ranked = np.sort(np.where(usable, energy, np.float32(1e30)))
-    usual = np.take_along_axis(ranked, usable.sum(axis=1, keepdims=True) // 2, axis=1)
-    limit = 2 * np.maximum(usual, np.float32(1e-20))
+    typical = np.take_along_axis(ranked, usable.sum(axis=1, keepdims=True) // 2, axis=1)
+    limit = 2 * np.maximum(typical, np.float32(1e-20))
     weights = (limit / np.maximum(energy, limit)) ** 2
     return np.repeat(weights, width, axis=1)[:, : blocks.shape[1]] * live
 
@@ -51,9 +51,9 @@ def _could_be_beats(lines: Lines, spectra: Spectra, block: int) -> bool:
 
 
 def _beats_on(given: np.ndarray, rest: np.ndarray, fs: float) -> bool:
-    """Whether a slower heart is left once the lines are gone, rather than scraps of their own."""
-    pulses, scraps = np.diff(given - rest) ** 2, np.diff(rest) ** 2
-    in_step = pulses @ scraps > 2 * pulses.mean() * scraps.sum()
+    """Whether slower beats remain once the lines are subtracted, and not just their residue."""
+    pulses, residue = np.diff(given - rest) ** 2, np.diff(rest) ** 2
+    in_step = pulses @ residue > 2 * pulses.mean() * residue.sum()
     return not in_step and small_animals.slow_beats(rest, fs) > 0.01 * np.ptp(given)
 
 
@@ -63,12 +63,12 @@ class _Layer:
     def __init__(self, lines: list[Lines], rank: int, fs: float, grid: tuple[int, int]) -> None:
         self.blocks = np.array([block for block, found in enumerate(lines) if len(found) > rank])
         self.hertz, self.power = np.array([list(lines[at].items())[rank] for at in self.blocks]).T
-        self.sines, self.fs = sines.Sines(self.hertz / fs, *grid), fs
+        self.sines, self.fs = sine_fit.Sines(self.hertz / fs, *grid), fs
         self.shape = (len(self.blocks), *grid)
         self.rows = slice(None) if len(self.blocks) == len(lines) else self.blocks
 
     def subtract(self, rest: np.ndarray, weights: np.ndarray, spectra: Spectra) -> None:
-        """Take what is left of the lines from ``rest``. The fainter, the less they may drift."""
+        """Refit the lines and subtract them from ``rest``. Weaker lines may drift less."""
         cells = np.minimum(self.hertz / spectra.cell_hz, spectra.cells.shape[1] - 1).astype(int)
         stiffness = _STIFFNESS * spectra.flanks[self.blocks, cells] / self.power
         left, counted = (each[self.rows].reshape(self.shape) for each in (rest, weights))
@@ -90,11 +90,11 @@ def _weak_lines(rest: np.ndarray, quiet: Spectra, whole: np.ndarray, mains: Band
     def shows(hertz: float, power: np.ndarray) -> bool:
         at, reach = round(hertz / quiet.step), round(FLANK_HZ / 2 / quiet.step)
         near, line = power[max(at - reach, 0) : at + reach], power[at - 1 : at + 2]
-        return bool(line.max() * (len(near) - 3) > _SHOWING * (near.sum() - line.sum()))
+        return bool(line.max() * (len(near) - 3) > _MIN_PEAK_RATIO * (near.sum() - line.sum()))
 
-    # Atrial flutter goes on between the beats too. Only a narrow band is safe at its rates.
+    # Atrial flutter continues between the beats too, so at its rates only narrow bands are used.
     mains = tuple(band for band in mains if band.low > LOWEST_HZ or band.high - band.low < 0.5)
-    total = np.einsum("ij,ij->i", rest, rest) * (rest.shape[1] * 3 / 16)  # As a spectrum's sum.
+    total = np.einsum("ij,ij->i", rest, rest) * (rest.shape[1] * 3 / 16)  # The spectrum's sum.
     faint: Lines = {}
     if len(rest) > 2:  # Mains too faint for any one block shows in their mean.
         mean = Spectra(quiet.power.mean(axis=0, keepdims=True), quiet.step, quiet.fs)
@@ -105,9 +105,9 @@ def _weak_lines(rest: np.ndarray, quiet: Spectra, whole: np.ndarray, mains: Band
     weak = []
     for found, power in zip(quiet.lines(mains, total, PROMINENCE / 2), whole, strict=True):
         own = {
-            hertz: size
-            for hertz, size in found.items()
-            if hertz < HEART_BAND_HZ or not _apart({hertz: size}, faint) or shows(hertz, power)
+            hertz: strength
+            for hertz, strength in found.items()
+            if hertz < HEART_BAND_HZ or not _apart({hertz: strength}, faint) or shows(hertz, power)
         }
         weak.append(own | _apart(faint, own))
     return weak
@@ -125,7 +125,7 @@ def _apart(lines: Lines, known: Iterable[float]) -> Lines:
 def _sharp_blocks(
     lead: np.ndarray, live: np.ndarray, fs: float, places: list[slice], length: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each place high-passed and padded to ``length``, and which of its samples count."""
+    """Each block high-passed and padded to ``length``, and a mask of its valid samples."""
     width = smoothing_width(fs)
     inner = slice(width // 2, -(width // 2))
     usable = np.zeros_like(live)
@@ -144,10 +144,10 @@ def find(lead: np.ndarray, live: np.ndarray, fs: float, mains: Bands) -> np.ndar
     """The tones in ``lead``, if any. Samples that are not ``live`` are not used, and get none."""
     places = windows.spans(len(lead), int(BLOCK_SECONDS * fs), int(fs))
     length = places[0].stop
-    grid = sines.grid(length, fs)
+    grid = sine_fit.grid(length, fs)
     rest, usable = _sharp_blocks(lead, live, fs, places, grid[0] * grid[1])
 
-    # Strong lines go first: they would hide the beats, and with them the quiet moments.
+    # Strong lines are removed first: they would hide the beats and the intervals between them.
     whole = Spectra.of(rest, fs)
     strong = whole.lines(mains, whole.power.sum(axis=1), PROMINENCE)
     if not any(strong) and len(places) > 2 * _SAMPLED:

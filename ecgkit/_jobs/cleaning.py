@@ -1,4 +1,4 @@
-"""Cleaning a file's leads together, in memory that does not grow with the recording."""
+"""Cleans a file's leads together, in memory that does not grow with the recording."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgkit._denoise import pipeline
 from ecgkit._denoise.methods import Cleaner
-from ecgkit._denoise.quality import Doubts
+from ecgkit._denoise.quality import Uncertainty
 from ecgkit._io.channels import BLOCK, Channel, Spool
 
 _BLOCKS_IN_MEMORY = 4
@@ -16,7 +16,7 @@ _BLOCKS_IN_MEMORY = 4
 
 @dataclass(frozen=True)
 class _Part:
-    """One lead's share of a spool. A file for each lead would use up the open files allowed."""
+    """One lead's part of a shared temporary file. A file per lead could hit the open-file limit."""
 
     spool: Spool
     offset: int
@@ -36,7 +36,7 @@ class _Part:
         self.spool[self._within(span)] = values
 
 
-def _room(leads: list[Channel], dtype: type) -> list[Any]:
+def _allocate(leads: list[Channel], dtype: type) -> list[Any]:
     count, length = len(leads), len(leads[0].samples)
     if count * length <= _BLOCKS_IN_MEMORY * BLOCK:
         return list(np.empty((count, length), dtype))
@@ -47,20 +47,30 @@ def _room(leads: list[Channel], dtype: type) -> list[Any]:
 @dataclass(frozen=True)
 class Cleaned:
     leads: list[Channel]
-    doubts: list[Doubts]
-    slowed: int  # How many times slower a small animal's heart was played to the network.
+    uncertainties: list[Uncertainty]
+    slowdown: int  # The factor by which a small animal's recording was slowed; 1 for people.
+
+    @property
+    def doubts(self) -> list[Uncertainty]:
+        """The name under which ``job.py`` reads ``uncertainties``."""
+        return self.uncertainties
+
+    @property
+    def slowed(self) -> int:
+        """The name under which ``job.py`` reads ``slowdown``."""
+        return self.slowdown
 
 
 def clean(leads: list[Channel], method: Cleaner, progress: Callable[[int], object]) -> Cleaned:
-    samples = _room(leads, float)
-    std = _room(leads, np.float32) if method.has_std else None
-    no_heartbeat = _room(leads, np.float16) if method.learned else None
-    slowed = pipeline.clean_leads(
+    samples = _allocate(leads, float)
+    std = _allocate(leads, np.float32) if method.has_std else None
+    no_heartbeat = _allocate(leads, np.float16) if method.learned else None
+    slowdown = pipeline.clean_leads(
         [lead.samples for lead in leads], leads[0].fs, method, samples, std, no_heartbeat, progress
     )
     absent = [None] * len(leads)
     return Cleaned(
         [replace(lead, samples=own) for lead, own in zip(leads, samples, strict=True)],
-        list(map(Doubts, std or absent, no_heartbeat or absent)),
-        slowed,
+        list(map(Uncertainty, std or absent, no_heartbeat or absent)),
+        slowdown,
     )

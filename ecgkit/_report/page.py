@@ -43,8 +43,8 @@ def _described(lead: Lead) -> dict[str, Any]:
         "magnified": lead.magnified,
         "strip": "".join(map(str, worst)),
         "stripSeconds": merged * quality.SECONDS,
-        "shares": list(map(quality.percent, quality.shares(lead.states))),
-        "excerpts": [_excerpt(excerpt, lead.height) for excerpt in lead.excerpts],
+        "shares": list(map(quality.percent, quality.fractions(lead.states))),
+        "excerpts": [_excerpt(excerpt, lead.amplitude) for excerpt in lead.excerpts],
         "hertz": lead.hertz[shown].round(2).tolist(),
         "spectra": lead.spectra_db[:, shown].round(1).tolist(),
     }

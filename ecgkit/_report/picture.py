@@ -66,7 +66,7 @@ def _draw_strip(axes: Axes, lead: Lead) -> None:
         interpolation="nearest",
         extent=(0, lead.seconds / size, 0, 1),
     )
-    unreliable = quality.percent(quality.shares(lead.states)[1:].sum())
+    unreliable = quality.percent(quality.fractions(lead.states)[1:].sum())
     axes.set_title(f"{lead.name}: {unreliable} of the whole recording is unreliable", loc="left")
     axes.set_yticks([])
     axes.xaxis.set_major_formatter(lambda time, _: f"{time:g} {unit}")

@@ -41,25 +41,25 @@ class Lead:
     spectra_db: np.ndarray
 
     @cached_property
-    def height(self) -> float:
+    def amplitude(self) -> float:
         """The usual height of the cleaned beats."""
         values = np.concatenate([excerpt.cleaned for excerpt in self.excerpts])
         parts = np.array_split(values, max(1, int(len(values) / self.fs / 2)))
-        heights = [np.ptp(part[np.isfinite(part)]) for part in parts if np.isfinite(part).any()]
-        return float(np.median([height for height in heights if height] or [1.0]))
+        amplitudes = [np.ptp(part[np.isfinite(part)]) for part in parts if np.isfinite(part).any()]
+        return float(np.median([amplitude for amplitude in amplitudes if amplitude] or [1.0]))
 
     @property
     def square(self) -> float:
         """The height of the paper's large square: the standard one, or else a round number."""
-        if self.unit == "mV" and self.height > 0.02:  # No heart is lower: the unit is wrong.
+        if self.unit == "mV" and self.amplitude > 0.02:  # No heart is lower: the unit is wrong.
             return 0.5
-        decade = 10 ** np.floor(np.log10(self.height / 3))
-        return float(next(n * decade for n in (1, 2, 5, 10) if n * decade >= self.height / 3))
+        decade = 10 ** np.floor(np.log10(self.amplitude / 3))
+        return float(next(n * decade for n in (1, 2, 5, 10) if n * decade >= self.amplitude / 3))
 
     @property
     def magnified(self) -> int:
         """Small beats are drawn taller, as a recorder's 20 mm/mV would, with the same square."""
-        return next((n for n in (1, 2) if n * self.height >= 1.5 * self.square), 4)
+        return next((n for n in (1, 2) if n * self.amplitude >= 1.5 * self.square), 4)
 
 
 def _spans(length: int, fs: float, states: np.ndarray, budget: int) -> list[slice]:
@@ -113,11 +113,19 @@ def _pieces(sources: list[Samples], span: slice, size: int) -> Iterator[np.ndarr
 
 
 def summarise(
-    raw: Channel, cleaned: Channel, doubts: quality.Doubts, states: np.ndarray, lead_count: int
+    raw: Channel,
+    cleaned: Channel,
+    uncertainty: quality.Uncertainty,
+    states: np.ndarray,
+    lead_count: int,
 ) -> Lead:
     length, skip = len(raw.samples), int(np.ceil(raw.fs / _HIGHEST_SHOWN_HZ))
     to_mv = names.MILLIVOLTS.get(raw.unit)
-    sources = [raw.samples, cleaned.samples, *([] if doubts.std is None else [doubts.std])]
+    sources = [
+        raw.samples,
+        cleaned.samples,
+        *([] if uncertainty.std is None else [uncertainty.std]),
+    ]
     segment = skip * int(_SPECTRUM_SECONDS * raw.fs / skip)
     spectra, excerpts = _Spectra(raw.fs, min(segment, length)), []
     for span in _spans(length, raw.fs, states, skip * TOTAL_SAMPLES // lead_count):
@@ -135,7 +143,7 @@ def summarise(
         raw.fs / skip,
         seconds,
         states,
-        doubts.meanings(),
+        uncertainty.meanings(),
         excerpts,
         *spectra.decibels(),
     )

@@ -1,8 +1,8 @@
-"""The U-Net as users get it."""
+"""The U-Net with its shipped weights."""
 
 import keras
 
-from ecgkit._denoise.network import JUDGE_FILE, KERAS_FILE
+from ecgkit._denoise.network import HEAD_FILE, KERAS_FILE
 from ecgkit.models import _unet
 
 
@@ -18,8 +18,8 @@ def unet(*, pretrained: bool = False, seed: int = 0) -> keras.Model:
     return model
 
 
-def judged(model: keras.Model) -> keras.Model:
-    """A U-Net with the shipped judge, which suits weights near the shipped ones."""
-    both = _unet.judged(model)
-    both.get_layer("judge").load_weights(JUDGE_FILE)
+def with_uncertainty_head(model: keras.Model) -> keras.Model:
+    """Attach the shipped uncertainty head, which suits weights close to the shipped ones."""
+    both = _unet.with_uncertainty_head(model)
+    both.get_layer(_unet.HEAD_NAME).load_weights(HEAD_FILE)
     return both

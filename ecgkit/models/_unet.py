@@ -8,6 +8,7 @@ import keras
 from keras import layers, ops
 
 FOLD = 4  # Samples folded into channels at the input.
+HEAD_NAME = "uncertainty_head"
 
 
 def _residual(x: Any) -> Any:
@@ -17,15 +18,17 @@ def _residual(x: Any) -> Any:
 
 
 def _attention(x: Any, heads: int, pooling: int, size: int = 32) -> Any:
-    """Lets each moment borrow from like moments in other beats. It knows no positions."""
-    normal = layers.LayerNormalization(epsilon=1e-3)(x)
-    lent = layers.AveragePooling1D(pooling)(normal) if pooling > 1 else normal
-    borrowed = []
+    """Self-attention without positional encoding, so that a beat can draw on similar beats."""
+    normalised = layers.LayerNormalization(epsilon=1e-3)(x)
+    context = layers.AveragePooling1D(pooling)(normalised) if pooling > 1 else normalised
+    attended = []
     for _ in range(heads):
-        query, key, value = (layers.Dense(size)(source) for source in (normal, lent, lent))
-        likeness = ops.matmul(query * size**-0.5, ops.transpose(key, (0, 2, 1)))
-        borrowed.append(ops.matmul(ops.softmax(likeness), value))
-    joined = ops.concatenate(borrowed, axis=-1) if heads > 1 else borrowed[0]
+        query, key, value = (
+            layers.Dense(size)(source) for source in (normalised, context, context)
+        )
+        scores = ops.matmul(query * size**-0.5, ops.transpose(key, (0, 2, 1)))
+        attended.append(ops.matmul(ops.softmax(scores), value))
+    joined = ops.concatenate(attended, axis=-1) if heads > 1 else attended[0]
     return x + layers.Dense(x.shape[-1], kernel_initializer="zeros")(joined)
 
 
@@ -36,11 +39,11 @@ def build(
     bottom_blocks: int = 2,
     pooling: int = 1,
 ) -> keras.Model:
-    """Maps batch x samples x channels to batch x samples x 1: channel 0, corrected.
+    """The U-Net. It maps batch x samples x channels to a corrected copy of channel 0.
 
-    Each level halves the rate by a reshape and a Dense layer, which on a CPU is far faster than
-    Conv1DTranspose. ``heads`` counts the attention heads at each level, and ``pooling`` the
-    moments that they take as one.
+    Levels change the rate by a reshape and a Dense layer, which on a CPU is far faster than
+    Conv1DTranspose. ``heads`` is the number of attention heads at each level, and ``pooling`` the
+    number of time steps averaged into each key and value.
     """
     inputs = keras.Input((None, channels), name="features")
     folded = layers.Reshape((-1, FOLD * channels))(inputs)
@@ -59,38 +62,41 @@ def build(
         if count:
             x = _attention(x, count, pooling)
         x = _residual(x)
-    # Gates on the inputs make "keep exactly this" easy to say.
+    # Gating the inputs makes it easy to pass a part of the signal through unchanged.
     gated = layers.Dense(FOLD * channels, name="gates")(x) * folded
     correction = layers.Dense(FOLD, kernel_initializer="zeros")(ops.concatenate([x, gated], -1))
     outputs = inputs[:, :, :1] + layers.Reshape((-1, 1))(correction)
     return keras.Model(inputs, outputs, name="unet")
 
 
-def judge(fine: int, coarse: int, width: int = 32) -> keras.Model:
-    """The head that says how far to trust the U-Net, from two of its levels and its traces.
+def uncertainty_head(fine: int, coarse: int, width: int = 32) -> keras.Model:
+    """The head that predicts the U-Net's uncertainty.
 
-    Per sample it gives the log of the likely error, and the logit of "no heartbeat here".
+    Its inputs are the features of two U-Net levels, the cleaned signal and the removed signal. For
+    each sample it gives the log of the error's scale, and the logit of "no heartbeat".
     """
     near, far, traces = (keras.Input((None, channels)) for channels in (fine, coarse, 2))
     power = layers.AveragePooling1D(4 * FOLD)(traces * traces)
-    loudness = ops.log(power + 1e-7) / 4
-    x = layers.Dense(width, activation="relu")(layers.Concatenate()([far, loudness]))
+    log_power = ops.log(power + 1e-7) / 4
+    x = layers.Dense(width, activation="relu")(layers.Concatenate()([far, log_power]))
     x = x + layers.Dense(width)(ops.mean(x, axis=1, keepdims=True))
     x = x + layers.Conv1D(width, 5, padding="same", activation="relu")(x)
     seconds = layers.AveragePooling1D(4)(x)
     seconds = layers.Conv1D(width, 13, padding="same", activation="relu")(seconds)
     x = x + layers.Reshape((-1, width))(layers.Dense(4 * width)(seconds))
     local = layers.Reshape((-1, 16))(layers.Dense(4 * 16)(x)) + layers.Dense(16)(near)
-    verdict = layers.Dense(2, kernel_initializer="zeros", dtype="float32")(ops.relu(local))
+    prediction = layers.Dense(2, kernel_initializer="zeros", dtype="float32")(ops.relu(local))
     # Repeating by a reshape exports to ONNX as a plain copy.
-    spread = layers.Reshape((-1, 2), dtype="float32")(ops.concatenate([verdict - 3] * FOLD, -1))
-    return keras.Model([near, far, traces], spread, name="judge")
+    spread = layers.Reshape((-1, 2), dtype="float32")(ops.concatenate([prediction - 3] * FOLD, -1))
+    return keras.Model([near, far, traces], spread, name=HEAD_NAME)
 
 
-def judged(unet: keras.Model) -> keras.Model:
-    """``unet`` with a fresh :func:`judge`, whose two channels follow the cleaned signal."""
+def with_uncertainty_head(unet: keras.Model) -> keras.Model:
+    """``unet`` with an untrained :func:`uncertainty_head`, which adds two output channels."""
     (features,), (cleaned,) = unet.inputs, unet.outputs
     near, far = (unet.get_layer(name).input for name in ("gates", "up_1"))
     traces = ops.stop_gradient(ops.concatenate([cleaned, features[:, :, :1] - cleaned], -1))
-    verdict = judge(near.shape[-1], far.shape[-1])([near, far, traces])
-    return keras.Model(features, ops.concatenate([cleaned, verdict], -1), name="judged_unet")
+    prediction = uncertainty_head(near.shape[-1], far.shape[-1])([near, far, traces])
+    return keras.Model(
+        features, ops.concatenate([cleaned, prediction], -1), name="unet_with_uncertainty"
+    )

@@ -1,4 +1,4 @@
-"""From a Keras model to the files that ``ecgkit.denoise`` runs."""
+"""Exports a Keras model to the files that ``ecgkit.denoise`` runs."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from ecgkit._denoise import network
 from ecgkit._utils import atomic
 from ecgkit.models import _shipped, _unet
 
-# From the judge's scale to a std, of which two cover about 95 % of validation patients' errors.
+# With this factor, two std cover about 95 % of the errors on validation patients.
 SETTINGS = network.Settings(std_factor=1.5)
 
 
@@ -64,14 +64,15 @@ def to_onnx(model: keras.Model, path: Path, settings: network.Settings = SETTING
 
 
 def ship(trained: keras.Model, folder: Path) -> None:
-    """Write a judged U-Net's ONNX file and Keras weights, in 32 bits and without its optimizer."""
+    """Write the ONNX file and Keras weights of a U-Net with its head: float32, no optimizer."""
     unet = _unet.build()
-    judged = _unet.judged(unet)
-    judged.set_weights(trained.get_weights())
-    for part, file in ((unet, network.KERAS_FILE), (judged.get_layer("judge"), network.JUDGE_FILE)):
+    whole = _unet.with_uncertainty_head(unet)
+    whole.set_weights(trained.get_weights())
+    head = whole.get_layer(_unet.HEAD_NAME)
+    for part, file in ((unet, network.KERAS_FILE), (head, network.HEAD_FILE)):
         with atomic.replacing(folder / file.name) as draft:
             part.save_weights(draft)
-    to_onnx(judged, folder / network.ONNX_FILE.name)
+    to_onnx(whole, folder / network.ONNX_FILE.name)
 
 
 def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
@@ -92,4 +93,4 @@ def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     if not all(np.isfinite(each).all() for each in weights):
         raise ValueError("model has NaN weights. Train it again, at a lower learning rate.")
     unet.set_weights(weights)
-    to_onnx(_shipped.judged(unet), path)
+    to_onnx(_shipped.with_uncertainty_head(unet), path)

@@ -1,4 +1,4 @@
-"""``denoise`` on signals spoiled on purpose."""
+"""``denoise`` on clean signals with known noise and faults added."""
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,9 @@ def outside(start, stop, margin, length=30):
 def test_the_network_beats_the_band_pass(ecg, generator):
     # Bumps that look like findings are kept on purpose, so one draw of motion may gain little.
     draws = [noise.add(ecg, generator(len(ecg), FS, seed=seed), snr=6) for seed in range(4)]
-    leads = [metrics.snr_gain(ecg, filters.butterworth(x, FS), denoise(x, FS)) for x in draws]
-    assert min(leads) > 0
-    assert np.mean(leads) > 1
+    gains = [metrics.snr_gain(ecg, filters.butterworth(x, FS), denoise(x, FS)) for x in draws]
+    assert min(gains) > 0
+    assert np.mean(gains) > 1
 
 
 def test_a_clean_signal_is_left_alone(ecg):
@@ -52,10 +52,10 @@ def test_any_rate_keeps_length_and_timing(fs, method):
 @every_method
 @pytest.mark.parametrize("mains", [49.9, 50, 60, 60.2])
 @pytest.mark.parametrize("fs", [50, 64, 75, 100, 120, 130.061, 360, 2000])
-def test_mains_goes_even_where_it_aliases(fs, mains, method):
+def test_powerline_interference_is_removed_even_where_it_aliases(fs, mains, method):
     clean = at_rate(fs)
-    hum = noise.mains(len(clean), fs, amplitude=0.3, frequency=mains, phase=1)
-    left = denoise(clean + hum, fs, method=method) - denoise(clean, fs, method=method)
+    powerline = noise.mains(len(clean), fs, amplitude=0.3, frequency=mains, phase=1)
+    left = denoise(clean + powerline, fs, method=method) - denoise(clean, fs, method=method)
     # At the lowest rates the alias lies on the heart's own harmonics, some of which go with it.
     assert left.std() < (0.1 if fs > 64 else 0.2) * 0.3 / np.sqrt(2)
 
@@ -98,14 +98,14 @@ def test_lists_series_frames_and_masks(noisy):
         assert np.flatnonzero(np.isnan(denoise(gappy, FS))).tolist() == [0]
 
 
-def test_inverted_leads_are_served_as_well(ecg, noisy):
+def test_inverted_leads_are_cleaned_equally_well(ecg, noisy):
     assert metrics.snr(ecg, -denoise(-noisy, FS)) == pytest.approx(
         metrics.snr(ecg, denoise(noisy, FS)), abs=1
     )
 
 
 @every_method
-def test_dead_leads_spoil_no_other(noisy, method):
+def test_dead_leads_do_not_affect_the_others(noisy, method):
     cleaned = denoise(np.column_stack([noisy * np.nan, noisy, noisy * 0 + 5]), FS, method=method)
     assert np.isnan(cleaned[:, 0]).all()
     np.testing.assert_array_equal(cleaned[:, 1], denoise(noisy, FS, method=method))
@@ -134,7 +134,7 @@ def test_gaps_come_out_as_nan_and_nothing_else_does(noisy, gaps, method):
 
 @every_method
 @pytest.mark.parametrize("value", [np.nan, 0.0, 40.0])
-def test_a_gap_or_held_stretch_stays_flat_and_local(ecg, noisy, value, method):
+def test_a_gap_or_flatline_stays_flat_and_local(ecg, noisy, value, method):
     signal = noisy.copy()
     signal[10 * FS : 14 * FS] = value
     cleaned, away = denoise(signal, FS, method=method), outside(10, 14, 0.3)
@@ -146,9 +146,9 @@ def test_a_gap_or_held_stretch_stays_flat_and_local(ecg, noisy, value, method):
 
 
 @pytest.mark.parametrize("generator", [noise.white, noise.muscle, noise.wander, noise.mains])
-def test_pure_noise_grows_no_heartbeats(generator):
+def test_pure_noise_gives_no_false_beats(generator):
     pure = generator(30 * FS, FS, seed=3)
-    passed = filters.butterworth(pure, FS)  # What it fades to.
+    passed = filters.butterworth(pure, FS)  # The fallback where there is no heartbeat.
     beyond = np.abs(denoise(pure, FS)) - np.abs(passed)
     assert beyond[FS:-FS].max() < pure.std()
 
@@ -156,21 +156,21 @@ def test_pure_noise_grows_no_heartbeats(generator):
 @every_method
 @pytest.mark.parametrize("start", [0, 12])
 @pytest.mark.parametrize("shape", ["decay", "ringing", "step", "spike"])
-def test_a_huge_swing_spoils_only_its_moment(ecg, noisy, shape, start, method):
+def test_a_large_transient_affects_only_its_own_segment(ecg, noisy, shape, start, method):
     time = np.arange(len(ecg)) / FS - start
     after = np.maximum(time, 0)
-    swing = {
+    transient = {
         "decay": np.exp(-after / 0.25),
         "ringing": np.sin(2 * np.pi * 2 * after) * (after < 1),
         "step": after > 0.5,
         "spike": np.abs(after - 0.5) < 0.01,
     }[shape]
-    cleaned = denoise(noisy + 50 * np.ptp(ecg) * swing * (time >= 0), FS, method=method)
+    cleaned = denoise(noisy + 50 * np.ptp(ecg) * transient * (time >= 0), FS, method=method)
     away = outside(start, start + 1, 1)
     assert np.abs(cleaned - denoise(noisy, FS, method=method))[away].max() < 0.12 * np.ptp(ecg)
 
 
-def test_clipping_spoils_only_its_moment(ecg, noisy):
+def test_clipping_affects_only_its_own_segment(ecg, noisy):
     bump = 6 * np.exp(-0.5 * ((np.arange(len(ecg)) / FS - 15) / 0.3) ** 2)
     cleaned, away = denoise(np.clip(noisy + bump, -2, 2), FS), outside(14, 16, 0.5)
     assert metrics.snr(ecg[away], cleaned[away]) > metrics.snr(ecg, denoise(noisy, FS)) - 2
@@ -187,8 +187,8 @@ def test_a_low_ectopic_beat_in_noise_leaves_no_false_pause(ecg):
     peak, time = find_peaks(ecg, height=0.7)[0][15], np.arange(len(ecg))
     clean = ecg.copy()
     clean[peak - 100 : peak + 170] = np.linspace(ecg[peak - 100], ecg[peak + 170], 270)
-    for height, delay, width in ((-0.1, -50, 9), (0.025, 35, 22)):
-        clean += height * np.ptp(ecg) * np.exp(-0.5 * ((time - peak - delay) / width) ** 2)
+    for amplitude, delay, width in ((-0.1, -50, 9), (0.025, 35, 22)):
+        clean += amplitude * np.ptp(ecg) * np.exp(-0.5 * ((time - peak - delay) / width) ** 2)
     beat, kept = slice(peak - 86, peak - 14), []
     for seed in range(12):
         added = noise.mix(*(each(len(ecg), FS, seed=seed) for each in (noise.muscle, noise.motion)))

@@ -10,7 +10,14 @@ from scipy.ndimage import binary_dilation, uniform_filter1d
 from scipy.signal import find_peaks, resample_poly, sawtooth, welch
 
 from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import rates, relations, small_animals, spectra, tones, windows
+from ecgkit._denoise import (
+    lead_relations,
+    resampling,
+    small_animals,
+    spectral_lines,
+    tones,
+    windows,
+)
 from ecgkit._utils.resample import by_ratio
 
 FS = 360
@@ -21,7 +28,7 @@ def sine(hertz, time=TIME):
     return np.sin(2 * np.pi * hertz * time + 1)
 
 
-def qrs_height(lead, parts=20):
+def qrs_amplitude(lead, parts=20):
     return np.median([np.ptp(part) for part in np.array_split(lead, parts)])
 
 
@@ -31,7 +38,9 @@ def r_peaks(lead, fs):
 
 
 def tones_in(lead, fs=FS):
-    found = tones.find(lead - lead.mean(), np.ones(len(lead), bool), fs, spectra.mains_bands(fs))
+    found = tones.find(
+        lead - lead.mean(), np.ones(len(lead), bool), fs, spectral_lines.mains_bands(fs)
+    )
     return np.zeros(len(lead)) if found is None else found
 
 
@@ -47,14 +56,14 @@ TONES = {
 
 
 @pytest.mark.parametrize("name", TONES)
-def test_a_steady_tone_goes_and_the_qrs_stays(heart, name):
+def test_a_steady_tone_is_removed_and_the_qrs_is_kept(heart, name):
     cleaned, plain = denoise(heart + TONES[name], FS), denoise(heart, FS)
     assert (cleaned - plain).std() < 0.08 * TONES[name].std()
-    assert qrs_height(cleaned) == pytest.approx(qrs_height(heart), rel=0.05)
+    assert qrs_amplitude(cleaned) == pytest.approx(qrs_amplitude(heart), rel=0.05)
 
 
 @pytest.mark.parametrize("copies", [1, 10])
-def test_weak_mains_no_longer_stands_out(heart, copies):
+def test_weak_mains_is_removed_from_the_spectrum(heart, copies):
     def standing(lead):
         hertz, power = welch(lead, FS, nperseg=4 * FS)
         return power[hertz == 50][0] / np.median(power[np.abs(hertz - 50) < 4])
@@ -66,7 +75,7 @@ def test_weak_mains_no_longer_stands_out(heart, copies):
 
 
 @pytest.mark.parametrize("rate", [40, 60, 100, 150, 200, 300])
-def test_a_clockwork_heart_has_no_tones(rate):
+def test_a_perfectly_regular_rhythm_has_no_tones(rate):
     steady = synthesize(30, FS, heart_rate=rate, heart_rate_sd=0, respiration=0, seed=0)
     assert not tones_in(steady).any()
 
@@ -94,7 +103,7 @@ def test_a_tone_on_a_harmonic_of_the_heart_leaves_the_harmonic():
 def test_real_tachycardia_and_fibrillation_lose_nothing_and_are_no_mouse(real, name):
     lead = np.nan_to_num(real("vfdb", name)[:, 0])
     assert np.abs(filters.butterworth(tones_in(lead, 250), 250, high=15, order=4)).max() < 0.01
-    assert set(small_animals.time_scales(list(lead.reshape(-1, 7500)), 250)) == {1}
+    assert set(small_animals.slowdowns(list(lead.reshape(-1, 7500)), 250)) == {1}
 
 
 def sped_up(heart, per_minute, fs):
@@ -125,7 +134,7 @@ def test_a_filter_keeps_its_band_and_warns_that_it_is_not_for_mice(ecg):
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])
-def test_a_mouse_that_went_unnoticed_is_no_train_of_tones(spread):
+def test_an_undetected_mouse_is_not_removed_as_tones(spread):
     mouse = synthesize(80, FS / 8, heart_rate=80, heart_rate_sd=spread, seed=0)
     assert not tones_in(mouse).any()
 
@@ -145,24 +154,24 @@ PULSES = np.exp(-0.5 * ((TIME % 0.125 - 0.06) / 0.003) ** 2)
     ],
     ids=["muscle", "tone", "beating tones", "square", "stimulator", "scanner"],
 )
-def test_fast_noise_does_not_make_a_mouse_of_a_person(heart, added):
-    assert small_animals.time_scales([heart + added], FS) == [1]
+def test_a_person_with_fast_noise_is_not_taken_for_a_mouse(heart, added):
+    assert small_animals.slowdowns([heart + added], FS) == [1]
 
 
 def test_a_column_of_pulses_does_not_slow_a_person_beside_it(heart):
-    assert small_animals.time_scales([heart, PULSES], FS)[0] == 1
+    assert small_animals.slowdowns([heart, PULSES], FS)[0] == 1
 
 
 @pytest.mark.parametrize(("fs", "width"), [(500, 1), (1000, 1), (1000, 2), (8000, 4)])
-@pytest.mark.parametrize("height", [0.6, -3, 30])
-def test_pacing_spikes_stay_without_ringing(heart, fs, width, height):
+@pytest.mark.parametrize("amplitude", [0.6, -3, 30])
+def test_pacing_spikes_stay_without_ringing(heart, fs, width, amplitude):
     clean = by_ratio(heart[: 10 * FS], Fraction(fs, FS))
     clean = clean + noise.white(len(clean), fs, amplitude=0.01, seed=0)
     spikes = np.zeros(len(clean))
     for before in (0.2, 0.05):  # Atrium and ventricle.
-        spikes[r_peaks(clean, fs)[1:, None] - int(before * fs) + np.arange(width)] = height
+        spikes[r_peaks(clean, fs)[1:, None] - int(before * fs) + np.arange(width)] = amplitude
     shown = denoise(clean + spikes, fs) - denoise(clean, fs)
-    assert (shown[spikes != 0] / height).min() > 0.8
+    assert (shown[spikes != 0] / amplitude).min() > 0.8
     assert np.abs(shown[spikes == 0]).max() < 0.06
 
 
@@ -174,10 +183,10 @@ def test_pacing_spikes_stay_without_ringing(heart, fs, width, height):
         sawtooth(2 * np.pi * 15 * TIME) * (TIME % 2 < 1),
         noise.white(len(TIME), FS, amplitude=0.5, seed=0) * (TIME % 2 < 0.6),
     ],
-    ids=["fast", "slow", "sawtooth", "hiss"],
+    ids=["fast", "slow", "sawtooth", "white"],
 )
-def test_the_heart_stays_between_scanner_bursts_and_the_error_is_owned(heart, burst):
-    cleaned, std = denoise(heart + 5 * qrs_height(heart) * burst, FS, return_std=True)
+def test_the_heart_stays_between_scanner_bursts_and_std_covers_the_error(heart, burst):
+    cleaned, std = denoise(heart + 5 * qrs_amplitude(heart) * burst, FS, return_std=True)
     within = burst != 0
     between = ~binary_dilation(within, iterations=FS // 12)
     beats = [beat for beat in r_peaks(heart, FS) if between[beat]]
@@ -188,16 +197,16 @@ def test_the_heart_stays_between_scanner_bursts_and_the_error_is_owned(heart, bu
 
 
 def test_50_khz_is_cleaned_like_360_hz(heart):
-    spoiled = noise.add(heart, noise.muscle(len(heart), FS, seed=0), snr=6)[: 10 * FS]
+    corrupted = noise.add(heart, noise.muscle(len(heart), FS, seed=0), snr=6)[: 10 * FS]
     by = Fraction(50_000, FS)
-    cleaned = by_ratio(denoise(by_ratio(spoiled, by), 50_000), 1 / by)
-    assert metrics.snr(denoise(spoiled, FS), cleaned) > 20
+    cleaned = by_ratio(denoise(by_ratio(corrupted, by), 50_000), 1 / by)
+    assert metrics.snr(denoise(corrupted, FS), cleaned) > 20
 
 
 @given(st.integers(1, 150), st.integers(1, 150), st.integers(50, 2000))
 def test_resampling_agrees_with_scipy(up, down, length):
     lead, by = np.random.default_rng(length).normal(size=length), Fraction(up, down)
-    np.testing.assert_allclose(rates.convert(lead, by), by_ratio(lead, by), atol=1e-9)
+    np.testing.assert_allclose(resampling.convert(lead, by), by_ratio(lead, by), atol=1e-9)
 
 
 @given(st.integers(0, 40), st.integers(90, 300))
@@ -207,14 +216,10 @@ def test_the_running_mean_agrees_with_scipy(half, length):
     np.testing.assert_allclose(windows.running_mean(lead, 2 * half + 1), expected, atol=1e-12)
 
 
-@pytest.fixture(params=["synthetic", "real"])
-def limb_leads(request, real):
+@pytest.fixture
+def limb_leads(three_leads):
     """I, II, III, aVF and an unrelated lead at 500 Hz, with noise at the electrodes, in µV."""
-    if request.param == "real":
-        first, second, chest = real("ptb-xl", "00003_hr")[:, [0, 1, 7]].T
-    else:
-        shapes = ([1, -3, 20, -9, 0.5], [1.2, -5, 30, -7, 0.8], [0.4, 0, 9, -30, 1])
-        first, second, chest = (synthesize(10, 500, amplitudes=each, seed=0) for each in shapes)
+    first, second, chest = three_leads
     first, second = (
         lead + noise.muscle(5000, 500, amplitude=0.1, seed=seed)
         for seed, lead in enumerate((first, second))
@@ -237,17 +242,17 @@ def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(limb_l
     np.testing.assert_allclose(chest, denoise(leads[:, 4], 500, method=method), atol=0.5)
 
 
-def test_relations_hold_across_blocks_and_a_clipped_moment_spoils_only_its_own(
+def test_relations_hold_across_blocks_and_clipping_affects_only_its_own_block(
     limb_leads, monkeypatch
 ):
-    monkeypatch.setattr(relations, "_VALUES_AT_ONCE", 50_000)
-    monkeypatch.setattr(relations, "_BLOCK_SECONDS", 10)
+    monkeypatch.setattr(lead_relations, "_VALUES_AT_ONCE", 50_000)
+    monkeypatch.setattr(lead_relations, "_BLOCK_SECONDS", 10)
     leads = np.tile(limb_leads, (5, 1))
     leads[-500:, 2] = np.clip(leads[-500:, 2], -50, 50)
     first, second, third = denoise(leads, 500)[:20_000, :3].T
     assert np.abs(first + third - second).max() < 0.5
 
 
-def test_shared_hum_is_no_relation(ecg):
+def test_shared_powerline_interference_is_not_a_relation(ecg):
     leads = np.column_stack([ecg, np.roll(ecg, 5)]) + 100 * sine(50)[:, None]
     np.testing.assert_array_equal(denoise(leads, FS)[:, 1], denoise(leads[:, 1], FS))

@@ -1,4 +1,4 @@
-"""``return_std``, ``model``, and what ``denoise`` says of inputs that are no ECG."""
+"""``return_std``, ``model``, and the warnings and errors for inputs that are not ECG."""
 
 import json
 import subprocess
@@ -19,23 +19,28 @@ FS = 360
 def test_std_is_in_the_signals_unit_and_follows_the_noise(fs):
     clean = synthesize(20, fs, respiration=0, seed=0)
     level = np.repeat([0.01, 0.15], len(clean) // 2)
-    spoiled = clean + level * noise.white(len(clean), fs, seed=0)
-    cleaned, std = denoise(spoiled, fs, return_std=True)
-    np.testing.assert_array_equal(cleaned, denoise(spoiled, fs))
-    np.testing.assert_allclose(denoise(1e3 * spoiled, fs, return_std=True)[1], 1e3 * std, rtol=0.01)
+    corrupted = clean + level * noise.white(len(clean), fs, seed=0)
+    cleaned, std = denoise(corrupted, fs, return_std=True)
+    np.testing.assert_array_equal(cleaned, denoise(corrupted, fs))
+    np.testing.assert_allclose(
+        denoise(1e3 * corrupted, fs, return_std=True)[1], 1e3 * std, rtol=0.01
+    )
     quiet, loud = std.reshape(2, -1).mean(axis=1)
     assert 0 < quiet < loud < 0.15
 
 
-def test_std_is_nan_in_gaps_and_covers_what_was_held_or_swung(ecg, noisy):
-    signal, (gap, held, swing) = noisy.copy(), (slice(at * FS, (at + 1) * FS) for at in (5, 12, 20))
-    signal[gap], signal[held] = np.nan, 0.3
-    signal[swing] += 30 * np.sin(2 * np.pi * np.arange(FS) / FS)
+def test_std_is_nan_in_gaps_and_covers_flatlines_and_transients(ecg, noisy):
+    signal, (gap, flat, transient) = (
+        noisy.copy(),
+        (slice(at * FS, (at + 1) * FS) for at in (5, 12, 20)),
+    )
+    signal[gap], signal[flat] = np.nan, 0.3
+    signal[transient] += 30 * np.sin(2 * np.pi * np.arange(FS) / FS)
     cleaned, std = denoise(np.column_stack([signal, 0 * noisy]), FS, return_std=True)
     np.testing.assert_array_equal(np.isnan(std[:, 0]), np.isnan(signal))
-    for moment in (held, swing):
-        assert np.mean(np.abs(cleaned[moment, 0] - ecg[moment]) < 2 * std[moment, 0]) > 0.9
-        assert std[moment, 0].min() > 5 * np.nanmedian(std[:, 0])
+    for segment in (flat, transient):
+        assert np.mean(np.abs(cleaned[segment, 0] - ecg[segment]) < 2 * std[segment, 0]) > 0.9
+        assert std[segment, 0].min() > 5 * np.nanmedian(std[:, 0])
     assert np.isposinf(std[:, 1]).all()
 
 
@@ -56,7 +61,7 @@ def test_chunks_on_disk_report_progress_and_mark_where_there_is_no_heart(
 
 @pytest.mark.parametrize("method", ["bandpass", "wavelet"])
 def test_the_filters_refuse_std_and_model_by_name(ecg, method):
-    with pytest.raises(ValueError, match=f"'{method}' cannot state its error"):
+    with pytest.raises(ValueError, match=f"'{method}' has no uncertainty estimate"):
         denoise(ecg, FS, method=method, return_std=True)
     with pytest.raises(ValueError, match=f"'{method}' runs none"):
         denoise(ecg, FS, method=method, model=network.ONNX_FILE)
@@ -83,11 +88,11 @@ def test_your_own_model_runs_at_its_own_rate(ecg, halving):
     stream = Stream(FS, model=halving)
     assert metrics.snr(ecg / 2, denoise(ecg, FS, model=str(halving))) > 25
     assert metrics.snr(ecg / 2, np.append(stream.push(ecg), stream.flush())) > 15
-    with pytest.raises(ValueError, match="without an error estimate"):
+    with pytest.raises(ValueError, match="without an uncertainty estimate"):
         denoise(ecg, FS, model=halving, return_std=True)
 
 
-def test_what_is_no_model_is_refused(ecg, tmp_path):
+def test_a_file_that_is_not_a_model_is_refused(ecg, tmp_path):
     (tmp_path / "notes.onnx").write_text("hello")
     with pytest.raises(ValueError, match="not an ecgkit model"):
         Stream(FS, model=tmp_path / "notes.onnx")
@@ -116,7 +121,7 @@ def test_a_time_column_is_named(ecg, clock):
 
 
 @pytest.mark.parametrize("slope", [1, 30, 1000])
-def test_an_ecg_on_a_steep_drift_is_no_time(ecg, slope):
+def test_an_ecg_on_a_steep_drift_is_not_taken_for_time(ecg, slope):
     drifting = ecg + np.linspace(0, slope, len(ecg))
     assert metrics.pearson(ecg[3 * FS : -3 * FS], denoise(drifting, FS)[3 * FS : -3 * FS]) > 0.99
 

@@ -1,4 +1,4 @@
-"""``Stream`` against ``denoise``, and against its own promises."""
+"""``Stream``: its agreement with ``denoise``, its lag and its memory."""
 
 import pickle
 from fractions import Fraction
@@ -38,10 +38,12 @@ def test_it_lags_half_a_second_at_most(fs):
 
 def test_it_is_nearly_as_good_as_denoise(heart):
     kinds = (noise.muscle, noise.motion, noise.mains, noise.wander)
-    spoiled = noise.add(heart, noise.mix(*(each(len(heart), FS, seed=0) for each in kinds)), snr=6)
+    corrupted = noise.add(
+        heart, noise.mix(*(each(len(heart), FS, seed=0) for each in kinds)), snr=6
+    )
     live, whole = (
         metrics.snr(heart[SETTLED], cleaned[SETTLED])
-        for cleaned in (streamed(spoiled), denoise(spoiled, FS))
+        for cleaned in (streamed(corrupted), denoise(corrupted, FS))
     )
     assert live > whole - 2  # Most of the difference is in the first seconds.
 
@@ -53,18 +55,18 @@ def test_no_seams(ecg):
     assert np.abs(np.diff(error))[between_beats].max() < 0.008
 
 
-def test_gaps_held_values_swings_and_tones_stay_local(ecg, noisy):
+def test_gaps_flatlines_transients_and_tones_stay_local(ecg, noisy):
     time = np.arange(20 * FS) / FS
     signal = noisy[: len(time)] + 0.5 * np.sin(2 * np.pi * 16.7 * time)
-    gap, held, swing = (
+    gap, flat, transient = (
         (time >= at) & (time < at + span) for at, span in ((6, 1), (9.1, 3), (15, 0.5))
     )
-    signal[gap], signal[held] = np.nan, 5
-    signal[swing] += 50 * np.sin(2 * np.pi * 2 * time[swing])
+    signal[gap], signal[flat] = np.nan, 5
+    signal[transient] += 50 * np.sin(2 * np.pi * 2 * time[transient])
     cleaned = streamed(signal)
     np.testing.assert_array_equal(np.isnan(cleaned), gap)
-    assert np.ptp(cleaned[held]) == 0
-    away = (np.convolve(gap | held | swing, np.ones(FS), "same") == 0) & (time > 3)
+    assert np.ptp(cleaned[flat]) == 0
+    away = (np.convolve(gap | flat | transient, np.ones(FS), "same") == 0) & (time > 3)
     assert metrics.snr(ecg[: len(time)][away], cleaned[away]) > 15
 
 
@@ -87,7 +89,7 @@ def test_any_length_comes_back_and_flush_starts_anew(noisy, length):
     np.testing.assert_array_equal(first, second)
 
 
-def test_what_it_keeps_does_not_grow():
+def test_its_memory_does_not_grow():
     stream, sizes = Stream(50), []
     for _ in range(3):
         stream.push(np.zeros(1000))

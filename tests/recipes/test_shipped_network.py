@@ -25,28 +25,28 @@ def test_every_finding_comes_through_light_noise():
 @pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
 def test_without_a_heartbeat_it_gives_the_band_pass_and_says_so(make):
     pure = make(20 * FS, FS, seed=0) + noise.white(20 * FS, FS, amplitude=0.01, seed=1)
-    cleaned, std, mark = network.load().estimate(pure)[FS:-FS].T
+    result = network.load().estimate(pure).map(lambda values: values[FS:-FS])
     passed = filters.butterworth(pure, FS)[FS:-FS]
-    assert mark.mean() > 0.9
-    assert (cleaned - passed).std() < 0.2 * passed.std()
-    assert np.sqrt(np.mean(std**2)) > 0.8 * passed.std()
+    assert result.no_heartbeat.mean() > 0.9
+    assert (result.cleaned - passed).std() < 0.2 * passed.std()
+    assert np.sqrt(np.mean(result.std**2)) > 0.8 * passed.std()
 
 
 def test_fibrillation_after_beats_stays_and_only_it_is_marked(ecg, noisy):
     time = np.arange(12 * FS) / FS
     wave = 0.15 * np.sin(2 * np.pi * 5 * time + 3 * np.sin(2.3 * time)) * (1.3 + np.sin(1.7 * time))
     signal = np.concatenate([ecg[: -len(wave)], wave]) + noisy - ecg
-    cleaned, _, mark = network.load().estimate(signal).T
-    assert cleaned[-len(wave) :] @ wave / (wave @ wave) == pytest.approx(1, abs=0.1)
-    assert not mark[: 16 * FS].any()
-    assert mark[20 * FS :].mean() > 0.9
+    result = network.load().estimate(signal)
+    assert result.cleaned[-len(wave) :] @ wave / (wave @ wave) == pytest.approx(1, abs=0.1)
+    assert not result.no_heartbeat[: 16 * FS].any()
+    assert result.no_heartbeat[20 * FS :].mean() > 0.9
 
 
 def test_two_std_cover_most_errors_and_grow_with_the_noise(ecg):
     sizes = []
     for snr in (18, 6, 0):
-        spoiled = noise.add(ecg, noise.muscle(len(ecg), FS, seed=0), snr=snr)
-        cleaned, std = ecgkit.denoise(spoiled, FS, return_std=True)
+        corrupted = noise.add(ecg, noise.muscle(len(ecg), FS, seed=0), snr=snr)
+        cleaned, std = ecgkit.denoise(corrupted, FS, return_std=True)
         assert np.mean(abs(cleaned - ecg) < 2 * std) > 0.88
         assert std.mean() < 3 * (cleaned - ecg).std()
         sizes.append(std.mean())
@@ -97,7 +97,7 @@ def test_a_model_file_of_version_1_runs_without_std(noisy, tmp_path):
     assert network.load(tmp_path) is old
 
 
-def test_what_is_no_model_gets_a_clear_error(tmp_path):
+def test_a_file_that_is_not_a_model_gets_a_clear_error(tmp_path):
     (tmp_path / "notes.onnx").write_text("hello")
     for path, message in (
         (tmp_path / "notes.onnx", "not an ecgkit model"),

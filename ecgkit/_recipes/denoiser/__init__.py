@@ -1,1 +1,1 @@
-"""Building, training and exporting the U-Net."""
+"""The training recipe of the shipped U-Net."""

@@ -1,9 +1,9 @@
-"""Beats that differ from their neighbours, drawn onto real ECG, and pauses."""
+"""Adds simulated ectopic beats and pauses to real ECG."""
 
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import hearts
+from ecgkit._recipes.denoiser import targets
 from ecgkit._recipes.denoiser.pool import AFTER_R, BEFORE_R, Pool
 from ecgkit._utils.resample import stretch
 from ecgkit.datasets._quiet import FS
@@ -12,16 +12,16 @@ _R_AT = BEFORE_R / (BEFORE_R + AFTER_R)  # Where in a beat its R peak lies.
 
 
 def erase(ecg: np.ndarray, start: int, stop: int) -> None:
-    """Fade a stretch, in place, into a straight line."""
+    """Fade a segment, in place, into a straight line."""
     line = np.linspace(ecg[start : start + 8].mean(), ecg[stop - 8 : stop].mean(), stop - start)
     ecg[start:stop] += tukey(stop - start, 24 / (stop - start)) * (line - ecg[start:stop])
 
 
-def odd_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
-    """A real ventricular beat, or a drawn one with a wide QRS and an opposite T; height 1."""
+def ventricular_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
+    """A real ventricular beat, or a simulated one with a wide QRS and opposite T. Amplitude 1."""
     if pool.ventricular_beats and rng.random() < 0.7:
         real = pool.ventricular_beats[rng.integers(len(pool.ventricular_beats))]
-        beat = hearts.mix_leads(real[rng.integers(len(real))], rng)
+        beat = targets.mix_leads(real[rng.integers(len(real))], rng)
     else:
         time = np.arange(-BEFORE_R, AFTER_R) / FS
         waves = [
@@ -40,13 +40,14 @@ def odd_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
 
 
 def _borrowed_beat(pool: Pool, rng: np.random.Generator) -> np.ndarray:
-    """Another patient's beat, widened and without its P wave; height 1.
+    """Another patient's beat, widened and without its P wave. Amplitude 1.
 
-    Few patients have labelled ventricular beats, and a low one is often notched or flat-topped.
+    This adds variety: few patients have labelled ventricular beats, and low-amplitude ones are
+    often notched or flat-topped.
     """
-    ecg = hearts.draw(pool, 2048, rng)
-    if not len(peaks := hearts.beats(ecg)):
-        return odd_beat(pool, rng)
+    ecg = targets.draw(pool, 2048, rng)
+    if not len(peaks := targets.beats(ecg)):
+        return ventricular_beat(pool, rng)
     peak, widening = rng.choice(peaks), rng.uniform(1.1, 1.9)
     before, after = int(BEFORE_R / widening), int(AFTER_R / widening)
     beat = stretch(ecg[peak - before : peak + after], BEFORE_R + AFTER_R)
@@ -77,20 +78,23 @@ def premature(
     pool: Pool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Put early beats in place of normal ones, at ``sizes`` times their height. Returns where."""
-    interval, height = _interval(peaks), hearts.qrs_height(ecg, peaks)
+    """Replace some beats by premature ones, and return their positions.
+
+    ``sizes`` is the range of their amplitude, relative to the normal QRS.
+    """
+    interval, amplitude = _interval(peaks), targets.qrs_amplitude(ecg, peaks)
     shapes = [
-        (_borrowed_beat if rng.random() < 0.3 else odd_beat)(pool, rng)
+        (_borrowed_beat if rng.random() < 0.3 else ventricular_beat)(pool, rng)
         * np.exp(rng.uniform(*np.log(sizes)))
         for _ in range(1 if rng.random() < 0.75 else 2)
     ]
     chosen, early = _pattern(peaks, rng), rng.uniform(0, 0.45) * interval
-    before = 35 if rng.random() < 0.3 else int(0.33 * interval)  # The P wave may go on.
+    before = 35 if rng.random() < 0.3 else int(0.33 * interval)  # The P wave may remain.
     for peak in chosen:
         erase(ecg, peak - before, peak + int(0.6 * interval))
     places = []
     for peak in chosen:
-        beat = shapes[rng.integers(len(shapes))] * height * rng.uniform(0.85, 1.15)
+        beat = shapes[rng.integers(len(shapes))] * amplitude * rng.uniform(0.85, 1.15)
         lead = int(_R_AT * len(beat))
         start = max(peak - lead - int(early + rng.uniform(0, 10)), 0)
         ecg[start : start + len(beat)] += beat
@@ -99,14 +103,14 @@ def premature(
 
 
 def fused(ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator) -> np.ndarray:
-    """Add a ventricular beat onto some normal ones, or just resize their QRS. Returns where."""
+    """Make some beats fusion beats, or only rescale their QRS. Returns their positions."""
     chosen = rng.choice(peaks, min(rng.geometric(0.45), len(peaks) // 2), replace=False)
     if rng.random() < 0.3:
         for peak in chosen:
             qrs = ecg[peak - 32 : peak + 32]
             qrs += tukey(64, 0.3) * (qrs - qrs[[0, -1]].mean()) * rng.uniform(-0.55, 0.6)
         return chosen
-    beat = odd_beat(pool, rng) * hearts.qrs_height(ecg, peaks) * rng.uniform(0.3, 1.1)
+    beat = ventricular_beat(pool, rng) * targets.qrs_amplitude(ecg, peaks) * rng.uniform(0.3, 1.1)
     lead = int(_R_AT * len(beat) + rng.uniform(-5, 28))
     for peak in chosen:
         ecg[peak - lead : peak - lead + len(beat)] += beat * rng.uniform(0.7, 1.1)
@@ -121,9 +125,9 @@ def pause(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> None:
     erase(ecg, first - rng.choice([int(0.33 * interval), 35]), last + int(0.6 * interval))
 
 
-def unlike_the_rest(ecg: np.ndarray) -> np.ndarray:
-    """Where a QRS differs from the median one, whether it is real or drawn."""
-    if len(peaks := hearts.beats(ecg)) < 4:
+def atypical_beats(ecg: np.ndarray) -> np.ndarray:
+    """The positions of the beats, real or simulated, whose QRS differs from the median one."""
+    if len(peaks := targets.beats(ecg)) < 4:
         return peaks[:0]
     complexes = ecg[peaks[:, None] + np.arange(-36, 37)]
     complexes = complexes - complexes.mean(axis=1, keepdims=True)

@@ -1,13 +1,14 @@
-"""Small heart activity that does not repeat with every beat, in as many forms as can be drawn.
+"""Simulated findings: small abnormalities that do not repeat with every beat.
 
-A denoiser that sees none learns that whatever does not repeat is noise. Shape, place and timing
-are drawn apart, so that it learns that lesson's opposite, not a list of diagnoses.
+A denoiser trained without them learns that whatever does not repeat is noise. Shape, position and
+timing are sampled independently, so that the network learns to keep such activity in general, and
+not a list of diagnoses.
 """
 
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import hearts, noises
+from ecgkit._recipes.denoiser import noises, targets
 from ecgkit.datasets._quiet import FS
 
 
@@ -16,7 +17,7 @@ def _between(low: float, high: float, rng: np.random.Generator) -> float:
 
 
 def _wave(sd_ms: float, rng: np.random.Generator) -> np.ndarray:
-    """A hump of height 1: plain, skewed, notched or biphasic."""
+    """A wave of amplitude 1: symmetric, skewed, notched or biphasic."""
     sd = sd_ms * FS / 1000
     time = np.arange(-int(4 * sd) - 1, int(4 * sd) + 2) / sd
     wave = np.exp(-0.5 * (time * (1 + rng.uniform(-0.25, 0.25) * np.sign(time))) ** 2)
@@ -25,16 +26,18 @@ def _wave(sd_ms: float, rng: np.random.Generator) -> np.ndarray:
     return wave / np.abs(wave).max()
 
 
-def _placed(wave: np.ndarray, centres: np.ndarray, heights: np.ndarray, length: int) -> np.ndarray:
-    drawn = np.zeros(length + 2 * len(wave), np.float32)
-    for centre, height in zip(centres.astype(int), heights, strict=True):
+def _placed(
+    wave: np.ndarray, centres: np.ndarray, amplitudes: np.ndarray, length: int
+) -> np.ndarray:
+    simulated = np.zeros(length + 2 * len(wave), np.float32)
+    for centre, amplitude in zip(centres.astype(int), amplitudes, strict=True):
         if 0 <= centre < length:
-            drawn[centre + len(wave) // 2 :][: len(wave)] += height * wave
-    return drawn[len(wave) : -len(wave)]
+            simulated[centre + len(wave) // 2 :][: len(wave)] += amplitude * wave
+    return simulated[len(wave) : -len(wave)]
 
 
 def wave_train(length: int, rng: np.random.Generator) -> np.ndarray:
-    """Waves of height 1 at a rate of their own: P waves, flutter, or a second, faint heart."""
+    """Waves of amplitude 1 at their own rate: P waves, flutter, or a second, faint heart."""
     interval = FS * (rng.uniform(0.45, 1.2) if rng.random() < 0.75 else rng.uniform(0.17, 0.45))
     count = int(length / interval) + 3
     gaps = interval * (1 + rng.uniform(0, 0.06) * rng.standard_normal(count))
@@ -44,7 +47,7 @@ def wave_train(length: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def fibrillation(length: int, hertz: float, rng: np.random.Generator) -> np.ndarray:
-    """A wave about ``hertz`` whose rate and height wander, from flutter to fibrillation. SD 1."""
+    """A wave near ``hertz`` with SD 1, from steady (flutter) to irregular (fibrillation)."""
     disorder = rng.random()
     rate = hertz * np.exp(0.2 * disorder * noises.drift(length, 2, rng))
     phase = 2 * np.pi * np.cumsum(rate) / FS
@@ -56,7 +59,7 @@ def fibrillation(length: int, hertz: float, rng: np.random.Generator) -> np.ndar
 
 
 def _course(count: int, rng: np.random.Generator) -> np.ndarray:
-    """How a change comes and goes over ``count`` beats, within ±1."""
+    """The strength of a change in each of ``count`` beats, between -1 and 1."""
     beat, kind = np.arange(count), rng.random()
     if kind < 0.32:
         return (-1.0) ** beat
@@ -74,7 +77,7 @@ def _course(count: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _in_the_beat(length: int, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A wave at one place in the beat, in QRS heights, that comes and goes."""
+    """A wave at a fixed delay from the QRS that varies between beats, in QRS amplitudes."""
     kind, course = rng.random(), _course(len(peaks), rng)
     if kind < 0.33:  # The ST segment.
         wave, size = tukey(int(rng.uniform(45, 115)), rng.uniform(0.2, 0.7)), (0.05, 0.25)
@@ -85,14 +88,12 @@ def _in_the_beat(length: int, peaks: np.ndarray, rng: np.random.Generator) -> np
     else:
         wave, size = _wave(_between(4, 45, rng), rng), (0.05, 0.22)
         delay = rng.uniform(-0.28, 0.5) * FS if rng.random() < 0.6 else rng.uniform(-25, 25)
-    swings_both_ways = course.min() < 0
-    return (
-        _placed(wave, peaks + delay, course, length) * _between(*size, rng) / (1 + swings_both_ways)
-    )
+    bipolar = course.min() < 0
+    return _placed(wave, peaks + delay, course, length) * _between(*size, rng) / (1 + bipolar)
 
 
 def _own_wave_changed(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """What resizes or delays the heart's own P, QRS or T from beat to beat."""
+    """The signal to add so that the P, QRS or T varies in amplitude or timing between beats."""
     first, last, gain, delay = [(-95, -20, 1, 14), (-28, 28, 0.25, 0), (35, 150, 0.6, 14)][
         rng.integers(3)
     ]
@@ -108,44 +109,44 @@ def _own_wave_changed(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generat
 
 
 def sustained_st_shift(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    plateau = tukey(int(rng.uniform(70, 110)), 0.5) * hearts.qrs_height(ecg, peaks)
-    heights = np.full(len(peaks), rng.uniform(-0.25, 0.25))
-    return _placed(plateau, peaks + len(plateau) / 2 + rng.uniform(5, 20), heights, len(ecg))
+    plateau = tukey(int(rng.uniform(70, 110)), 0.5) * targets.qrs_amplitude(ecg, peaks)
+    amplitudes = np.full(len(peaks), rng.uniform(-0.25, 0.25))
+    return _placed(plateau, peaks + len(plateau) / 2 + rng.uniform(5, 20), amplitudes, len(ecg))
 
 
 def p_waves(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """P waves that the ventricles ignore: the finding that is most readily taken for noise."""
-    height = hearts.qrs_height(ecg, peaks) * _between(0.05, 0.2, rng) * rng.choice([-1, 1])
-    return wave_train(len(ecg), rng) * height
+    """Dissociated P waves, as in heart block: the finding most easily mistaken for noise."""
+    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.05, 0.2, rng) * rng.choice([-1, 1])
+    return wave_train(len(ecg), rng) * amplitude
 
 
 def alternans(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """An ST, T or U wave that alternates: at half the heart's rate, it lies among the wander."""
-    height = hearts.qrs_height(ecg, peaks) * _between(0.018, 0.07, rng) * rng.choice([-1, 1])
+    """An alternating ST, T or U wave. At half the heart rate, it overlaps baseline wander."""
+    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.018, 0.07, rng) * rng.choice([-1, 1])
     wave, places = _wave(rng.uniform(30, 75), rng), peaks + rng.uniform(0.12, 0.4) * FS
-    return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), len(ecg)) * height
+    return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), len(ecg)) * amplitude
 
 
 def flutter(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Atrial waves, from flutter to fibrillation. The steadier, the more like a tremor or steps."""
-    height = hearts.qrs_height(ecg, peaks) * _between(0.012, 0.08, rng)
-    return fibrillation(len(ecg), rng.uniform(3.5, 9), rng) * height
+    """Atrial flutter or fibrillation. The steadier kinds resemble tremor or footfalls."""
+    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.012, 0.08, rng)
+    return fibrillation(len(ecg), rng.uniform(3.5, 9), rng) * amplitude
 
 
 def draw(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One finding, to be added to ``ecg``."""
+    """One random finding, to be added to ``ecg``."""
     kind, length = rng.random(), len(ecg)
     if kind < 0.12:
         return _own_wave_changed(ecg, peaks, rng) * rng.choice([-1, 1])
     if kind < 0.32:
-        drawn = wave_train(length, rng) * _between(0.05, 0.22, rng)
+        simulated = wave_train(length, rng) * _between(0.05, 0.22, rng)
     elif kind < 0.46:
         count = rng.integers(1, 4)
         wave = _wave(rng.uniform(15, 34) if rng.random() < 0.7 else _between(6, 60, rng), rng)
-        drawn = _placed(wave, rng.uniform(FS, length - FS, count), np.ones(count), length)
-        drawn *= _between(0.06, 0.25, rng)
+        simulated = _placed(wave, rng.uniform(FS, length - FS, count), np.ones(count), length)
+        simulated *= _between(0.06, 0.25, rng)
     elif kind < 0.55:
-        drawn = fibrillation(length, rng.uniform(4, 9), rng) * _between(0.012, 0.06, rng)
+        simulated = fibrillation(length, rng.uniform(4, 9), rng) * _between(0.012, 0.06, rng)
     else:
-        drawn = _in_the_beat(length, peaks, rng)
-    return drawn * (hearts.qrs_height(ecg, peaks) * rng.choice([-1, 1]))
+        simulated = _in_the_beat(length, peaks, rng)
+    return simulated * (targets.qrs_amplitude(ecg, peaks) * rng.choice([-1, 1]))

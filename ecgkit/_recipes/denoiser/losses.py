@@ -7,10 +7,10 @@ from keras import ops
 
 from ecgkit._recipes.denoiser.examples import Truth
 
-# Error power, relative to the ECG's, below which the loss stops caring: about -33 dB.
+# The loss levels off at this error power, relative to the ECG's: about -33 dB.
 FLOOR = 5e-4
-_JUDGE_WEIGHT = 0.3  # Small, since its gradient also shapes the denoiser.
-_STEP, _STEPS_PER_BEAT = 8, 9  # Heights are taken over 200 ms, on a grid of 8 samples.
+_HEAD_WEIGHT = 0.3  # Small, since its gradient also shapes the denoiser.
+_STEP, _STEPS_PER_BEAT = 8, 9  # Amplitudes are measured over 200 ms, on a grid of 8 samples.
 
 
 def log_error(truth: Any, estimate: Any) -> Any:
@@ -19,37 +19,41 @@ def log_error(truth: Any, estimate: Any) -> Any:
     return ops.log(ops.mean(error, axis=1) + FLOOR)
 
 
-def _eased(share: Any, knee: float) -> Any:
-    """The size of a relative error, but quadratic below ``knee``.
+def _huber(fraction: Any, huber_delta: float) -> Any:
+    """Huber loss of a relative error: quadratic below ``huber_delta``, and linear above.
 
-    Else what is as good as kept pulls as hard as what is lost, and drowns the other gradients.
+    Small errors get small gradients, so that what is nearly kept does not dominate training.
     """
-    size = ops.abs(share)
-    return ops.where(size < knee, size**2 / (2 * knee), size - knee / 2) if knee else size
+    size = ops.abs(fraction)
+    return (
+        ops.where(size < huber_delta, size**2 / (2 * huber_delta), size - huber_delta / 2)
+        if huber_delta
+        else size
+    )
 
 
 def _step_maxima(signal: Any) -> Any:
     return ops.max(ops.reshape(signal, (ops.shape(signal)[0], -1, _STEP)), axis=2, keepdims=True)
 
 
-def _heights(signal: Any) -> Any:
+def _amplitudes(signal: Any) -> Any:
     top, bottom = (
         ops.max_pool(_step_maxima(side), _STEPS_PER_BEAT, 1, "same") for side in (signal, -signal)
     )
     return top + bottom
 
 
-def height_error(truth: Any, estimate: Any, knee: float = 0) -> Any:
-    """The mean relative error in the height of each window's marked beats."""
-    marks, true = _step_maxima(truth[..., Truth.MARKS]), _heights(truth[..., Truth.TARGET])
-    error = _eased((_heights(estimate[..., 0]) - true) / (true + 0.05), knee)
+def amplitude_error(truth: Any, estimate: Any, huber_delta: float = 0) -> Any:
+    """The mean relative error in the amplitude of each window's marked beats."""
+    marks, true = _step_maxima(truth[..., Truth.MARKS]), _amplitudes(truth[..., Truth.TARGET])
+    error = _huber((_amplitudes(estimate[..., 0]) - true) / (true + 0.05), huber_delta)
     return ops.sum(marks * error, axis=(1, 2)) / ops.maximum(ops.sum(marks, axis=(1, 2)), 1)
 
 
-def finding_lost(truth: Any, estimate: Any, knee: float = 0) -> Any:
-    """The weighted share of a finding that is lost, split between the twins that differ by it.
+def finding_lost(truth: Any, estimate: Any, huber_delta: float = 0) -> Any:
+    """Penalises attenuation of the simulated finding. The two windows of a pair get half each.
 
-    Their noise is the same and cancels, so even a finding far below it gives a clear gradient.
+    Their noise is identical and cancels, so even a finding far below it gives a clear gradient.
     """
 
     def probed(signal: Any) -> Any:
@@ -58,13 +62,14 @@ def finding_lost(truth: Any, estimate: Any, knee: float = 0) -> Any:
 
     whole = ops.abs(probed(truth[..., Truth.TARGET])) + 1e-6
     lost = probed(truth[..., Truth.TARGET] - estimate[..., 0])
-    return ops.repeat(whole * _eased(lost / whole, knee) / 2, 2)
+    return ops.repeat(whole * _huber(lost / whole, huber_delta) / 2, 2)
 
 
-def misjudgement(truth: Any, estimate: Any) -> Any:
-    """How ill the judge's two channels fit: the size of the error, and whether there are beats."""
+def uncertainty_loss(truth: Any, estimate: Any) -> Any:
+    """The uncertainty head's loss: negative log-likelihoods of the error and of "no heartbeat"."""
     error = ops.stop_gradient(ops.abs(truth[..., Truth.TARGET] - estimate[..., 0])) + 1e-4
-    # The likelihood of a Lomax law: like Laplace's, but one wild error cannot rule a batch.
+    # A Lomax distribution: like Laplace's, but heavy-tailed, so one outlier cannot dominate a
+    # batch.
     size = estimate[..., 1] + 7 * ops.softplus(ops.log(error / 6) - estimate[..., 1])
     beatless = truth[..., Truth.BEATLESS]
     beats = ops.softplus(estimate[..., 2]) - beatless * estimate[..., 2]
@@ -74,13 +79,13 @@ def misjudgement(truth: Any, estimate: Any) -> Any:
     )
 
 
-def total(height_weight: float, knee: float = 0) -> Callable[[Any, Any], Any]:
-    """The loss. A squared error alone is least when a doubtful beat or wave is shrunk."""
+def total(amplitude_weight: float, huber_delta: float = 0) -> Callable[[Any, Any], Any]:
+    """The training loss. Squared error alone would favour shrinking any uncertain beat or wave."""
 
     def loss(truth: Any, estimate: Any) -> Any:
-        value = log_error(truth, estimate) + finding_lost(truth, estimate, knee)
-        if height_weight:
-            value += height_weight * height_error(truth, estimate, knee)
-        return value + _JUDGE_WEIGHT * misjudgement(truth, estimate)
+        value = log_error(truth, estimate) + finding_lost(truth, estimate, huber_delta)
+        if amplitude_weight:
+            value += amplitude_weight * amplitude_error(truth, estimate, huber_delta)
+        return value + _HEAD_WEIGHT * uncertainty_loss(truth, estimate)
 
     return loss

@@ -1,4 +1,4 @@
-"""Training noise: the recorded kinds, varied far beyond their 15 minutes, and drawn ones."""
+"""Training noise: heavily augmented recordings (15 minutes of each kind), and simulated noise."""
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -8,7 +8,7 @@ from ecgkit._utils.resample import random_cut, stretch
 from ecgkit.datasets._quiet import FS
 
 RECORDED = ("bw", "ma", "em")
-SHARES = {
+PROBABILITIES = {
     "bw": 0.13,
     "ma": 0.16,
     "em": 0.21,
@@ -63,15 +63,15 @@ def _recorded(channels: np.ndarray, length: int, rng: np.random.Generator) -> np
 
 def _mains(length: int, rng: np.random.Generator) -> np.ndarray:
     phase = 2 * np.pi * (rng.choice([50, 60]) + rng.uniform(-0.5, 0.5)) / FS * np.arange(length)
-    hum = np.sin(phase + rng.uniform(0, 7))
+    powerline = np.sin(phase + rng.uniform(0, 7))
     if rng.random() < 0.3:
         for harmonic in (2, 3):
-            hum += rng.uniform(0, 0.4) * np.sin(harmonic * phase + rng.uniform(0, 7))
-    return hum * _envelope(length, 0.4, rng) if rng.random() < 0.4 else hum
+            powerline += rng.uniform(0, 0.4) * np.sin(harmonic * phase + rng.uniform(0, 7))
+    return powerline * _envelope(length, 0.4, rng) if rng.random() < 0.4 else powerline
 
 
 def _other(length: int, rng: np.random.Generator) -> np.ndarray:
-    """Hum, breathing, electrode pops, or coloured noise in bursts."""
+    """Powerline interference, breathing, electrode pops, or bursts of coloured noise."""
     time = np.arange(length) / FS
     kind = rng.integers(6)
     if kind == 0:
@@ -89,7 +89,7 @@ def _other(length: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Steps, strokes or squats over electrode and muscle noise, as a wearable passes them."""
+    """Periodic exercise artefact over electrode and muscle noise, filtered as by a wearable."""
     cadence = np.exp(rng.uniform(np.log(0.3), np.log(3.3)))
     pace = cadence * (1 + rng.uniform(0.01, 0.12) * drift(length, 1, rng))
     phase = np.cumsum(pace * np.float32(2 * np.pi / FS))
@@ -99,14 +99,14 @@ def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
         size = rng.uniform(0.2, 1) / harmonic**fall * np.exp(waver * drift(length, cadence, rng))
         steps += size * np.sin(harmonic * phase + rng.uniform(0, 7))
     motion, muscle = (_unit(_recorded(recorded[kind], length, rng)) for kind in ("em", "ma"))
-    if rng.random() < 0.5:  # Each step jolts the electrodes, and tenses the muscles.
+    if rng.random() < 0.5:  # Each step moves the electrodes and tenses the muscles.
         pulses = _unit(np.exp(rng.uniform(1, 3) * np.cos(phase + rng.uniform(0, 7))))
         pulses -= pulses.min() - 0.3
         motion, muscle = _unit(motion * pulses), _unit(muscle * pulses)
     sizes = np.exp(rng.normal([-0.3, -0.5, -1.2], 0.8)).astype(np.float32)
     noise = sizes[0] * _unit(steps) + sizes[1] * motion + sizes[2] * muscle
     if rng.random() < 0.75:
-        # A narrow band takes away the wander and hiss that would give the motion away.
+        # A narrow band removes the wander and high-frequency noise that would reveal the motion.
         hertz = frequencies(length)
         slow = (hertz / np.float32(np.exp(rng.uniform(-1.5, 0.7)))) ** 2
         fast = (hertz / np.float32(rng.uniform(10, 45))) ** 2
@@ -119,10 +119,10 @@ def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
     return noise
 
 
-def jolts(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Footfalls, each setting off a short swing, over other noise. Unit variance.
+def footfalls(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
+    """Motion artefact from footfalls, each a short oscillation, over other noise. Unit variance.
 
-    Of all noises they look the most like a second heart, or like flutter.
+    Of all the noises, this looks the most like flutter or a second heart.
     """
     interval = FS / rng.uniform(1.2, 3.3)
     time = np.arange(int(FS * rng.uniform(0.3, 0.9))) / FS
@@ -147,14 +147,16 @@ def jolts(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
     return _unit(noise).astype(np.float32)
 
 
-def twitches(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Muscle that twitches or strains for moments, as a Holter's narrow band passes it.
+def emg_bursts(
+    recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """EMG bursts, band-limited as by a Holter recorder. The variance is at most 1.
 
-    Without the hiss that would give it away, a twitch looks like a small QRS. Variance at most 1.
+    Without its high frequencies, a short burst looks like a small QRS.
     """
     time, hertz = np.arange(length, dtype=np.float32) / FS, frequencies(length)
 
-    def bouts(seconds: float) -> np.ndarray:
+    def bursts(seconds: float) -> np.ndarray:
         envelope = np.full(length, np.exp(rng.uniform(-3.5, -0.7)), np.float32)
         count = 1 + rng.poisson(time[-1] * rng.uniform(0.02, 0.4) / np.sqrt(seconds))
         for centre in rng.uniform(0, time[-1], count):
@@ -165,10 +167,10 @@ def twitches(recorded: dict[str, np.ndarray], length: int, rng: np.random.Genera
     fibres = _recorded(recorded["ma"], length, rng) if rng.random() < 0.6 else rng.random(length)
     slow = (hertz / np.float32(rng.uniform(4, 22))) ** 4
     fast = (hertz / np.float32(rng.uniform(25, 65))) ** 8
-    noise = idct(dct(fibres) * (slow / (1 + slow))) * bouts(np.exp(rng.uniform(-4, 0.3)))
+    noise = idct(dct(fibres) * (slow / (1 + slow))) * bursts(np.exp(rng.uniform(-4, 0.3)))
     noise = _unit(idct(dct(noise) / (1 + fast)))
     if rng.random() < 0.6:
-        motion = _recorded(recorded["em"], length, rng) * bouts(rng.uniform(0.3, 1.5))
+        motion = _recorded(recorded["em"], length, rng) * bursts(rng.uniform(0.3, 1.5))
         noise += _unit(idct(dct(motion) / (1 + fast))) * rng.lognormal(0, 0.7)
     if rng.random() < 0.5:
         noise += _unit(_recorded(recorded["bw"], length, rng)) * rng.lognormal(-0.5, 0.7)
@@ -176,7 +178,7 @@ def twitches(recorded: dict[str, np.ndarray], length: int, rng: np.random.Genera
 
 
 def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
-    """Lone smooth humps, each wider than any QRS."""
+    """Isolated smooth bumps, each wider than any QRS."""
     time, found = np.arange(length) / FS, np.zeros(length)
     for centre in rng.uniform(0, time[-1], 1 + rng.poisson(0.5 * time[-1])):
         found += rng.normal(0, 2) * np.exp(-0.5 * ((time - centre) / rng.uniform(0.05, 0.2)) ** 2)
@@ -184,7 +186,7 @@ def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Noise of unit variance. ``recorded`` maps each kind to channels x samples."""
+    """Random noise of unit variance. ``recorded`` maps each kind to channels x samples."""
 
     def one(kind: str) -> np.ndarray:
         if kind in RECORDED:
@@ -195,7 +197,7 @@ def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator)
             return rng.standard_normal(length) if rng.random() < 0.8 else _unit(rng.random(length))
         return _unit(_other(length, rng))
 
-    kind = list(SHARES)[rng.choice(len(SHARES), p=list(SHARES.values()))]
+    kind = list(PROBABILITIES)[rng.choice(len(PROBABILITIES), p=list(PROBABILITIES.values()))]
     if kind != "mix":
         noise = one(kind)
         if rng.random() < 0.15:

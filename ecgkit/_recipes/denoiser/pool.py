@@ -1,4 +1,4 @@
-"""The quiet stretches, ventricular beats and ventricular arrhythmias of the training patients."""
+"""Collects the training patients' low-noise segments, ventricular beats and arrhythmias."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -11,42 +11,43 @@ from ecgkit._utils.resample import resample
 from ecgkit.datasets import PhysioNet, _labels, _quiet
 from ecgkit.datasets._quiet import FS
 
-STRETCH = 24 * FS
+SEGMENT = 24 * FS
 BEFORE_R, AFTER_R = 90, 170  # The extent of a beat, in samples.
 
-# Hand-held CinC records hide motion that the noise estimate misses, so their limit is stricter.
+# The highest estimated noise level of a target, in dB relative to the ECG. Hand-held CinC records
+# contain motion that the estimate misses, so their limit is stricter than qtdb's.
 QUIET_DB = {"qtdb": -24.5, "svdb": -26.0, "challenge-2017": -26.0, "ptb-xl": -26.0, "ptbdb": -26.0}
 SHORTEST_EPISODE = 4 * FS
 
 
 @dataclass
 class Pool:
-    """``groups[source][record]`` lists stretches, each the quiet leads x samples, unfiltered."""
+    """``groups[source][record]`` lists unfiltered segments, each low-noise leads x samples."""
 
     groups: dict[str, list[list[np.ndarray]]]
     ventricular_beats: list[list[np.ndarray]] = field(default_factory=list)
-    # By record, single leads of real episodes: the heart's band, and the rest of the recording.
+    # For each record, single leads of real episodes, as two rows: the ECG's band, and the rest.
     fibrillation: list[list[np.ndarray]] = field(default_factory=list)
     tachycardia: list[list[np.ndarray]] = field(default_factory=list)
 
 
-def _quiet_stretches(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarray]:
-    length = min(STRETCH, len(signal))
+def _quiet_segments(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarray]:
+    length = min(SEGMENT, len(signal))
     leads = defaultdict(list)
     for lead in signal.T:
         for rank, (level, start) in enumerate(_quiet.rank_stretches(lead, length)):
-            # A long record's best stretches may be a little worse: rare shapes are worth it.
-            allowance = 2.5 if rank < 3 and len(signal) > 10 * STRETCH else 0
+            # A long record's best segments may be a little noisier, to include rare beat shapes.
+            allowance = 2.5 if rank < 3 and len(signal) > 10 * SEGMENT else 0
             if level < limit_db + allowance:
-                stretch = lead[start : start + length]
-                leads[start].append((stretch - stretch.mean()).astype(np.float32))
+                segment = lead[start : start + length]
+                leads[start].append((segment - segment.mean()).astype(np.float32))
     return {start: np.array(found) for start, found in leads.items()}
 
 
-def _add_ventricular(pool: Pool, stretches: dict[int, np.ndarray], peaks: np.ndarray) -> None:
+def _add_ventricular(pool: Pool, segments: dict[int, np.ndarray], peaks: np.ndarray) -> None:
     rich, beats = [], []
-    for start, leads in stretches.items():
-        inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + STRETCH - AFTER_R)] - start
+    for start, leads in segments.items():
+        inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + SEGMENT - AFTER_R)] - start
         if len(inside):
             rich.append(leads)
             filtered = _quiet.highpass(leads).astype(np.float32)
@@ -60,7 +61,7 @@ def _add_ventricular(pool: Pool, stretches: dict[int, np.ndarray], peaks: np.nda
 def _add_episodes(pool: Pool, data: PhysioNet, name: str) -> None:
     recording = data.load("vfdb", name)
     leads = resample(np.nan_to_num(recording.signal), recording.fs, FS)
-    # These episodes are noisy. Taken whole as targets, they teach it to pass motion.
+    # These episodes are noisy. Unfiltered, they would teach the network to keep motion artefact.
     heart = filters.butterworth(leads, FS, low=1.3, high=30)
     parts = np.stack([heart.T, (leads - heart).T], axis=1).astype(np.float32)
     labels = data.labels("vfdb", name)
@@ -70,9 +71,9 @@ def _add_episodes(pool: Pool, data: PhysioNet, name: str) -> None:
     ):
         spans = (labels[labels.label.isin(kinds)][["start", "stop"]].to_numpy() * FS).astype(int)
         episodes = [
-            lead[:, piece : min(piece + STRETCH, stop)].copy()
+            lead[:, piece : min(piece + SEGMENT, stop)].copy()
             for start, stop in spans
-            for piece in range(start, stop - SHORTEST_EPISODE, STRETCH // 2)
+            for piece in range(start, stop - SHORTEST_EPISODE, SEGMENT // 2)
             for lead in parts
         ]
         if episodes := [episode for episode in episodes if episode[0].std() > 0.02]:
@@ -93,16 +94,16 @@ def collect(data: PhysioNet) -> Pool:
             signal = data.load(database, name, fs=FS).signal
             if database == "challenge-2017":
                 signal = signal[3 * FS :]  # The fingers are still settling.
-                if len(signal) < STRETCH:
+                if len(signal) < SEGMENT:
                     continue
             elif database == "ptb-xl":
-                signal = signal[:-40]  # The last samples are held.
+                signal = signal[:-40]  # The last samples repeat one value.
             # Fibrillation waves raise the noise estimate, yet must be learned.
-            stretches = _quiet_stretches(signal, limit_db + 2 * (rhythm == "A"))
-            if stretches:
-                pool.groups[database + rhythm].append(list(stretches.values()))
+            segments = _quiet_segments(signal, limit_db + 2 * (rhythm == "A"))
+            if segments:
+                pool.groups[database + rhythm].append(list(segments.values()))
             if database in ("qtdb", "svdb"):
                 labels = data.labels(database, name)
                 peaks = np.round(labels.start[labels.label == "V"].to_numpy() * FS).astype(int)
-                _add_ventricular(pool, stretches, peaks)
+                _add_ventricular(pool, segments, peaks)
     return pool

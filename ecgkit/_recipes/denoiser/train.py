@@ -16,12 +16,14 @@ def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune
     """Run every stage, or the last one from the shipped weights, for ``steps`` in all."""
     model, stages = recipe.build(seed), dict(enumerate(recipe.STAGES))
     if fine_tune:
-        model.set_weights(_shipped.judged(_shipped.unet(pretrained=True)).get_weights())
+        model.set_weights(
+            _shipped.with_uncertainty_head(_shipped.unet(pretrained=True)).get_weights()
+        )
         stages = dict([stages.popitem()])
     factor = steps / sum(stage.steps for stage in stages.values()) if steps else 1
-    material, validation = recipe.material(data), Validation(model, data)
+    training_data, validation = recipe.training_data(data), Validation(model, data)
     for number, stage in stages.items():
-        source = Examples(*material, stage.lesson)
+        source = Examples(*training_data, stage.settings)
         history = recipe.run(model, source, stage.scaled(factor), seed + number, validation)
         print(history.tail(3).round(1).to_string(index=False))
     _export.ship(model, output)
@@ -34,7 +36,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, help="default: replace the package's network")
     parser.add_argument("--fine-tune", action="store_true", help="start from the shipped weights")
-    parser.add_argument("--synthetic", action="store_true", help="try it out on stand-in data")
+    parser.add_argument("--synthetic", action="store_true", help="try it out on synthetic data")
     options = parser.parse_args()
     if (options.synthetic or options.fine_tune) and not options.output:
         parser.error("this would replace the shipped network: give --output")

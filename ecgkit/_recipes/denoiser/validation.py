@@ -1,4 +1,4 @@
-"""What training is watched by, on validation patients."""
+"""The validation metrics that are logged during training."""
 
 import keras
 import numpy as np
@@ -10,7 +10,7 @@ from ecgkit.training import _export
 
 
 class Validation:
-    """Calling it gives the mean gain, and the least-kept finding in light and in heavy noise."""
+    """Calling it gives the mean SNR gain, and the % kept of the worst finding at 18 and 6 dB."""
 
     def __init__(self, model: keras.Model, data: PhysioNet) -> None:
         self._test = CommonTest(data, "validation", stretches=8)

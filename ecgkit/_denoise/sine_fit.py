@@ -1,8 +1,8 @@
-"""Least-squares fits of sines whose size and phase drift, to many blocks at once."""
+"""Least-squares fits of sines whose amplitude and phase drift, to many blocks at once."""
 
 import numpy as np
 
-KNOT_SECONDS = 1.5  # Size and phase are linear from one knot to the next.
+KNOT_SECONDS = 1.5  # The complex amplitude is linear from one knot to the next.
 
 
 def grid(length: int, fs: float) -> tuple[int, int]:
@@ -12,7 +12,7 @@ def grid(length: int, fs: float) -> tuple[int, int]:
 
 
 def _tridiagonal(sums: np.ndarray) -> np.ndarray:
-    """Knots x knots, from each piece's sums over falling², falling x rising and rising²."""
+    """The knots x knots Gram matrix, from each piece's sums of products of its two ramps."""
     count, pieces = sums.shape[:2]
     result, at = np.zeros((count, pieces + 1, pieces + 1), sums.dtype), np.arange(pieces)
     result[:, at, at] = sums[..., 0]
@@ -22,7 +22,7 @@ def _tridiagonal(sums: np.ndarray) -> np.ndarray:
 
 
 class Sines:
-    """One sine in each of some blocks, which are arrays of pieces x samples."""
+    """One fitted sine for each block. A block is an array of pieces x samples."""
 
     def __init__(self, cycles_per_sample: np.ndarray, pieces: int, span: int) -> None:
         # Every piece starts at phase 0 of its own, so a block's pieces share one basis.
@@ -40,7 +40,7 @@ class Sines:
         self.knots = np.zeros((len(cos), pieces + 1), complex)
 
     def refit(self, rest: np.ndarray, weights: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-        """Improve the fit, given the ``rest`` that it leaves. Returns the change, as a wave.
+        """Improve the fit, given its residual ``rest``. Returns the change in the fitted wave.
 
         ``stiffness`` penalises the differences between knots, which also bridges gaps.
         """

@@ -1,6 +1,7 @@
-"""Narrow lines in the spectrum that are not the heart's.
+"""Finds narrow spectral lines that do not come from the heart.
 
-A regular heart makes lines too, but they have neighbours of like size, or a slow fundamental.
+A regular rhythm makes lines too, but those have neighbours of similar power, or are harmonics of a
+low fundamental.
 """
 
 from functools import lru_cache
@@ -12,10 +13,10 @@ from scipy.ndimage import maximum_filter1d
 
 MAINS_HZ = (50, 60)
 TOLERANCE_HZ = 0.6
-LOWEST_HZ = 10 - 0.2  # Any line from here up may be a tone; below, only mains or its alias.
+LOWEST_HZ = 10 - 0.2  # From here up any line may be interference. Below, only an alias of mains.
 LOWEST_ALIAS_HZ = 1.5
 FLANK_HZ = 6.0  # Wide enough to hold the next harmonic of the fastest human rhythm.
-PROMINENCE = 4.0  # A line's power over the highest in its flanks.
+PROMINENCE = 4.0  # The least ratio of a line's power to the highest power in its flanks.
 _HIGHEST_HZ = 200
 HEART_BAND_HZ = 35
 
@@ -23,23 +24,23 @@ HEART_BAND_HZ = 35
 class Band(NamedTuple):
     low: float
     high: float
-    harmonic: int  # Of mains.
+    harmonic: int  # Which harmonic of mains: 1 is the fundamental.
 
     def holds(self, hertz: float) -> bool:
-        return self.low - 0.05 < hertz < self.high + 0.05  # A line is located no better.
+        return self.low - 0.05 < hertz < self.high + 0.05  # The precision of a line's frequency.
 
 
 Bands = tuple[Band, ...]
 Lines = dict[float, float]  # Frequency: power.
 
 
-def mains_bands(fs: float, slowed: int = 1) -> Bands:
-    """Where mains and its next two harmonics lie, sampled at ``fs`` and played slower."""
+def mains_bands(fs: float, slowdown: int = 1) -> Bands:
+    """The bands of mains and its next two harmonics, after aliasing at ``fs`` and slowing."""
     bands = []
     for mains in MAINS_HZ:
         for harmonic in (1, 2, 3):
-            alias = abs((harmonic * mains + fs / 2) % fs - fs / 2) / slowed
-            tolerance = TOLERANCE_HZ * harmonic / slowed
+            alias = abs((harmonic * mains + fs / 2) % fs - fs / 2) / slowdown
+            tolerance = TOLERANCE_HZ * harmonic / slowdown
             if alias >= LOWEST_ALIAS_HZ:
                 bands.append(Band(max(alias - tolerance, 1.0), alias + tolerance, harmonic))
     return tuple(bands)
@@ -50,7 +51,7 @@ def smoothing_width(fs: float) -> int:
 
 
 def highpass_gain(hertz: np.ndarray, fs: float) -> np.ndarray:
-    """Of the high-pass that keeps wander and T waves out of the search: less a running mean."""
+    """The gain of subtracting a running mean, which keeps wander and T waves out of the search."""
     return 1 - np.sinc(hertz / fs * smoothing_width(fs)) / np.sinc(hertz / fs)
 
 
@@ -60,7 +61,7 @@ def _taper(length: int) -> np.ndarray:
 
 
 def pooled(values: np.ndarray, width: int, combine: np.ufunc) -> np.ndarray:
-    """Combine each ``width`` columns into one. Strided slices beat a reduction this short."""
+    """Combine each ``width`` columns into one. Strided slices are faster than a short reduction."""
     result = values[:, ::width].copy()
     for offset in range(1, width):
         part = values[:, offset::width]
@@ -90,7 +91,7 @@ class Spectra:
         power = np.abs(spectra[:, : int(_HIGHEST_HZ * size / fs) + 1]) ** 2
         return cls(power, fs / size, fs)
 
-    def _summit(self, block: int, cell: int) -> tuple[float, float]:
+    def _peak(self, block: int, cell: int) -> tuple[float, float]:
         power, first = self.power[block], cell * self.width
         peak = first + int(power[first : first + self.width].argmax())
         shift = 0.0
@@ -109,30 +110,30 @@ class Spectra:
         """Whether flutter or tachycardia, at 3 to 10 Hz, could have made this line."""
         least, cells = self.around(block, hertz) / 4, self.cells[block]
         for order in range(max(int(hertz / LOWEST_HZ) + 1, 2), min(int(hertz / 3), 12) + 1):
-            low, at, high = (int(share * hertz / order / self.cell_hz) for share in (0.6, 1, 1.5))
+            low, at, high = (int(factor * hertz / order / self.cell_hz) for factor in (0.6, 1, 1.5))
             first = max(at - 1, 1)
             cell = first + int(cells[first : at + 2].argmax())
             if cells[cell] > cells[low : high + 1].max() / 3:
-                base = self._summit(block, cell)[0]
+                base = self._peak(block, cell)[0]
                 in_step = abs(order * base - hertz) < max(0.12, 2 * self.step)
                 if in_step and self.around(block, base) > least:
                     return True
         return False
 
     def _is_one_of_two(self, block: int, cell: int) -> bool:
-        """Whether a single other line is all that stands near this one. A heart makes more."""
+        """Whether only one other line stands near this one. A regular rhythm would make more."""
         first = max(cell - self.far, 0)
         around = self.cells[block, first : cell + self.far + 1].copy()
         own = slice(max(cell - first - self.near, 0), cell - first + self.near + 1)
         if around[own].max() > self.cells[block, cell]:
             return False
         around[own] = 0
-        rival = int(around.argmax())
-        around[max(rival - self.near, 0) : rival + self.near + 1] = 0
+        other = int(around.argmax())
+        around[max(other - self.near, 0) : other + self.near + 1] = 0
         return bool(self.cells[block, cell] > 2 * PROMINENCE * around.max())
 
     def lines(self, mains: Bands, total: np.ndarray, mains_prominence: float) -> list[Lines]:
-        """Each block's tones. Those very faint beside its ``total`` power do no harm, and stay."""
+        """Each block's tones, except those that are negligible beside its ``total`` power."""
         low = np.arange(self.cells.shape[1]) * self.cell_hz
         high, above = low + self.cell_hz, low > HEART_BAND_HZ
         is_mains = np.zeros(len(low), bool)
@@ -145,14 +146,14 @@ class Spectra:
         standing[:, :-1] &= self.cells[:, :-1] >= self.cells[:, 1:]
         standing[:, 1:] &= self.cells[:, 1:] > self.cells[:, :-1]
         blocks, cells = np.nonzero(standing & (is_mains | (high > LOWEST_HZ)))
-        heights = self.cells[blocks, cells]
-        order = np.argsort(-heights)
-        order = order[(heights > faintest[cells] * total[blocks])[order]]
+        powers = self.cells[blocks, cells]
+        order = np.argsort(-powers)
+        order = order[(powers > faintest[cells] * total[blocks])[order]]
         found: list[Lines] = [{} for _ in self.cells]
         for block, cell in zip(blocks[order].tolist(), cells[order].tolist(), strict=True):
             if not (alone[block, cell] or self._is_one_of_two(block, cell)):
                 continue
-            hertz, power = self._summit(block, cell)
+            hertz, power = self._peak(block, cell)
             allowed = is_mains[cell] or hertz >= LOWEST_HZ
             if allowed and (
                 (above[cell] and is_mains[cell]) or not self._is_harmonic(block, hertz)
@@ -162,7 +163,7 @@ class Spectra:
 
 
 def _plausible(lines: Lines, mains: Bands) -> Lines:
-    """Under 10 Hz, a line is taken for the alias of a harmonic only beside mains itself."""
+    """Drop lines under 10 Hz, unless mains is present and they may be aliases of its harmonics."""
     if any(band.harmonic == 1 and band.holds(hertz) for hertz in lines for band in mains):
         return lines
     return {hertz: power for hertz, power in lines.items() if hertz >= LOWEST_HZ}

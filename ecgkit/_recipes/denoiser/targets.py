@@ -1,4 +1,4 @@
-"""Training targets: real quiet ECG, varied in view, rate and bandwidth."""
+"""Training targets: real low-noise ECG, augmented in lead axis, heart rate and bandwidth."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -8,7 +8,7 @@ from ecgkit._recipes.denoiser.pool import Pool
 from ecgkit._utils.resample import random_cut
 from ecgkit.datasets._quiet import FS
 
-SHARES = {
+PROBABILITIES = {
     "qtdb": 0.29,
     "svdb": 0.08,
     "ventricular": 0.08,
@@ -21,38 +21,38 @@ SHARES = {
 
 
 def mix_leads(leads: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One lead, or a blend of two: another view of the same heart."""
+    """One lead, or a linear combination of two, which is another view of the same heart."""
     first = leads[rng.integers(len(leads))]
     if len(leads) > 1 and rng.random() < 0.5:
         second = leads[rng.integers(len(leads))]
         blend = first / first.std() + np.float32(rng.uniform(-1, 1)) * second / second.std()
-        if blend.std() > 0.8:  # Else the beats cancel and the noise remains.
+        if blend.std() > 0.8:  # Otherwise the beats have cancelled, leaving mostly noise.
             return blend
     return first
 
 
 def beats(ecg: np.ndarray) -> np.ndarray:
-    """Roughly where the QRS complexes are, away from both ends."""
+    """The approximate positions of the QRS complexes, except near either end."""
     slope = uniform_filter1d(np.abs(ecg[4:] - ecg[:-4]), 25)
     peaks = find_peaks(slope, height=0.45 * np.quantile(slope, 0.99), distance=FS // 4)[0] + 2
     return peaks[(peaks > FS // 2) & (peaks < len(ecg) - FS)]
 
 
-def qrs_height(ecg: np.ndarray, peaks: np.ndarray) -> float:
+def qrs_amplitude(ecg: np.ndarray, peaks: np.ndarray) -> float:
     return float(np.median(np.ptp(ecg[peaks[:, None] + np.arange(-30, 30)], axis=1)))
 
 
 def draw(pool: Pool, length: int, rng: np.random.Generator) -> np.ndarray:
-    """An unfiltered ECG of ``length`` samples, in no particular unit."""
+    """A random unfiltered ECG of ``length`` samples, in no particular unit."""
     sources = [
         source
-        for source in SHARES
+        for source in PROBABILITIES
         if pool.groups.get(source) and pool.groups[source][0][0].shape[1] > 0.85 * length
     ]
-    shares = np.array([SHARES[source] for source in sources])
-    records = pool.groups[sources[rng.choice(len(sources), p=shares / shares.sum())]]
-    stretches = records[rng.integers(len(records))]
-    lead = mix_leads(stretches[rng.integers(len(stretches))], rng)
+    probabilities = np.array([PROBABILITIES[source] for source in sources])
+    records = pool.groups[sources[rng.choice(len(sources), p=probabilities / probabilities.sum())]]
+    segments = records[rng.integers(len(records))]
+    lead = mix_leads(segments[rng.integers(len(segments))], rng)
     ecg = random_cut(lead, length, np.exp(rng.normal(0.03, 0.13)), rng)
     if rng.random() < 0.3:
         # Recorders differ in bandwidth: sharpen or blunt the QRS.

@@ -1,19 +1,29 @@
-"""Pacing spikes: too brief for the network's rate, so lifted out and put back as they were."""
+"""Pacing spikes are too brief for the network's sampling rate, so they bypass it unchanged.
+
+They are found by their "bend": the absolute second difference of the signal.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 LOWEST_FS = 200
-SHARPNESS = 7.0  # Times the mean bend of the signal around it.
-# The least bend, in QRS heights. Up to its own rate, the network sees small spikes itself.
+SHARPNESS = 7.0  # A spike's bend is at least this many times the mean bend around it.
+# The least bend, in QRS amplitudes. Up to its own sampling rate, the network keeps small spikes.
 SMALLEST, SMALLEST_AT_LOW_RATES = 0.12, 1.0
-MOST_PER_SECOND = 8  # Three chambers at 160 a minute. A denser train is no pacemaker's.
-_CORE_SECONDS = 0.006  # To each side: a recorder's filter widens a pulse of up to 2 ms.
+MOST_PER_SECOND = 8  # Three chambers paced at 160 a minute. Denser pulses are not a pacemaker's.
+_CORE_SECONDS = 0.006  # On each side of the peak: a recorder's filter widens a pulse of up to 2 ms.
 _FLANK_SECONDS = 0.025
 _LEVEL_SECONDS = 0.25
 
 
+class Spikes(NamedTuple):
+    places: np.ndarray  # The index of each sample within a spike.
+    values: np.ndarray  # What was subtracted from that sample.
+
+
 def _find(lead: np.ndarray, fs: float) -> np.ndarray:
-    """The samples within spikes, in order."""
+    """The sorted indices of the samples within spikes."""
     lag, block = max(round(0.001 * fs), 1), int(_LEVEL_SECONDS * fs)
     core, reach = max(round(_CORE_SECONDS * fs), 2), round(_FLANK_SECONDS * fs)
     signed = np.zeros(-(-len(lead) // block) * block, np.float32)
@@ -33,14 +43,14 @@ def _find(lead: np.ndarray, fs: float) -> np.ndarray:
 
     sides = np.arange(core + 1, reach + 1, max(lag // 4, 1))
     before, after = (bend.take(peaks[:, None] + way * sides, mode="clip") for way in (-1, 1))
-    # Not the highest, since a side may hold a second spike.
+    # A quantile, not the maximum, since a side may contain a second spike.
     flank = np.sort([before, after])[..., len(sides) * 2 // 3].max(axis=0)
     within = np.arange(-core - lag, core + lag + 1)
     # A spike bends out and back. The tip of a sharp QRS bends one way only.
     back = signed.take(peaks[:, None] + within, mode="clip") / -signed[peaks, None]
-    # Steady hiss says less against a spike than the bends of a notched QRS around it do.
-    hiss = level.take(peaks[:, None] // block + np.arange(-1, 2), mode="clip").min(axis=1)
-    needed = 4.5 * flank + 12 * np.maximum(flank - 1.5 * hiss, 0)
+    # Bends from a notched QRS nearby count more against a spike than steady noise does.
+    noise_floor = level.take(peaks[:, None] // block + np.arange(-1, 2), mode="clip").min(axis=1)
+    needed = 4.5 * flank + 12 * np.maximum(flank - 1.5 * noise_floor, 0)
     sharp = (bend[peaks] > needed) & (back.max(axis=1) > 0.3)
     peaks, flank = peaks[sharp], flank[sharp]
     if not len(peaks):
@@ -57,12 +67,12 @@ def _find(lead: np.ndarray, fs: float) -> np.ndarray:
     return np.unique(places[begun & unfinished])
 
 
-def lift_out(lead: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
-    """Bridge the spikes in place. Returns their samples' places, and what was taken from each."""
+def extract(lead: np.ndarray, fs: float) -> Spikes:
+    """Replace the spikes, in place, by straight lines, and return what was removed."""
     places = _find(lead, fs) if fs >= LOWEST_FS else np.array([], int)
     if not len(places):
-        return places, np.array([])
+        return Spikes(places, np.array([]))
     anchors = np.setdiff1d(np.concatenate([places - 1, places + 1]), places)
     taken = lead[places] - np.interp(places, anchors, lead[anchors])
     lead[places] -= taken
-    return places, taken
+    return Spikes(places, taken)

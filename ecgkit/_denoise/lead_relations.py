@@ -1,4 +1,4 @@
-"""Linear relations between leads, such as I + III = II: found in the input, kept in the output."""
+"""Finds linear relations between leads, such as I + III = II, and restores them in the output."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,26 +7,28 @@ import numpy as np
 
 from ecgkit._denoise import windows
 
-ROUNDINGS = 2.5  # How far a relation may be off, in the errors that rounding alone makes.
-CLOSE = 0.005  # Or as a share of the cleaned leads: resampling hides the steps of rounding.
-LOOSEST = 0.1  # The most, as such a share: in a very coarse recording anything is within rounding.
+ROUNDINGS = 2.5  # A relation may be off by this many SDs of the quantisation error,
+CLOSE = 0.005  # or by this fraction of the cleaned leads' SD, since resampling hides quantisation,
+# but by no more than this fraction: in very coarse data anything is within quantisation.
+LOOSEST = 0.1
 _BLOCK_SECONDS = 30
-_VALUES_AT_ONCE = 2**22  # Many blocks are read together: each read from a file has its cost.
+# Many blocks are read together, because each read from disk has an overhead.
+_VALUES_AT_ONCE = 2**22
 _MOST_GAP_PATTERNS = 64
 
 
 def _rounding(raw: np.ndarray) -> np.ndarray:
-    """The SD of each lead's rounding error, from the least step between its values."""
+    """The SD of each lead's quantisation error, from the smallest step between its values."""
     steps = np.diff(np.sort(raw[:, :: raw.shape[1] // 2000 + 1]))
     return np.where(steps > 0, steps, steps.max(axis=1, keepdims=True)).min(axis=1) / np.sqrt(12)
 
 
 class Relations:
-    """Those that hold in a stretch of leads x samples."""
+    """The linear relations that hold in one segment, given as leads x samples."""
 
     def __init__(self, raw: np.ndarray, cleaned: np.ndarray) -> None:
         known = np.isfinite(raw)
-        # Leads that are mostly missing would leave too few samples to judge the others by.
+        # Leads that are mostly missing would leave too few complete samples to test the others.
         used = known.mean(axis=1) >= 0.5 * known.mean(axis=1).max()
         complete = known[used].all(axis=0)
         self.leads = np.array([], int)
@@ -40,27 +42,27 @@ class Relations:
             self.leads = self.leads[:0]
             return
         raw, cleaned = raw[self.leads], cleaned[self.leads]
-        sizes = cleaned.std(axis=1)
-        self.slack = np.clip(ROUNDINGS * _rounding(raw), CLOSE * sizes, LOOSEST * sizes)
-        self.covariance = np.cov(raw / self.slack[:, None])
-        # A lead gives way in proportion to its likely error, which grows with the noise removed.
-        self.doubt = ((raw - cleaned).std(axis=1) + 0.05 * sizes) / self.slack
+        spreads = cleaned.std(axis=1)
+        self.tolerance = np.clip(ROUNDINGS * _rounding(raw), CLOSE * spreads, LOOSEST * spreads)
+        self.covariance = np.cov(raw / self.tolerance[:, None])
+        # Each lead is corrected according to its uncertainty, which grows with the noise removed.
+        self.uncertainty = ((raw - cleaned).std(axis=1) + 0.05 * spreads) / self.tolerance
 
     def _projection(self, present: np.ndarray) -> np.ndarray | None:
-        """What to subtract, per unit of each present lead, so that their relations hold."""
+        """The matrix from the ``present`` leads to the correction that restores the relations."""
         variances, directions = np.linalg.eigh(self.covariance[np.ix_(present, present)])
         normals = directions[:, variances < 1]
         if not normals.size:
             return None
-        yielding = normals * self.doubt[present, None] ** 2
-        return yielding @ np.linalg.solve(normals.T @ yielding, normals.T)
+        weighted = normals * self.uncertainty[present, None] ** 2
+        return weighted @ np.linalg.solve(normals.T @ weighted, normals.T)
 
     def excess(self, cleaned: np.ndarray) -> np.ndarray:
-        """The least change to take from ``cleaned`` that makes the relations hold in it."""
+        """The smallest correction to subtract from ``cleaned`` so that the relations hold in it."""
         result = np.zeros(cleaned.shape)
         if not len(self.leads) or self._projection(np.arange(len(self.leads))) is None:
             return result
-        scaled = cleaned[self.leads] / self.slack[:, None]
+        scaled = cleaned[self.leads] / self.tolerance[:, None]
         known = np.isfinite(scaled)
         waiting = np.ones(known.shape[1], bool)
         complete = known.all(axis=0)
@@ -72,7 +74,7 @@ class Relations:
             if projection is not None:
                 change = projection @ scaled[present][:, columns]
                 if np.abs(change).max(initial=0) > 1e-7:  # Copies of a lead stay exact copies.
-                    change *= self.slack[present, None]
+                    change *= self.tolerance[present, None]
                     result[np.ix_(self.leads[present], columns)] = change
             waiting &= ~columns
             if not waiting.any():
@@ -85,7 +87,7 @@ def _parts(total: int, longest: int) -> list[slice]:
     return list(map(slice, edges[:-1], edges[1:]))
 
 
-def keep(
+def enforce(
     leads: Sequence[Any], fs: float, cleaned: Sequence[Any], std: Sequence[Any] | None
 ) -> None:
     """Make the relations between ``leads`` hold in ``cleaned``. All need only be sliceable."""

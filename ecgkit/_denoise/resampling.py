@@ -5,17 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from ecgkit._denoise.estimate import Estimate
 from ecgkit._utils.resample import KAISER_BETA, REACH
 
 
 def ratio(fs: float, new_fs: float) -> Fraction:
-    """Within 0.5 % of ``new_fs / fs``: near enough, since going back by it shifts nothing."""
+    """A fraction within 0.5 % of ``new_fs / fs``. The way back uses it too, so nothing shifts."""
     return Fraction(new_fs / fs).limit_denominator(200 if fs > 2 * new_fs else 100)
 
 
 @lru_cache(maxsize=16)
 def _matrices(up: int, down: int) -> np.ndarray:
-    """What the row before, the row itself and the row after give to a row of the output."""
+    """Polyphase filter matrices: the weights of the previous, current and next input row."""
     half = REACH * max(up, down)
     taps = np.sinc(np.arange(-half, half + 1) / max(up, down))
     taps *= np.kaiser(len(taps), KAISER_BETA)
@@ -27,7 +28,7 @@ def _matrices(up: int, down: int) -> np.ndarray:
 
 
 def convert(lead: np.ndarray, by: Fraction) -> np.ndarray:
-    """One lead at ``by`` times its rate. Sample 0 stays at time 0."""
+    """Resample one lead to ``by`` times its rate. Sample 0 stays at time 0."""
     if by == 1:
         return lead
     before, itself, after = _matrices(by.numerator, by.denominator)
@@ -47,8 +48,17 @@ def restore(values: np.ndarray, by: Fraction, length: int) -> np.ndarray:
 
 
 def nearest(values: np.ndarray, by: Fraction, length: int) -> np.ndarray:
-    """``length`` values at ``by`` times the rate, for masks and sizes, which must not ring."""
+    """Nearest-neighbour resampling to ``length`` values, for masks and std, which must not ring."""
     if by == 1:
         return values
     places = (np.arange(length) * float(1 / by) + 0.5).astype(int)
     return values.take(places, axis=0, mode="clip")
+
+
+def restore_estimate(estimate: Estimate, by: Fraction, length: int) -> Estimate:
+    """Bring back to the original rate what was estimated at ``by`` times that rate."""
+    std, no_heartbeat = (
+        None if values is None else nearest(values, 1 / by, length)
+        for values in (estimate.std, estimate.no_heartbeat)
+    )
+    return Estimate(restore(estimate.cleaned, by, length), std, no_heartbeat)
