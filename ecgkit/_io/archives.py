@@ -1,4 +1,4 @@
-"""Unpacking ``.gz`` and ``.zip``, and the checks that keep a small file from growing huge."""
+"""Unpacking ``.gz`` and ``.zip`` files, and guarding against decompression bombs."""
 
 import gzip
 import zipfile
@@ -8,16 +8,16 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 from xml.parsers import expat
 
-from ecgkit._io.channels import MAX_WHOLE_BYTES, FileError, check_whole, in_temporary_folder
+from ecgkit._io.channels import MAX_LOADED_BYTES, FileError, check_loadable, in_temporary_folder
 
 _CHUNK = 2**20
 _MOST_MEMBERS = 10_000
 
 
 def inflated_size(file: IO[bytes], window: int = zlib.MAX_WBITS) -> int:
-    """The size of the zlib stream that starts here, counted up to the limit and not kept."""
+    """The uncompressed size of the zlib stream at the file position, counted up to the limit."""
     stream, size = zlib.decompressobj(window), 0
-    while not stream.eof and size <= MAX_WHOLE_BYTES:
+    while not stream.eof and size <= MAX_LOADED_BYTES:
         if not (packed := stream.unconsumed_tail or file.read(_CHUNK // 16)):
             break
         size += len(stream.decompress(packed, _CHUNK))
@@ -25,7 +25,7 @@ def inflated_size(file: IO[bytes], window: int = zlib.MAX_WBITS) -> int:
 
 
 def refuse_entities(file: IO[bytes]) -> None:
-    """Entities let a few lines of XML grow to gigabytes, or quote another file."""
+    """Refuse XML entities, which can expand to gigabytes or include another file."""
 
     def refuse(*_: object) -> None:
         raise FileError("its XML declares entities, which are unsafe to expand. Export it again.")
@@ -40,7 +40,7 @@ def refuse_entities(file: IO[bytes]) -> None:
 
 
 def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """The files of an archive, without those that systems hide in it."""
+    """The files in an archive, without hidden files and macOS metadata."""
     return [
         member
         for member in archive.infolist()
@@ -55,12 +55,12 @@ def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 def _copy(source: IO[bytes] | gzip.GzipFile, target: Path) -> None:
     with in_temporary_folder(), target.open("wb") as file:
         while chunk := source.read(_CHUNK):
-            check_whole(file.tell() + len(chunk), "a packed file")
+            check_loadable(file.tell() + len(chunk), "an archive")
             file.write(chunk)
 
 
 def unpack(path: Path, folder: Path) -> list[Path]:
-    """The unpacked files. None lands outside ``folder``, whatever the archive calls it."""
+    """Unpack into ``folder`` and return the files. Member paths cannot escape the folder."""
     with path.open("rb") as file:
         if file.read(2) == b"\x1f\x8b":
             target = folder / (path.stem if path.suffix.lower() == ".gz" else path.name)
@@ -69,7 +69,7 @@ def unpack(path: Path, folder: Path) -> list[Path]:
             return [target]
     with zipfile.ZipFile(path) as archive:
         listed = members(archive)
-        check_whole(sum(member.file_size for member in listed), "a packed file")
+        check_loadable(sum(member.file_size for member in listed), "an archive")
         if len(listed) > _MOST_MEMBERS or any(member.flag_bits & 1 for member in listed):
             raise FileError("it has a password, or too many files. Unpack it first.")
         found, places = [], dict[str, Path]()

@@ -1,4 +1,4 @@
-"""A channel of a file, whose samples are fetched a slice at a time."""
+"""Channels whose samples are loaded one slice at a time, and the size limits for files."""
 
 import errno
 import tempfile
@@ -16,20 +16,20 @@ from numpy.typing import DTypeLike
 from ecgkit._utils.checks import EcgkitWarning
 from ecgkit._utils.recording import Event
 
-# "likely": filed under ECG, as the columns of a matrix of that name are, but not itself named so.
-# "blank": a table's column that is named as a lead, but holds no samples.
+# "likely": probably a lead, such as an unnamed column of a matrix called "ecg". "blank": a table
+# column that is named like a lead but holds no samples.
 Role = Literal["ecg", "other", "likely", "blank", "unknown"]
 
 BLOCK = 2**20
 MAX_VALUES = 10**10  # A week of 12 leads at 1 kHz is 7.3 billion.
-MAX_MISSING = 5 * 10**7  # Samples that jumps in time may add to a channel.
-MAX_WHOLE_BYTES = 2**30  # For formats that must be read in one piece.
-NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
-NO_DATE = date(1985, 1, 1)  # The day of a start that has only a time, as in EDF.
+MAX_MISSING = 5 * 10**7  # The most missing samples that time jumps may add to a channel.
+MAX_LOADED_BYTES = 2**30  # For formats that must be read in one piece.
+DISK_FULL = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
+NO_DATE = date(1985, 1, 1)  # Stands for an unknown date when only the time is known, as in EDF.
 
 
 class FileError(ValueError):
-    """A file cannot be read or written as asked. The text quotes no personal detail."""
+    """A file cannot be read or written. The message never quotes patient data."""
 
 
 def warn(message: str) -> None:
@@ -44,9 +44,9 @@ def check_size(values: int) -> None:
         )
 
 
-def check_whole(size: int, kind: str) -> None:
-    """``size`` is in bytes, after any unpacking."""
-    if size > MAX_WHOLE_BYTES:
+def check_loadable(size: int, kind: str) -> None:
+    """Refuse a file that is too large to load at once. ``size`` is in uncompressed bytes."""
+    if size > MAX_LOADED_BYTES:
         raise FileError(
             f"it holds more than 1 GB, which is the limit for {kind}. "
             "Split it, or save it as plain EDF, WFDB or .npy, which are read in pieces."
@@ -75,11 +75,11 @@ class Lazy:
 
 @contextmanager
 def in_temporary_folder() -> Iterator[None]:
-    """Say which folder it is that has no room."""
+    """Name the temporary folder in the error if its disk is full."""
     try:
         yield
     except OSError as error:
-        if error.errno not in NO_ROOM:
+        if error.errno not in DISK_FULL:
             raise
         raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
 
@@ -89,7 +89,7 @@ class Spool:
 
     def __init__(self, length: int, dtype: DTypeLike = float) -> None:
         self._length, self._dtype = length, np.dtype(dtype)
-        # Unbuffered, so that a full disk shows at the write, and not at some later read.
+        # Unbuffered, so that a full disk raises at the write and not at a later read.
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -111,7 +111,7 @@ class Spool:
 
 @dataclass(frozen=True)
 class Channel:
-    """``edf_scale`` is an EDF input's physical and digital range, to store it again unrounded."""
+    """One signal. ``edf_scale`` keeps an EDF input's ranges, so it can be rewritten exactly."""
 
     name: str
     unit: str
@@ -128,9 +128,10 @@ class Channel:
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds: its channels in the file's order, its events and its start.
+    """A file's channels in their stored order, with its events and start time.
 
-    ``rate_from`` says what gave the rates. If nothing did, they are relative to each other.
+    ``rate_from`` names the source of the sampling rates. If it is empty, the file states no rate,
+    and only the ratios between the channels' rates are meaningful.
     """
 
     channels: list[Channel]
@@ -147,13 +148,13 @@ class Contents:
         return [channel for channel in self.channels if channel.role != "ecg"]
 
     def with_leads(self, leads: Sequence[Channel]) -> "Contents":
-        """The same, with each lead replaced where it stands."""
+        """A copy in which ``leads`` replace the current leads, in the same positions."""
         new = iter(leads)
         return replace(self, channels=[next(new) if c.role == "ecg" else c for c in self.channels])
 
 
 def scattered(values: Samples, positions: np.ndarray, run: int = 1) -> Lazy:
-    """``values`` laid out in runs of ``run`` samples that start at ``positions``, NaN between."""
+    """Place ``values`` in runs of ``run`` samples that start at ``positions``, with NaN between."""
     length = int(positions[-1]) + run
 
     def fetch(start: int, stop: int) -> np.ndarray:
@@ -168,7 +169,7 @@ def scattered(values: Samples, positions: np.ndarray, run: int = 1) -> Lazy:
 
 
 def joined(pieces: Sequence[tuple[int, Samples]], length: int) -> Lazy:
-    """Pieces laid out from the given sample numbers on, with NaN wherever there is none."""
+    """Place each piece at its given sample number, with NaN wherever there is no piece."""
 
     def fetch(start: int, stop: int) -> np.ndarray:
         out = np.full(stop - start, np.nan)
@@ -186,7 +187,7 @@ def scaled(samples: Samples, gain: float, offset: float = 0) -> Lazy:
 
 
 def on_grid(channel: Channel, fs: float, length: int) -> Channel:
-    """The channel at another rate, for formats that have only one. Each value is the nearest."""
+    """Resample by nearest neighbour, for formats in which all channels share one rate."""
     own = len(channel.samples)
     if channel.fs == fs and own == length:
         return channel

@@ -1,4 +1,4 @@
-"""The note in which ecgkit's files say what their format has no field for."""
+"""The note: JSON metadata in files that ecgkit writes, for what their format cannot store."""
 
 import json
 from dataclasses import replace
@@ -10,7 +10,7 @@ from ecgkit._io.infer import names
 
 Note = dict[str, Any]
 
-# Version 2 adds "coding" to an EDF channel's entry. Only a note that has one says 2.
+# Version 2 adds "coding" to an EDF channel's entry. Notes without it still say version 1.
 FORMAT_VERSION = 2
 
 
@@ -29,7 +29,7 @@ def describe(channels: list[Channel], codings: list[Any] | None = None, **more: 
 
 
 def parse(text: str) -> Note | None:
-    """The note, or ``None`` if the text is none."""
+    """The parsed note, or ``None`` if the text is not a note."""
     if not text.lstrip().startswith('{"ecgkit_format"'):
         return None
     note = json.loads(text)
@@ -48,13 +48,13 @@ def current(note: Note | None, channels: list[Channel], label_size: int) -> list
     for index, (entry, channel) in enumerate(zip(entries, channels, strict=True)):
         plain = quantisation.ascii_text(entry["name"])
         ours = (written[index], plain, plain[:label_size].strip(), f"{plain} {index + 1}".strip())
-        mute = len(channel.name) < 2 and names.role(channel.name) == "unknown"
-        found.append(entry if mute or channel.name in ours else None)
+        unnamed = len(channel.name) < 2 and names.role(channel.name) == "unknown"
+        found.append(entry if unnamed or channel.name in ours else None)
     return found
 
 
 def applied(channel: Channel, entry: Note | None) -> Channel:
-    """With the entry's name and role, and its unit unless the file now states another."""
+    """Apply the entry's name and role, and its unit unless the file now states another."""
     if entry is None:
         return channel
     changed = channel.unit in names.MILLIVOLTS and channel.unit != names.unit(entry["unit"])

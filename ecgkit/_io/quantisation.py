@@ -1,4 +1,4 @@
-"""Fitting a channel into the whole numbers and short ASCII fields that WFDB and EDF store."""
+"""Fitting channels into the integers and short ASCII fields that WFDB and EDF store."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ import numpy as np
 
 from ecgkit._io.channels import Channel
 
-LARGEST = 32767  # -32768 is kept for "missing".
+LARGEST = 32767  # -32768 is reserved for missing samples.
 
 
 @dataclass(frozen=True)
 class Extent:
-    """A channel's range, whether it holds whole numbers only, and its usual spread."""
+    """A channel's range, whether all values are integers, and its typical 5-95 % range."""
 
     low: float
     high: float
@@ -22,7 +22,7 @@ class Extent:
 
     @property
     def fits_16_bits(self) -> bool:
-        """Whether one step would be lost in the signal, or be exactly 1."""
+        """Whether 16 bits store integers exactly, or other values with negligible rounding."""
         step = (self.high - self.low) / (2 * LARGEST - 2)
         return step <= 1 if self.whole else step <= self.spread / 300 or not self.spread
 

@@ -1,11 +1,10 @@
-"""``read``: from a path to a recording, whatever the format."""
+"""Reading a recording from a file of any format."""
 
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from ecgkit._io import archives, file_types
 from ecgkit._io.channels import (
     BLOCK,
-    NO_ROOM,
+    DISK_FULL,
     Channel,
     Contents,
     FileError,
@@ -28,12 +27,12 @@ from ecgkit._utils.recording import Recording
 
 __all__ = ["EXTENSIONS", "files", "is_recording", "main_file", "naming", "open_contents", "read"]
 
-_LARGEST_IN_MEMORY = 2**28  # Values: 2 GB. A larger signal is mapped from a temporary file.
+_LARGEST_IN_MEMORY = 2**28  # Values (2 GB). A larger signal is mapped from a temporary file.
 
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Name the file in an error, and hide a library's text, which may quote the header."""
+    """Add the file's name to errors. A library's message is dropped: it may quote patient data."""
     try:
         yield
     except FileError as error:
@@ -43,7 +42,7 @@ def naming(path: Path) -> Iterator[None]:
     except Exception as error:
         # tempfile reports a full disk as a folder that it cannot find.
         if isinstance(error, OSError) and (
-            error.errno in NO_ROOM or "usable temporary" in str(error)
+            error.errno in DISK_FULL or "usable temporary" in str(error)
         ):
             raise
         raise FileError(
@@ -53,12 +52,11 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def _as_stored(path: Path, kind: str, fs: float | None) -> Contents:
-    module, function = file_types.READERS[kind]
-    return getattr(import_module(f"ecgkit._io.{module}"), function)(path, fs)
+    return (_read_archive if kind == file_types.ARCHIVE else file_types.module(kind).read)(path, fs)
 
 
 def _detached(channel: Channel) -> Channel:
-    """With its samples no longer in a file that is about to go."""
+    """A copy of the channel that stays readable after its file has been deleted."""
     length = len(channel.samples)
     samples = Spool(length) if length > BLOCK else np.empty(length)
     for start, block in zip(range(0, length, BLOCK), channel.blocks(), strict=True):
@@ -66,7 +64,7 @@ def _detached(channel: Channel) -> Channel:
     return replace(channel, samples=samples)
 
 
-def read_packed(path: Path, fs: float | None) -> Contents:
+def _read_archive(path: Path, fs: float | None) -> Contents:
     with tempfile.TemporaryDirectory(prefix="ecgkit-", ignore_cleanup_errors=True) as scratch:
         found = archives.unpack(path, Path(scratch))
         if len(found) > 1:
@@ -77,7 +75,7 @@ def read_packed(path: Path, fs: float | None) -> Contents:
                 f"it holds {len(found)} recordings, and an archive may hold one. "
                 "Unpack it, and name a file or the folder."
             )
-        if (kind := file_types.kind_of(found[0])) == "packed":
+        if (kind := file_types.kind_of(found[0])) == file_types.ARCHIVE:
             raise FileError("it holds another archive. Unpack it first.")
         contents = _as_stored(found[0], kind, fs)
         return replace(contents, channels=[*map(_detached, contents.channels)])
@@ -99,13 +97,13 @@ def open_contents(path: Path, fs: float | None = None, wanted: Sequence[str] = (
             raise FileError(f"it gives a rate of {wrong[0]:g} Hz. Copy or export it again.")
         if not all(np.isfinite(e.onset) and 0 <= e.duration < np.inf for e in contents.events):
             raise FileError("the time of one of its events is damaged. Copy or export it again.")
-        return rates.settled(leads.select(contents, wanted, fs), fs)
+        return rates.with_given(leads.select(contents, wanted, fs), fs)
 
 
 def _loaded(channels: list[Channel]) -> Recording:
     shape = len(channels[0].samples), len(channels)
     if shape[0] * shape[1] > _LARGEST_IN_MEMORY:
-        # Written first and mapped then: a mapping that outgrows the disk kills the process.
+        # Write first, then map: writing to a mapping on a full disk would kill the process.
         with in_temporary_folder(), tempfile.TemporaryFile() as file:
             for block in rows(channels):
                 file.write(block.data)

@@ -1,30 +1,31 @@
-"""``write``: a recording to a file, whole or not at all."""
+"""Writing a recording to a file atomically."""
 
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
+from ecgkit._io import file_types
 from ecgkit._io.channels import Channel, Contents, FileError, Role, warn
-from ecgkit._io.formats.csv import events as csv_events
-from ecgkit._io.formats.wfdb import annotations as wfdb_annotations
+from ecgkit._io.formats.csv import event_file
+from ecgkit._io.formats.wfdb import annotations
 from ecgkit._utils import atomic
 from ecgkit._utils.recording import Recording
 
+# Each extension's module under ``formats``, and the function in it that writes the file.
 _WRITERS = {
-    ".csv": ("formats.csv.writer", "write"),
-    ".edf": ("formats.edf.writer", "write"),
-    ".hea": ("formats.wfdb.writer", "write"),
-    ".dat": ("formats.wfdb.writer", "write"),
-    ".npy": ("formats.numpy_files", "write_npy"),
-    ".npz": ("formats.numpy_files", "write_npz"),
+    ".csv": ("csv.writer", "write"),
+    ".edf": ("edf.writer", "write"),
+    ".hea": ("wfdb.writer", "write"),
+    ".dat": ("wfdb.writer", "write"),
+    ".npy": ("numpy", "write_npy"),
+    ".npz": ("numpy", "write_npz"),
 }
 
 
 def files(path: Path) -> list[Path]:
-    """The files that writing to ``path`` makes. The first is the last to appear."""
+    """The files that writing to ``path`` creates. The first one listed is created last."""
     kind = path.suffix.lower()
     if kind not in _WRITERS:
         raise FileError(
@@ -46,30 +47,28 @@ def refuse_existing(paths: list[Path]) -> None:
 
 
 def event_files(path: Path, contents: Contents) -> list[Path]:
-    """The further files that the events make, beside those of :func:`files`."""
+    """The event files that are written in addition to those of :func:`files`."""
     main = files(path)[0]
     if main.suffix == ".hea":
-        return [
-            main.with_suffix(f".{end}") for end in wfdb_annotations.by_extension(contents.events)
-        ]
-    noted = main.suffix.lower() == ".csv" and (contents.events or contents.start)
-    return [csv_events.file_of(main)] if noted else []
+        return [main.with_suffix(f".{end}") for end in annotations.by_extension(contents.events)]
+    has_events = main.suffix.lower() == ".csv" and (contents.events or contents.start)
+    return [event_file.file_of(main)] if has_events else []
 
 
 def write_contents(path: Path, contents: Contents) -> None:
     main, own = files(path)[0], event_files(path, contents)
     module, function = _WRITERS[path.suffix.lower()]
     if main.suffix.lower() in (".csv", ".edf"):
-        contents = replace(contents, events=wfdb_annotations.told_apart(contents.events))
+        contents = replace(contents, events=annotations.labelled_by_file(contents.events))
     try:
         with atomic.replacing(main) as draft:
-            getattr(import_module(f"ecgkit._io.{module}"), function)(draft, contents)
+            getattr(file_types.module(module), function)(draft, contents)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None
-    # What belonged to the file that was replaced would now be read as part of this one.
-    if main.suffix.lower() == ".csv" and not own and csv_events.is_ours(csv_events.file_of(main)):
-        csv_events.file_of(main).unlink()
-    for file in wfdb_annotations.files(main, own) if main.suffix == ".hea" else ():
+    # Event files of a replaced recording would otherwise be read as part of the new one.
+    if main.suffix.lower() == ".csv" and not own and event_file.is_ours(event_file.file_of(main)):
+        event_file.file_of(main).unlink()
+    for file in annotations.files(main, own) if main.suffix == ".hea" else ():
         warn(f"{file.name} was there before, and will be read as annotations of {main.name}.")
 
 
@@ -80,7 +79,7 @@ def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:
 
 
 def _in_order(channels: list[Channel], order: Sequence[str]) -> list[Channel]:
-    """The other channels put back among the leads, which stay in the order of the signal."""
+    """Restore the file's channel order. The leads keep the order of the signal's columns."""
     places: dict[str, list[int]] = defaultdict(list)
     for place, name in enumerate(order):
         places[name].append(place)

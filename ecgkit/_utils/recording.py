@@ -12,11 +12,11 @@ from ecgkit._utils.checks import number
 
 
 class Event(NamedTuple):
-    """Something that happened ``onset`` seconds after the first sample.
+    """An annotation ``onset`` seconds after the first sample.
 
-    The ``text`` of a WFDB annotation is its symbol and then its note. ``wfdb`` holds the rest, so
-    that it is written as it was: the file's extension, then its code, subtype, channel, number,
-    and the NULs that end the note.
+    The ``text`` of a WFDB annotation is its symbol followed by its note. ``wfdb`` holds the other
+    fields needed to write it back unchanged: the file's extension, the code, subtype, channel and
+    number, and the count of NULs that end the note.
     """
 
     onset: float

@@ -78,7 +78,7 @@ def test_limits_apply_after_unpacking(tmp_path, monkeypatch):
     np.savez_compressed(tmp_path / "a.npz", ecg=zeros)
     pd.DataFrame({"ecg": zeros}).to_parquet(tmp_path / "a.parquet")
     samples.write_dicom(tmp_path / "a.dcm", "1.2.840.10008.1.2.1.99")
-    monkeypatch.setattr(channels, "MAX_WHOLE_BYTES", 7000)
+    monkeypatch.setattr(channels, "MAX_LOADED_BYTES", 7000)
     for path in tmp_path.iterdir():
         assert path.stat().st_size < 7000
         with pytest.raises(ValueError, match="limit"):

@@ -1,1 +1,5 @@
-"""One module for each file format. A new one is registered in ``file_types`` or ``writing``."""
+"""One module or subpackage for each file format.
+
+To add a format, write a module here whose ``read(path, fs)`` returns ``channels.Contents``, and
+list it in ``file_types._FORMATS``. A writer is listed in ``writing._WRITERS``.
+"""

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._io import folder
+from ecgkit._io import siblings
 from ecgkit._io.channels import (
     Channel,
     Contents,
     FileError,
     Lazy,
     Samples,
+    check_loadable,
     check_size,
-    check_whole,
     scaled,
     warn,
 )
@@ -28,8 +28,8 @@ _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"
 
 
 def _settings(path: Path) -> dict[str, str]:
-    """Every key, in lower case, up to the free text at the end."""
-    check_whole(path.stat().st_size, "a header")
+    """The file's settings, with lower-case keys. The free-text comment section is skipped."""
+    check_loadable(path.stat().st_size, "a header")
     found: dict[str, str] = {}
     for line in decode.lines(path.read_bytes()):
         if line.strip().lower() == "[comment]":
@@ -45,7 +45,7 @@ def _fields(value: str, count: int) -> list[str]:
 
 
 def files(path: Path) -> list[Path]:
-    """The header, the samples and the markers. Renaming the three leaves stale names inside."""
+    """The header, data and marker files. If they were renamed, the header's names are stale."""
     settings: dict[str, str] = {}
     with suppress(ValueError, OSError):
         settings = _settings(path)
@@ -53,8 +53,8 @@ def files(path: Path) -> list[Path]:
     for key, usual in (("datafile", ".eeg"), ("markerfile", ".vmrk")):
         name = settings.get(key) or path.stem + usual
         extension = re.search(r"\.\w+$", name)
-        own = folder.beside(path, path.stem + (extension[0] if extension else usual))
-        found.append(named if (named := folder.beside(path, name)).is_file() else own)
+        own = siblings.find(path, path.stem + (extension[0] if extension else usual))
+        found.append(named if (named := siblings.find(path, name)).is_file() else own)
     return found
 
 
@@ -78,7 +78,7 @@ def _fetch(
 def _samples(path: Path, settings: dict[str, str], count: int) -> list[Samples]:
     by_channel = settings.get("dataorientation", "").upper() == "VECTORIZED"
     if settings.get("dataformat", "").upper() == "ASCII":
-        check_whole(path.stat().st_size, "text")
+        check_loadable(path.stat().st_size, "text")
         lines = decode.lines(path.read_bytes())[int(settings.get("skiplines", 0)) :]
         skipped = int(settings.get("skipcolumns", 0))
         rows = [line.replace(",", ".").split()[skipped:] for line in lines if line.strip()]

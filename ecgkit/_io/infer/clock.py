@@ -1,4 +1,4 @@
-"""From a time column or a counter to a sampling rate, and to each row's place in time."""
+"""Inferring the sampling rate, and each row's sample number, from a time column or a counter."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -9,18 +9,18 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from ecgkit._io.channels import MAX_MISSING, FileError
 from ecgkit._io.infer import names
 
-# Time units lie 1,000 apart. Where two give a rate in this range, the lower rate is taken.
+# The range of rates within which a time column without a unit is interpreted.
 PLAUSIBLE_HZ = (20, 50_000)
-_JITTER = 64  # Samples by which a packet's stamps may be early, if later stamps make up for it.
+_JITTER = 64  # The most samples by which a time stamp may be off and still count as jitter.
 
 
-class Disorder(FileError):
+class OrderError(FileError):
     """A time column runs backward."""
 
 
 @dataclass(frozen=True)
 class Clock:
-    """``step`` per sample in the column's unit, its relative error, and each row's place."""
+    """The time per sample in the column's unit, its relative error, and the sample numbers."""
 
     step: float
     error: float
@@ -50,7 +50,7 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
         in_bursts = gaps.sum() >= 8 and steps[gaps].sum() > 0.5 * steps.sum()
         if gaps.mean() < 0.1 and not in_bursts:
             return gaps
-    # Stamps that are coarse, or that arrive in bursts: a gap must exceed what they catch up again.
+    # With coarse or bursty time stamps, a gap must exceed the delay that is later recovered.
     lag = int(np.clip(len(stamps) // 8, 1, 512))
     usual = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
     late = stamps - usual * rows
@@ -58,16 +58,16 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     return steps - usual * counts > 1.5 * np.quantile(caught_up, 0.99) + usual
 
 
-def _lasting(rows: np.ndarray, stamps: np.ndarray, step: float) -> np.ndarray:
-    """By how much each step between stamps moves all the stamps after it, in samples."""
+def _lasting_shift(rows: np.ndarray, stamps: np.ndarray, step: float) -> np.ndarray:
+    """How far each step shifts all later time stamps, in samples. Jitter gives no lasting shift."""
     late, reach = stamps / step - rows, 150
     level = median_filter(np.pad(late, 2 * reach, "edge"), 2 * reach + 1)
-    # The level of the stamps that begin just after each step, less that of those that end at it.
+    # The median delay just after each step, minus the median delay just before it.
     return level[3 * reach + 1 : 3 * reach + len(late)] - level[reach : reach + len(late) - 1]
 
 
 def from_times(times: np.ndarray) -> Clock | None:
-    """Split at gaps, then fit one step to all pieces. ``None`` if the column is no clock."""
+    """Split at gaps and fit one sample interval to all parts. ``None`` if no interval fits."""
     rows = np.flatnonzero(np.isfinite(times))
     rows = rows[np.diff(times[rows], prepend=np.nan) != 0]  # A repeated stamp counts once.
     if len(rows) > 3 and rows[1] - rows[0] < np.median(np.diff(rows)):
@@ -79,10 +79,10 @@ def from_times(times: np.ndarray) -> Clock | None:
     back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
     usual = steps[~gaps & ~back].sum() / max(counts[~gaps & ~back].sum(), 1)
     if usual > 0 and (gaps | back).any() and (steps < 0.6 * usual * counts).any():
-        # Some stamps are early, so a jump that later stamps take back is only a packet's jitter.
+        # Some time stamps are early, so a jump that is later reversed is packet jitter.
         alike = np.abs(steps / counts - usual) < 0.5 * usual
         usual = steps[alike].sum() / counts[alike].sum() if alike.mean() > 0.9 else usual
-        jump, lasting = steps / usual - counts, _lasting(rows, stamps, usual)
+        jump, lasting = steps / usual - counts, _lasting_shift(rows, stamps, usual)
         early = -jump[(jump < -0.4) & (jump > -_JITTER)]
         jitter = 2 * np.quantile(early, 0.75) if len(early) >= 4 else 0
         passing = (np.abs(lasting) < np.maximum(np.abs(jump) / 2, jitter)) & (
@@ -93,7 +93,7 @@ def from_times(times: np.ndarray) -> Clock | None:
     sizes = np.bincount(piece)
     x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
     if back.any():
-        raise Disorder(
+        raise OrderError(
             f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows by "
             "time, or split the file there if a new recording begins."
         )
@@ -121,7 +121,7 @@ def counter_steps(values: np.ndarray) -> np.ndarray | None:
 
 
 def unix_time(stamp: float) -> datetime | None:
-    """The moment, if the stamp is plainly a Unix time of 2001 to 2096, in any unit."""
+    """The date and time, if the stamp is a Unix time between 2001 and 2096 in s, ms, µs or ns."""
     for scale in (1, 1e3, 1e6, 1e9):
         if 1e9 <= stamp / scale < 4e9:
             return datetime.fromtimestamp(stamp / scale, UTC)
@@ -138,6 +138,6 @@ def rate(clock: Clock, unit: str) -> float | None:
         if not fitting:
             return None
         fs = fitting[0]
-    # The fewest decimals that the stamps' own scatter allows.
+    # Round to the fewest decimals that the scatter of the time stamps allows.
     slack = fs * min(max(clock.error, 1e-9), 2e-4)
     return next((round(fs, n) for n in range(7) if abs(round(fs, n) - fs) <= slack), fs)

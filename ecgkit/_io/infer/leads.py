@@ -14,12 +14,12 @@ def _listed(channels: Sequence[Channel]) -> str:
 
 
 def _by_name(channels: list[Channel]) -> list[Role]:
-    """``likely`` where a channel is a lead only by elimination."""
+    """Each channel's role from its name. ``likely`` means that no better candidate exists."""
     roles = [
         names.role(c.name, c.unit) if c.role in ("unknown", "blank") else c.role for c in channels
     ]
     certain = [c for c, role in zip(channels, roles, strict=True) if role == "ecg"]
-    # Beside a channel called ECG, or among other sensors, a nameless one is something else.
+    # An unrecognised channel is not a lead if another is called ECG or is another biosignal.
     alone = not any(c.role == "ecg" or names.says_ecg(c.name) for c in certain) and not any(
         role == "other" and c.unit in names.MILLIVOLTS
         for c, role in zip(channels, roles, strict=True)
@@ -34,20 +34,21 @@ def _by_name(channels: list[Channel]) -> list[Role]:
 def _by_content(
     channels: list[Channel], roles: list[Role], given: float | None
 ) -> tuple[list[int], list[int]]:
-    """Of the likely leads, those that are plainly none, and those that stay in doubt."""
+    """The likely leads that are clearly not ECG, and those that remain uncertain."""
     likely = [index for index, role in enumerate(roles) if role == "likely"]
     certain = [index for index, role in enumerate(roles) if role == "ecg"][:2] if likely else []
-    looks = {
-        i: ecg_likeness.look(channels[i].samples, given or channels[i].fs) for i in likely + certain
+    appearances = {
+        i: ecg_likeness.assess(channels[i].samples, given or channels[i].fs)
+        for i in likely + certain
     }
-    kinds = {look.kind for look in looks.values()}
-    beating = [look for look in looks.values() if look.kind == "beats"]
-    unclear = [index for index in likely if looks[index].kind in ("noise", "unlike")]
+    kinds = {found.kind for found in appearances.values()}
+    beating = [found for found in appearances.values() if found.kind == "beats"]
+    unclear = [index for index in likely if appearances[index].kind in ("noise", "not ecg")]
     wrong = [
         index
         for index in unclear
-        if (looks[index].kind == "unlike" and kinds & {"beats", "noise"})
-        or (beating and not any(map(looks[index].follows, beating)))
+        if (appearances[index].kind == "not ecg" and kinds & {"beats", "noise"})
+        or (beating and not any(map(appearances[index].follows, beating)))
     ]
     return wrong, [] if beating else [index for index in unclear if index not in wrong]
 
@@ -86,23 +87,23 @@ def _find(channels: list[Channel], wanted: str) -> int:
 
 
 def _check_samples(leads: list[Channel], stored: list[Channel]) -> None:
-    """One lead of a record may be off throughout. In a table, that means shifted columns."""
+    """Refuse empty leads. One may be off throughout, but in a table it means shifted columns."""
     empty = [lead for lead, own in zip(leads, stored, strict=True) if own.role == "blank"]
-    # What ecgkit wrote itself opens whatever it holds.
+    # A file that ecgkit wrote always opens, even if all its leads are empty.
     if not empty and any(own.role != "ecg" for own in stored):
         filled = (np.isfinite(block).any() for lead in leads for block in lead.blocks())
         empty = [] if any(filled) else leads
     if empty:
         raise FileError(
             f"lead {empty[0].name} has no samples. If its columns have shifted, use the original "
-            "export. Else name the channels that hold the ECG with --lead (leads= in Python)."
+            "export. Otherwise name the channels that hold the ECG with --lead (leads= in Python)."
         )
 
 
 def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Contents:
-    """The wanted leads (default: all), of one rate, among the channels that are not ECG."""
+    """Mark the wanted leads (default: all at the highest rate), and keep the non-ECG channels."""
     roles = _by_name(contents.channels)
-    wrong, doubtful = _by_content(contents.channels, roles, given)
+    wrong, uncertain = _by_content(contents.channels, roles, given)
     channels = _named(
         contents.channels,
         [
@@ -115,30 +116,30 @@ def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Co
     ]
     if not picked:
         raise FileError(
-            "none of its channels is named like an ECG lead. If one is a lead, claim it with "
+            "none of its channels is named like an ECG lead. If one is a lead, select it with "
             f"--lead (leads= in Python): {_choices(channels)}."
         )
     _check_samples([channels[i] for i in picked], [contents.channels[i] for i in picked])
     if wrong and not wanted:
         warn(
             f"{_listed([channels[i] for i in wrong])}: neither named nor shaped like an ECG, so "
-            "kept as is. To clean one, claim it with --lead."
+            "left unchanged. To clean such a channel, select it with --lead."
         )
-    if doubtful and not wanted:
+    if uncertain and not wanted:
         warn(
-            f"{_listed([channels[i] for i in doubtful])}: taken for ECG for want of another, "
-            "although no QRS complexes stand out. Check the channel and the rate."
+            f"{_listed([channels[i] for i in uncertain])}: treated as ECG because no other channel "
+            "is, although no QRS complexes are visible. Check the channel and the rate."
         )
 
     fastest = max(channels[index].fs for index in picked)
     if slower := [channels[index] for index in picked if channels[index].fs != fastest]:
         warn(
             f"{_listed(slower)}: not at the {fastest:g} Hz of the other leads, "
-            "so kept as is. Select with --lead."
+            "so left unchanged. To clean such a lead, select it with --lead."
         )
     chosen = [index for index in picked if channels[index].fs == fastest]
     length = max(len(channels[index].samples) for index in chosen)
-    kept, asked = [], iter(chosen)  # Leads fill their places in the order in which they were asked.
+    kept, asked = [], iter(chosen)  # The leads appear in the order in which they were requested.
     for index, channel in enumerate(channels):
         if index in chosen:
             lead = channels[next(asked)]

@@ -1,4 +1,4 @@
-"""What a label says: its unit, and whether it names an ECG lead, a clock or something else."""
+"""Interpreting labels: their unit, and whether they name an ECG lead, a time or another signal."""
 
 import re
 import unicodedata
@@ -45,7 +45,7 @@ _NOT_ECG = re.compile(
     r"digital|di|do|pressure|activity|steps|pcg|rsp|nico|icg|skt|ebi|breath\w*|conductance|"
     r"force|sync|ttl|stim\w*|r r|rate|hrv)\b"
 )
-# Beside "ECG" these say where its electrodes sit, or which amplifier took it.
+# Together with "ECG", these words describe the electrode site or the amplifier.
 _BESIDE_ECG = re.compile(r"e[emo]g|di|thor\w*|abdo\w*")
 _EEG_SITE = re.compile(r"(fp|af|fc|cp|po|[fotp])([1-9]|z)\b.*|c[34z]\b.*|[lr]oc\b.*|chin.*")
 _TIME = re.compile(
@@ -79,7 +79,7 @@ def unit(text: str) -> str:
 
 
 def conversion(old: str, new: str) -> float:
-    """What takes values from one unit of voltage to another; 1 between any other units."""
+    """The factor that converts between two units of voltage, or 1 for any other units."""
     return MILLIVOLTS[old] / MILLIVOLTS[new] if {old, new} <= MILLIVOLTS.keys() else 1.0
 
 
@@ -109,7 +109,7 @@ def says_ecg(name: str) -> bool:
 
 
 def role(name: str, unit: str = "") -> Role:
-    """What a channel's name and unit say that it is."""
+    """The role that a channel's name and unit indicate."""
     words = words_of(name)
     if unit in ("uS", "ms") or (_OTHER_UNITS.fullmatch(unit.lower()) and unit != "NU"):
         return "other"
@@ -127,7 +127,7 @@ def is_generic(name: str) -> bool:
 
 
 def is_bare_label(text: str) -> bool:
-    """Whether a lone text is only a channel's label. A title may name the patient."""
+    """Whether a text is only a channel label, and not a title that could name the patient."""
     bare = r"(?i)(raw|lead|e[ck]g|[\W_]|\d|i|av[rlf]|v|ml|signal|value|data|(?<=\d)[a-d]\b)*"
     return (
         bool(re.fullmatch(bare, split_unit(text)[0])) or is_generic(text) or role(text) == "other"

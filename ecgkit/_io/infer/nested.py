@@ -1,4 +1,4 @@
-"""From nested structs, lists and records to a flat list of named arrays."""
+"""Flattening nested structs, lists and records into named arrays."""
 
 import re
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _NAME_KEY = re.compile(r"(?i)name|label|title|desc|lead|chan|sensor|signal|type|
 
 @dataclass(frozen=True)
 class Variable:
-    """``records`` stands in for a value where they could be leads or separate recordings."""
+    """A named array. ``records`` is set instead if they could be leads or separate recordings."""
 
     path: tuple[str, ...]
     value: np.ndarray
@@ -57,7 +57,7 @@ def _names_channels(key: object, values: list) -> bool:
 def _of_packets(
     fields: dict[Any, list[Any]], lists: list[Any], path: tuple[str, ...]
 ) -> Iterator[Variable]:
-    """Each field of rows or packets as one array. ``lists`` are the fields that hold several."""
+    """Join each field of the rows or packets into one array. ``lists`` are the list fields."""
     lengths = (
         [len(value) if _is_list(value) else 0 for value in fields[key]]
         for key in lists
@@ -74,13 +74,13 @@ def _of_packets(
             yield from flattened(values[0], inner)
         elif not sizes:
             yield from flattened(values, inner)
-        elif is_time(key):  # A packet's stamp stands for each of its samples.
+        elif is_time(key):  # Repeat a packet's time stamp for each of its samples.
             pairs = zip(values, sizes, strict=True)
             yield from flattened([stamp for stamp, size in pairs for _ in range(size)], inner)
 
 
 def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable]:
-    """Records are channels if they are named so, else rows, packets of samples, or unclear."""
+    """Treat a list of records as named channels, as rows or packets, or else as ambiguous."""
     keys = [*dict.fromkeys(key for record in records for key in record)][:1000]
     fields: dict[Any, list[Any]] = {key: [record.get(key) for record in records] for key in keys}
     sizes = {

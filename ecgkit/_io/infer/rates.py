@@ -1,4 +1,4 @@
-"""Sampling rates: finding one among named numbers, and overruling it with the caller's."""
+"""Finding the sampling rate among named numbers, and overriding it with the caller's."""
 
 import re
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ def differ(one: float, other: float) -> bool:
 
 
 def single(found: Iterable[float], lenient: bool) -> float | None:
-    """The one rate among those found. If there are several, an error unless ``lenient``."""
+    """The rate on which all values agree. Conflicting rates are an error unless ``lenient``."""
     distinct = sorted({float(fs) for fs in found if 0 < fs < np.inf})
     if len(distinct) > 1 and distinct[-1] > 1.001 * distinct[0]:
         if lenient:
@@ -42,15 +42,15 @@ def among(numbers: Iterable[tuple[str, float]], lenient: bool) -> float | None:
     ranked = [
         (rank(key), names.says_ecg(key), value)
         for key, value in numbers
-        # A bare "freq" of 50 or 60 may be the mains, and an "ECG rate" of 72 the pulse.
+        # A "freq" of 50 or 60 may be the powerline, and an "ECG rate" of 72 the heart rate.
         if rank(key) == 2 or (rank(key) and value >= 100)
     ]
     best = max((entry[:2] for entry in ranked), default=None)
     return single((entry[2] for entry in ranked if entry[:2] == best), lenient)
 
 
-def settled(contents: Contents, given: float | None) -> Contents:
-    """With the leads at the ``given`` rate, if any. Events stay at their samples."""
+def with_given(contents: Contents, given: float | None) -> Contents:
+    """Set the leads to the ``given`` rate, if there is one. Events keep their sample numbers."""
     own = contents.leads[0].fs
     if given is None:
         if not contents.rate_from:

@@ -1,4 +1,4 @@
-"""From columns of numbers to channels: which column is time, which a counter, which a signal."""
+"""Sorting a table's columns into times, counters and signals, and converting them to channels."""
 
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +12,7 @@ MAX_COLUMNS = 64
 
 @dataclass(frozen=True)
 class Column:
-    """``role`` is set only where the file states it outright."""
+    """A column of numbers. ``role`` is set only if the file states it explicitly."""
 
     name: str
     unit: str
@@ -41,14 +41,14 @@ def _is_packed(columns: list[Column]) -> bool:
     along = np.abs(np.diff(block, axis=1)).mean()
     around = np.abs(block[1:, 0] - block[:-1, -1]).mean()
     down = np.abs(np.diff(block, axis=0)).mean()
-    # The step into the next row is like any other. Between look-alike leads, it equals ``down``.
+    # In packets, the step to the next row is like any other. For similar leads it is ``down``.
     return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
 
 
 def _timing(
     times: list[Column], counters: list[np.ndarray], ignore_disorder: bool
 ) -> tuple[float | None, np.ndarray | None]:
-    """The rate and the rows' sample numbers, from the steadiest clock, else from a counter."""
+    """The rate and the rows' sample numbers, from the most regular time column or a counter."""
     found, failures = [], []
     for column in times:
         try:
@@ -64,7 +64,7 @@ def _timing(
     if failures:
         steps = np.diff(times[0].values)
         in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
-        if not (ignore_disorder and in_order and isinstance(failures[0], clock.Disorder)):
+        if not (ignore_disorder and in_order and isinstance(failures[0], clock.OrderError)):
             raise failures[0]
         warn("The time column starts again, and is ignored: the rows count as one recording.")
     return None, clock.checked_positions(counters[0]) if counters else None
@@ -84,22 +84,22 @@ def _sort(columns: list[Column]) -> _Sorted:
     found = _Sorted()
     for column in columns:
         values, named_time = column.values, names.is_time(column.name, column.unit)
-        said = names.role(column.name, "" if named_time else column.unit)
-        said_lead = said == "ecg" or column.unit in names.MILLIVOLTS
-        if said_lead and (named_time or names.is_counter(column.name)) and rises(values):
-            said_lead = False  # As in "ECG timestamp".
-        if column.role != "unknown" or said_lead:
+        named_role = names.role(column.name, "" if named_time else column.unit)
+        named_lead = named_role == "ecg" or column.unit in names.MILLIVOLTS
+        if named_lead and (named_time or names.is_counter(column.name)) and rises(values):
+            named_lead = False  # As in "ECG timestamp".
+        if column.role != "unknown" or named_lead:
             found.signals.append(column)
         elif rates.rank(column.name) == 2 and len(stated := np.unique(values[values > 0])) == 1:
             found.rate = float(stated[0])
         elif names.is_personal(column.name) and not named_time:
             continue
-        elif said == "other" and not names.is_counter(column.name):
+        elif named_role == "other" and not names.is_counter(column.name):
             found.signals.append(column)
         elif column.unit in names.SECONDS:
             found.times.append(column)
         elif (missing := clock.counter_steps(values)) is not None:
-            # A step of 1 with no unit may be 1 ms or one sample. Only a Unix time settles it.
+            # Without a unit, a step of 1 may be 1 ms or one sample, unless it is a Unix time.
             if named_time and 1e12 < np.nanmin(values) < 1e13:
                 found.times.append(column)
             else:
@@ -139,29 +139,29 @@ def _unpacked(table: _Sorted) -> _Sorted:
 def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) -> Channel:
     """``places`` are the rows' sample numbers, if any sample is skipped."""
     values, role = column.values, column.role
-    said = role if role != "unknown" else names.role(column.name, column.unit)
+    named_role = role if role != "unknown" else names.role(column.name, column.unit)
     known = np.isfinite(values)
-    if said != "other" and not alone and 50 <= known.sum() < 0.75 * len(values):
+    if named_role != "other" and not alone and 50 <= known.sum() < 0.75 * len(values):
         # Beside a faster channel, a lead has blank cells between its samples.
         own = np.flatnonzero(known) if places is None else places[known]
         steps = np.diff(own)
         if 1 < (stride := int(np.gcd.reduce(steps))) <= fs / 20 or 1 < stride <= 20:
             values, places, fs = values[known], own // stride, fs / stride
-        elif said == "ecg" and np.mean(steps > 1) > 0.3:
+        elif named_role == "ecg" and np.mean(steps > 1) > 0.3:
             raise FileError(
                 f"column {column.name} has blank cells between its samples, at no fixed step. "
                 "Export it alone, with its own time column."
             )
-    if said == "ecg" and role == "unknown" and not known.any():
+    if named_role == "ecg" and role == "unknown" and not known.any():
         role = "blank"
-    if said == "unknown" and not alone and column.unit not in names.MILLIVOLTS:
+    if named_role == "unknown" and not alone and column.unit not in names.MILLIVOLTS:
         role = "other" if _is_status(values) else role
     samples: Samples = values if places is None else scattered(values, places)
     return Channel(column.name, column.unit, fs, samples, role)
 
 
 def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
-    """The signal columns, with dropouts as NaN. Clocks and counters are used up."""
+    """Convert the signal columns to channels, with NaN where time or a counter skips samples."""
     table = _unpacked(_sort(columns))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")

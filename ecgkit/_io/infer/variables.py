@@ -1,7 +1,7 @@
 """Finding the ECG, and its rate, names and units, among the variables of a file.
 
-MATLAB, NumPy and JSON files have no fixed layout. A setting describes the signals that it is
-stored nearest to, so ``ppg.fs`` is never the rate of ``ecg.data``.
+MATLAB, HDF5, NumPy and JSON files have no fixed layout. A setting applies to the signals that are
+stored nearest to it, so ``ppg.fs`` is never taken as the rate of ``ecg.data``.
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgkit._io import blocks
+from ecgkit._io import segments
 from ecgkit._io.channels import Channel, Contents, FileError, Role
 from ecgkit._io.infer import names, nested, rates, table
 from ecgkit._io.infer.nested import Variable
@@ -58,7 +58,7 @@ def _count(signal: Variable) -> int:
 
 
 class _Described:
-    """A signal, with the settings that may be about it."""
+    """A signal, with the settings that may apply to it, nearest first."""
 
     def __init__(self, signal: Variable, variables: list[Variable], owners: set[Key]) -> None:
         self.signal, self.length, self.home = signal, max(signal.value.shape), signal.path[:-1]
@@ -73,7 +73,7 @@ class _Described:
                 levels.setdefault(shared, []).append(setting)
         self._levels = [levels[shared] for shared in sorted(levels, reverse=True)]
         self._all = [setting for level in self._levels for setting in level]
-        # What a struct says of its own ``data`` holds whatever else is in the file.
+        # Settings in the signal's own struct apply regardless of what else is in the file.
         self._own = levels.get(len(self.home), []) if len(self.home) > 1 else []
         self._one_of_several = len(owners) > 1
         self._own_labels = self._labels(self._own if _is_plain(signal.key) else [])
@@ -89,7 +89,7 @@ class _Described:
         count = _count(self.signal)
         stated = (texts for texts in self._texts(settings, _LEAD_KEY) if len(texts) == count)
         among_channels = self._one_of_several and settings is self._own
-        # Under any other key, a text may as well be the patient's name.
+        # Under other keys, only recognised labels are used: a text could be the patient's name.
         recognised = (
             texts
             for texts in self._texts(settings, _NAME_KEY if count == 1 else re.compile(".*"))
@@ -103,7 +103,7 @@ class _Described:
         count = _count(self.signal)
         gains = [s for s in settings if s.numeric and _GAIN_KEY.fullmatch(names.words_of(s.key))]
         if any((gain.value != 1).any() for gain in gains) and not (self.signal.value % 1 > 0).any():
-            return [""] * count  # The stated unit is that of the samples once they are scaled.
+            return [""] * count  # The stated unit applies only after a gain, which is not applied.
         stated = (texts for texts in self._texts(settings, _UNIT_KEY) if len(texts) in (1, count))
         found = next(stated, [""])
         return [names.unit(text) for text in found] * (count // len(found))
@@ -115,20 +115,20 @@ class _Described:
     def own_rate(self) -> float | None:
         return rates.among(_stated_rates(self._own), lenient=True)
 
-    def _telling_keys(self) -> list[str]:
-        """The keys that say what it is, from its own outward."""
+    def _descriptive_keys(self) -> list[str]:
+        """The keys on its path that identify the kind of signal, innermost first."""
         keys = self.signal.path[::-1]
         return [key for key in keys if not _is_plain(key) and names.role(key) != "unknown"]
 
     def _title(self) -> str:
-        """Its key, or that of the struct around it if that says what it is and the key does not."""
+        """Its key, or the enclosing struct's key if its own is generic, such as ``data``."""
         key = self.signal.key
-        return [*self._telling_keys(), key][0] if _is_plain(key) else key
+        return [*self._descriptive_keys(), key][0] if _is_plain(key) else key
 
     def rank(self) -> int:
-        """How surely it holds the ECG, from 0 (surely not) to 4."""
+        """How likely it is to be the ECG, from 0 (certainly not) to 4."""
         roles = {names.role(label) for label in self._own_labels}
-        around = [names.role(key) for key in self._telling_keys()]
+        around = [names.role(key) for key in self._descriptive_keys()]
         if "ecg" in roles or ("unknown" in roles and names.role(self._title()) == "ecg"):
             return 4
         if "unknown" not in roles or around[:1] == ["other"]:
@@ -136,7 +136,7 @@ class _Described:
         return 3 if around else 2 if _is_plain(self.signal.key) else 1
 
     def columns(self, chosen: bool, alone: bool = False) -> list[table.Column]:
-        """``alone`` if no other variable is chosen, so that the file's labels must be its own."""
+        """Its columns. The file's labels apply only if it is the one chosen signal (``alone``)."""
         inherits = chosen and alone and not any(self._own_labels)
         labels = self._labels(self._all) if inherits else self._own_labels
         units = self._units(
@@ -180,7 +180,7 @@ def _stated_rates(settings: list[Variable]) -> Iterator[tuple[str, float]]:
                 texts.get(f"{key.lower()}{end}", "") for end in ("_units", "_unit", "units", "unit")
             )
             scale = names.SECONDS.get(unit or names.unit(next(filter(None, stated), "")))
-            # With no unit, only seconds make a step this small.
+            # Without a unit, an interval this small must be in seconds.
             steps = [step * (scale or 1) for step in values if 0 < step * (scale or 1) <= 0.05]
             yield from (("fs", float(f"{1 / step:.7g}")) for step in steps)
         elif names.says_ecg(key) and rates.rank(parent := setting.path[-2]):
@@ -216,7 +216,7 @@ def _of_records(records: list[dict], fs: float | None) -> Contents:
             f"it holds {len(records)} records that could be leads, other sensors or separate "
             "recordings. Save the ECG alone, as samples x leads."
         )
-    return blocks.in_sequence([to_contents(record, fs) for record in records], fs)
+    return segments.in_sequence([to_contents(record, fs) for record in records], fs)
 
 
 def to_contents(stored: Any, fs: float | None) -> Contents:

@@ -1,1 +1,1 @@
-"""One reader for delimited text: decode, split, find the header, then the time and the leads."""
+"""Inferring the layout of delimited text: its encoding, delimiter, header and columns."""

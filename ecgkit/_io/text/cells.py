@@ -1,4 +1,4 @@
-"""The meaning of a cell: a number, a time of day, a missing value, or text."""
+"""Parsing a table's cells as numbers, times of day, missing values or text."""
 
 import re
 import warnings
@@ -54,7 +54,7 @@ def listed(cell: str) -> np.ndarray | None:
 
 
 def moment(text: str) -> datetime | None:
-    """The date and time in a text, if they are in ISO order, which has one reading only."""
+    """The date and time in a text. Only ISO order is accepted, because it is unambiguous."""
     if found := _MOMENT.search(text[:200]):
         with suppress(ValueError):
             return datetime.fromisoformat(found[1].replace(",", "."))
@@ -94,7 +94,7 @@ def decimal_mark(cells: Sequence[str], column: int) -> str:
         )
     mark, other = (",", ".") if commas else (".", ",")
     if may_group(marked):
-        # 998 next to 1,013 is no drop to 1.013.
+        # If 998 occurs near 1,013, the comma is a thousands separator.
         whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"[+-]?\d{1,3}", cell)]
         sizes = [abs(float(cell.split(mark)[0])) for cell in marked]
         if any(cell.count(mark) > 1 for cell in marked) or (
@@ -109,7 +109,7 @@ def numbers(cells: Sequence[str], column: int, marks: dict[int, str]) -> tuple[n
     try:
         values = np.array(cells, dtype=float)
         fractional = values % 1 > 0
-        # Among large whole numbers, a point may group thousands: that needs a closer look.
+        # Among large integers a point may be a thousands separator, which the slow path checks.
         suspect = fractional.any() and (np.abs(values[~fractional]) > 500).any()
         if marks.get(column) == "." or (column not in marks and not suspect):
             return values, 0
@@ -134,7 +134,7 @@ def numbers(cells: Sequence[str], column: int, marks: dict[int, str]) -> tuple[n
 
 
 def _days(dates: list[str]) -> np.ndarray:
-    """Days since the first date. Of day-first and month-first, the order with the shorter span."""
+    """Days since the first date. Day-first or month-first is chosen to give the shorter span."""
     import pandas as pd
 
     codes, distinct = pd.factorize(np.array(dates))
@@ -147,7 +147,7 @@ def _days(dates: list[str]) -> np.ndarray:
 
 
 def seconds(cells: Sequence[str]) -> np.ndarray:
-    """Times of day, with or without dates, in seconds that run on past midnight."""
+    """Times of day, with or without dates, as seconds that keep increasing past midnight."""
     values, dates, period = np.full(len(cells), np.nan), [], 3600
     for row, cell in enumerate(cells):
         date = _DATE.search(cell)

@@ -1,4 +1,4 @@
-"""From the rows of a table to its columns of numbers."""
+"""Converting the rows of a table into columns of numbers."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from ecgkit._io.infer import names, table
 from ecgkit._io.text import cells, header, layout
 
 _ROWS_AT_ONCE = 200_000
-_MOST_DAMAGE = 0.05  # The share of unreadable cells in a column that may become NaN.
+_MOST_DAMAGE = 0.05  # The largest fraction of a column that may be unreadable and become NaN.
 _EMPTY_ROWS_IN_A_GAP = 5
 
 
@@ -25,9 +25,9 @@ def _rows(
     empty = 0
     for index in range(body.start, body.stop):
         line = lines[index]
-        plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Spares most lines the slower checks.
+        plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Lets most lines skip the slower checks.
         if not plainly_data and layout.is_blank(line):
-            # A few empty rows are spacing. A long run of them is a table's missing values.
+            # A few empty rows are only spacing, but a long run of them means missing samples.
             empty += bool(line.strip(" ")) or usual == 1
             continue
         if not plainly_data and (layout.is_comment(line) or line in repeated):
@@ -99,3 +99,13 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
             "missing samples, write NaN there."
         )
     return columns
+
+
+def labelled(
+    rows: list[str], delimiter: str, labels: list[header.Label], skipped: int
+) -> list[table.Column]:
+    """Read the columns that a header has declared. They follow ``skipped`` other columns."""
+    kinds: list[cells.Kind] = ["text" for _ in range(skipped)]
+    kinds += ["number" for _ in labels]
+    body = layout.Body(delimiter, kinds, 0, len(rows))
+    return read(rows, body, [header.Label()] * skipped + labels)

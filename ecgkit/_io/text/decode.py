@@ -1,4 +1,4 @@
-"""From a text file's bytes to lines with plain digits and signs."""
+"""Decoding a text file, and normalising its digits, signs and line ends."""
 
 import codecs
 import re

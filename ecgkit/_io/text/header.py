@@ -1,7 +1,7 @@
-"""What the lines above the data say: column names, units and the sampling rate.
+"""Reading column names, units and the sampling rate from the lines above a table.
 
-Those lines often hold a name and a birth date. Nothing leaves this module but numbers, units,
-and the labels of a row that is plainly the table's header.
+Those lines often hold a patient's name and birth date. This module therefore returns only numbers,
+units, and the labels of a row that is clearly the table's header.
 """
 
 import json
@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ecgkit._io.channels import Role
+from ecgkit._io.channels import FileError, Role
 from ecgkit._io.infer import names, rates
 from ecgkit._io.text import cells, layout
 
@@ -46,7 +46,7 @@ def _value(text: str, thousands: bool = False) -> float:
 
 
 def stated_rate(lines: list[str], lenient: bool) -> float | None:
-    """The rate that the lines state. If they state several, an error unless ``lenient``."""
+    """The rate that the lines state. Conflicting rates are an error unless ``lenient``."""
     keyed, unkeyed, for_ecg = set[float](), set[float](), set[float]()
     for line in (line[:4000].lower().replace("_", " ") for line in lines):
         found = []
@@ -63,7 +63,7 @@ def stated_rate(lines: list[str], lenient: bool) -> float | None:
         elif not re.search(_NOT_A_RATE, line):
             for match in re.finditer(rf"(?<![\d.-]){_VALUE}\s*{_HERTZ}", line):
                 value = _value(match[1]) * 1000 if match[2] == "khz" else _value(match[1], True)
-                # Under a key that we cannot read, 50 or 60 Hz may well be the mains.
+                # With an unrecognised key, 50 or 60 Hz could be the powerline frequency.
                 if value > 60:
                     unkeyed.add(value)
     return rates.single(for_ecg or keyed or unkeyed, lenient)
@@ -116,7 +116,7 @@ def _from_lists(lines: list[str], width: int) -> list[Label] | None:
 
 def _cells_of(line: str, delimiter: str, width: int) -> list[str]:
     if layout.is_comment(line) and not line.startswith(("#,", "#;", "#|")):
-        line = line.lstrip("#%/ ")  # But in "#,ecg" the sign names a counter.
+        line = line.lstrip("#%/ ")  # In "#,ecg", the # names a counter column.
     if delimiter == " " and len(line.split()) != width:
         wide = re.split(r"\s{2,}|\t|,\s*", line.strip())
         row = (
@@ -162,7 +162,7 @@ def _label(cell: str, unit_cell: str) -> Label:
 
 
 def _from_keys(lines: list[str]) -> Label:
-    """A lead and a unit from ``key,value`` lines, in any language: only the values are read."""
+    """Find a lead name and a unit in ``key,value`` lines, whatever the language of the keys."""
     name = unit = ""
     for line in lines:
         parts = layout.trimmed(re.split(r"\s*(?::=|[,;:=\t])\s*", line.replace('"', "").strip()))
@@ -208,12 +208,26 @@ def labels(above: list[str], delimiter: str, width: int) -> tuple[list[Label], f
     )
     general = _from_keys(above)
     for index, label in enumerate(found):
-        # Of several columns, the first may be time or a counter without saying so.
-        doubtful = index == 0 and width > 1 and names.role(label.name) != "ecg"
+        # The first of several columns may be an unlabelled time or counter.
+        maybe_time = index == 0 and width > 1 and names.role(label.name) != "ecg"
         foreign = "other" in (label.role, names.role(label.name))
-        if not (doubtful or foreign or names.is_time(label.name, label.unit)):
+        if not (maybe_time or foreign or names.is_time(label.name, label.unit)):
             name = label.name or (general.name if width == 1 else "")
             found[index] = replace(label, name=name, unit=label.unit or general.unit)
-    interval = re.fullmatch(r"(\d*\.?\d+) ?(m?)s(ec)?", units[0]) if units else None
-    step = float(interval[1]) / (1000 if interval[2] else 1) if interval else 0
+    stated = re.fullmatch(r"(\d*\.?\d+) ?(m?)s(ec)?", units[0]) if units else None
+    step = float(stated[1]) / (1000 if stated[2] else 1) if stated else 0
     return found, round(1 / step, 2) if step else None
+
+
+def interval(number: str, unit: str) -> float:
+    scale = names.SECONDS.get(names.unit(unit))
+    if not scale or not (step := float(number.replace(",", ".")) * scale) > 0:
+        raise FileError("its header's sample interval is not a time. Export it again.")
+    return step
+
+
+def channel_label(name: str, stated_unit: str) -> Label:
+    """The label of a declared channel. A unit other than volts marks it as not ECG."""
+    unit = names.unit(stated_unit)
+    other = unit and unit not in names.MILLIVOLTS and not names.says_ecg(name)
+    return Label(name, unit, "other" if other else "unknown")

@@ -1,4 +1,4 @@
-"""How a text is laid out: its delimiter, and the lines that hold the data."""
+"""Detecting a table's delimiter, and the lines that hold its data."""
 
 import csv
 import re
@@ -40,16 +40,16 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def trimmed(row: list[str]) -> list[str]:
-    """Without the empty cells that a spreadsheet pads rows with."""
+    """Remove the trailing empty cells that spreadsheets add to rows."""
     while row and not row[-1].strip():
         row = row[:-1]
     return row
 
 
 def sample(lines: list[str]) -> list[str]:
-    """Lines from deep enough in the file to be data, spread over it."""
+    """A sample of lines for detecting the layout, taken from below any header."""
     tail = lines[min(len(lines) // 3, _SEARCHED_LINES) :]
-    # An odd stride, or every line taken might be the blank one of a double-spaced file.
+    # The stride is odd, or a double-spaced file could yield only its blank lines.
     spread = tail[:: len(tail) // 300 | 1] if len(lines) > 30 else lines
     found = [line for line in spread if re.search(r"\d", line) and not is_comment(line)]
     longest = max(map(len, found), default=0)
@@ -91,8 +91,8 @@ def _commas_are_decimal(lines: list[str], probe: list[str]) -> bool:
 
 
 def delimiter_of(lines: list[str], probe: list[str]) -> str:
-    def mostly(pattern: str, share: float = 0.6) -> bool:
-        return sum(bool(re.search(pattern, line.strip(" "))) for line in probe) >= share * len(
+    def mostly(pattern: str, fraction: float = 0.6) -> bool:
+        return sum(bool(re.search(pattern, line.strip(" "))) for line in probe) >= fraction * len(
             probe
         )
 
@@ -128,9 +128,9 @@ class Body:
 
 
 def _usual_kinds(rows: list[list[str]]) -> list[Kind]:
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
     kinds: list[Kind] = []
-    for column in zip(*(row for row in rows if len(row) == width), strict=True):
+    for column in zip(*(row for row in rows if len(row) == usual), strict=True):
         found = Counter(kind for kind in map(cells.kind, column) if kind != "missing")
         kinds.append(found.most_common(1)[0][0] if found else "missing")
     while kinds and kinds[-1] == "missing":
@@ -139,7 +139,7 @@ def _usual_kinds(rows: list[list[str]]) -> list[Kind]:
 
 
 def _refuse_split_decimals(rows: list[list[str]]) -> None:
-    """Whole numbers such as -0 or 037 are the halves of numbers that had decimal commas."""
+    """Refuse cells such as -0 or 037, which show that decimal commas were taken as delimiters."""
     bare = [[cells.bare(cell) for cell in trimmed(row)] for row in rows]
     whole = [row for row in bare if all(re.fullmatch(r"[+-]?\d+", cell) for cell in row)]
     halves = sum("-0" in row[:-1] or any(re.match(r"0\d", c) for c in row[1:]) for row in whole)
@@ -184,13 +184,13 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
     )
     if start is None:
         raise FileError("no table of samples was found in it. Export the ECG's samples as CSV.")
-    # Damage among the first rows must not cut them off, nor the header above them.
+    # Include damaged first rows in the data, or they would be mistaken for the header.
     for index in reversed(head[: head.index(start)]):
         if index != start - 1 or not is_damaged_data(index):
             break
         start = index
     if not lines[start].strip("-\t ,;|") and start < head[-1]:
-        start += 1  # Dashes are a row of units, or a rule.
+        start += 1  # A line of dashes is a unit row or a separator.
     tail = content(range(max(start, len(lines) - _SEARCHED_LINES), len(lines)))
     last = next(
         (
@@ -201,3 +201,9 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
         len(lines) - 1,
     )
     return Body(delimiter, kinds, start, last + 1)
+
+
+def width(rows: list[str], delimiter: str) -> int:
+    widths = [len(trimmed(split(row, delimiter))) for row in rows[:2000]]
+    # A slower channel is blank in most rows. The widest row is ignored: it may be garbled.
+    return sorted(widths)[-2:][0] if widths else 0

@@ -1,1 +1,1 @@
-"""ecgkit's own CSV: the writer, and the events file beside it. ``_io.text`` reads it."""
+"""CSV and other delimited text, and the event file that ecgkit writes beside a CSV file."""

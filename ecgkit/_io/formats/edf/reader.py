@@ -1,7 +1,7 @@
-"""Reading EDF, EDF+ and BDF, a slice at a time.
+"""Reading EDF, EDF+ and BDF, one slice at a time.
 
-The header is parsed here because real ones bend the specification, with NULs for spaces and
-commas for points, and because edfio loads BDF whole and hides the records' start times.
+The header is parsed here because real files break the specification (NULs for spaces, decimal
+commas), and because edfio loads BDF whole and does not expose the data records' start times.
 """
 
 import re
@@ -27,8 +27,8 @@ from ecgkit._io.channels import (
 from ecgkit._io.infer import clock, names
 from ecgkit._utils.recording import Event
 
-OWN_MARK = "ecgkit"  # The "equipment" in the header of a file that has our note.
-FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Of a signal's header.
+OWN_MARK = "ecgkit"  # The header's equipment field in files that carry ecgkit's note.
+FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Bytes in each field of a signal's header.
 _TAL = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15([\d.,]*))?\x14([^\x00]*)")
 
 
@@ -37,7 +37,7 @@ def _text(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        return raw.replace(b"\x83\xca", b"u").decode("latin-1")  # The first is Shift JIS's µ.
+        return raw.replace(b"\x83\xca", b"u").decode("latin-1")  # 83 CA is µ in Shift JIS.
 
 
 def _number(text: str) -> float:
@@ -58,7 +58,7 @@ class _Signal:
 
 @dataclass(frozen=True)
 class _Data:
-    """The data records. ``width`` is the bytes in a sample."""
+    """The location of the data records. ``width`` is the number of bytes per sample."""
 
     path: Path
     offset: int
@@ -67,7 +67,7 @@ class _Data:
     width: int
 
     def bytes_of(self, signal: _Signal, first: int, last: int) -> np.ndarray:
-        # Mapped anew each time, so that what was read does not stay in memory.
+        # Map the file again for each slice, so that pages already read do not stay in memory.
         shape, offset = (last - first, self.record_size), self.offset + first * self.record_size
         mapped = np.memmap(self.path, np.uint8, "r", offset, shape)
         return np.array(mapped[:, signal.first_byte :][:, : self.width * signal.per_record])
@@ -125,15 +125,15 @@ def _fetch(
 def _annotations(
     data: _Data, signals: list[_Signal], every_record: bool
 ) -> Iterator[tuple[bytes, bytes, list[bytes], bool]]:
-    """Each list's onset, duration and texts, and whether it gives a data record's start."""
+    """Each annotation's onset, duration and texts, and whether it gives a record's start time."""
     step = max(1, 2**25 // data.record_size)
     for signal in signals:
         for first in range(0, data.records, step):
             raw = data.bytes_of(signal, first, min(first + step, data.records))
             # Most records state only their start.
-            telling = (raw == 0x14).sum(axis=1) > (2 if signal is signals[0] else 0)
-            telling[0] = True
-            for record in raw if every_record else raw[telling]:
+            has_text = (raw == 0x14).sum(axis=1) > (2 if signal is signals[0] else 0)
+            has_text[0] = True
+            for record in raw if every_record else raw[has_text]:
                 for index, tal in enumerate(_TAL.findall(record.tobytes())):
                     texts = [text for text in tal[2].split(b"\x14") if text]
                     yield tal[0], tal[1], texts, signal is signals[0] and not index
@@ -160,14 +160,14 @@ def _personal(head: bytes) -> re.Pattern[str]:
     fields = _text(head[8:88]).split()
     fields = fields[:4] if head[195:196] == b"+" else fields
     words = {word for field in fields for word in (field, *re.split(r"[_,^]", field))}
-    # A short number may as well be a trigger code.
-    telling = [word for word in words if len(word) >= (5 if word.isdigit() else 3)]
-    choices = "|".join(map(re.escape, sorted(telling, key=len, reverse=True))) or "(?!)"
+    # Short numbers are not masked, because they could be trigger codes.
+    identifying = [word for word in words if len(word) >= (5 if word.isdigit() else 3)]
+    choices = "|".join(map(re.escape, sorted(identifying, key=len, reverse=True))) or "(?!)"
     return re.compile(rf"(?<![^\W_])({choices})(?![^\W_])", re.I)
 
 
 def _in_true_time(channel: Channel, run: int, pauses: np.ndarray) -> Channel:
-    """With NaN in the ``pauses``: the seconds lost up to each data record of ``run`` samples."""
+    """Insert NaN for ``pauses``, the total seconds paused before each record of ``run`` samples."""
     missing = np.diff(np.round(pauses * channel.fs), prepend=0)
     starts = clock.checked_positions(missing) + np.arange(len(pauses)) * (run - 1)
     return replace(channel, samples=scattered(channel.samples, starts, run), edf_scale=None)
@@ -186,9 +186,9 @@ def read(path: Path, _fs: float | None) -> Contents:
 
     ours, interrupted = OWN_MARK in _text(head[88:168]), head[195:197] == b"+D"
     personal, onsets, events, note = _personal(head), list[float](), [], b""
-    for onset, length, said, starts_record in _annotations(data, texts, interrupted):
+    for onset, length, contents, starts_record in _annotations(data, texts, interrupted):
         onsets += [_number(_text(onset))] * starts_record
-        for text in said:
+        for text in contents:
             if ours and text.startswith(b"ecgkit:"):
                 note += text.removeprefix(b"ecgkit:")
             elif not (ours and text == b"missing" and re.fullmatch(rb"\d+\.\d{4}", length)):

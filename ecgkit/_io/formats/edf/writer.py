@@ -21,7 +21,7 @@ from ecgkit._io.channels import BLOCK, NO_DATE, Channel, Contents, FileError, on
 from ecgkit._io.formats.edf.reader import FIELD_SIZES, OWN_MARK
 from ecgkit._io.quantisation import LARGEST
 
-_GAPS_PER_RECORD = 2  # Annotated ones. Every gap is marked in the samples regardless.
+_GAPS_PER_RECORD = 2  # Limits only the annotations. Every gap is marked in the samples.
 _MOST_UPPER_CHANGES = 20_000
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 
@@ -43,7 +43,7 @@ def _short(value: float, direction: int) -> str:
 
 @dataclass(frozen=True)
 class _Scale:
-    """A channel's physical and digital range, and what its entry in the note must add."""
+    """A channel's physical and digital range, and any special coding to record in the note."""
 
     low: str
     high: str
@@ -62,7 +62,7 @@ class _Scale:
 
 
 def _upper_bits(channel: Channel) -> list[list[int]] | None:
-    """Where what lies above the low 16 bits changes, and to what; ``None`` if that is often."""
+    """The samples at which the bits above the low 16 change, and their values; None if too many."""
     changes: list[list[int]] = []
     for index, block in enumerate(channel.blocks()):
         upper = block - block % 2**16
@@ -90,7 +90,7 @@ def _scale(channel: Channel) -> _Scale:
         if span < 2**16:
             low, high = _short(extent.low, -1), _short(extent.low + 2**16 - 1, 1)
             return _Scale(low, high, coding={"gaps": False})
-        # As in BioSemi's status channel: the trigger code is in the low bits, flags above.
+        # BioSemi's status channel has the trigger code in the low bits and flags above them.
         if not channel.unit.endswith("V") and (upper := _upper_bits(channel)):
             warn(
                 f"Channel {channel.name} needs more than EDF's 16 bits. ecgkit reads it back "
@@ -106,9 +106,9 @@ def _scale(channel: Channel) -> _Scale:
 
 
 def _record_duration(rates: list[float], seconds: float) -> float | None:
-    """A duration near 1 s that 8 characters can state, and that every rate fills evenly.
+    """A record duration near 1 s that fits 8 characters and holds whole samples at every rate.
 
-    Other programs show the padding of the last record, so it stays under 1 s wherever it can.
+    Other programs show the padding of the last record, so it is kept under 1 s where possible.
     """
     durations = np.arange(1, int(60 * min(rates)) + 2) / min(rates)
     durations = np.where(durations < 9.9, durations.round(6), durations.round(5))
@@ -141,9 +141,9 @@ def _gaps(
 
 
 def _annotations(contents: Contents, note: str, duration: float, records: int) -> dict[int, bytes]:
-    """The text of each data record that has more to say than its start time.
+    """The annotation text for each data record that has any besides its start time.
 
-    Every record is as long as the longest, so the note and the events are spread over them.
+    All records must be as long as the longest, so the note and events are spread evenly over them.
     """
     offset = contents.start.microsecond / 1e6 if contents.start else 0
     texts = defaultdict(bytes, _gaps(contents.channels, duration, records, offset))
@@ -159,9 +159,9 @@ def _annotations(contents: Contents, note: str, duration: float, records: int) -
         entries.append(
             f"{event.onset + offset:+.6f}{length}\x14{text}\x14\x00".encode(errors="replace")
         )
-    share, done = sum(map(len, entries)) // records + 1, 0
+    per_record, done = sum(map(len, entries)) // records + 1, 0
     for entry in entries:
-        texts[done // share] += entry
+        texts[done // per_record] += entry
         done += len(entry)
     return texts
 

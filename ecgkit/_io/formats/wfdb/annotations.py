@@ -1,7 +1,7 @@
-"""WFDB annotation files: 16-bit words, each a code and the samples since the last annotation.
+"""WFDB annotation files: 16-bit words, each with a code and the samples since the previous one.
 
-wfdb's reader takes any bytes for annotations, drops comments at sample 0 and can loop for ever on
-them. Its writer refuses much of what EDF+ annotations say.
+wfdb's reader accepts any bytes as annotations, drops comments at sample 0 and can loop forever on
+them. Its writer rejects many texts that EDF+ annotations contain.
 """
 
 import re
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from ecgkit._io import folder
+from ecgkit._io import siblings
 from ecgkit._io.channels import warn
 from ecgkit._utils.recording import Event
 
@@ -28,7 +28,7 @@ def _symbols() -> dict[int, str]:
 
 
 def _parse(raw: bytes) -> list[list] | None:
-    """Each annotation's sample, code, subtype, channel, number and note, if the bytes are such."""
+    """Each annotation's sample, code, subtype, channel, number and note; ``None`` if invalid."""
     found: list[list] = []
     sample = at = 0
     while at + 2 <= len(raw):
@@ -53,9 +53,9 @@ def _parse(raw: bytes) -> list[list] | None:
 
 
 def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
-    """The annotation files of a record. They may have any extension, so their content decides."""
+    """A record's annotation files. They can have any extension, so their content is checked."""
     found = []
-    for file in folder.namesakes(header):
+    for file in siblings.same_stem(header):
         named = _EXTENSION.fullmatch(file.suffix[1:]) and file not in signal_files
         if named and file.is_file() and 2 <= file.stat().st_size <= _LARGEST_FILE:
             raw = file.read_bytes()
@@ -101,8 +101,8 @@ def by_extension(events: Sequence[Event]) -> dict[str, list[Event]]:
     return groups
 
 
-def told_apart(events: Sequence[Event]) -> Sequence[Event]:
-    """For formats with one list of events: those of further annotation files say which."""
+def labelled_by_file(events: Sequence[Event]) -> Sequence[Event]:
+    """Append the annotation file's extension to each text, for formats with one event list."""
     groups = by_extension(events)
     if len(groups) < 2:
         return events

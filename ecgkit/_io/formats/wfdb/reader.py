@@ -14,20 +14,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._io import folder, metadata
+from ecgkit._io import metadata, siblings
 from ecgkit._io.channels import (
     NO_DATE,
     Channel,
     Contents,
     FileError,
     Lazy,
+    check_loadable,
     check_size,
-    check_whole,
     joined,
     scaled,
     warn,
 )
-from ecgkit._io.formats.wfdb import annotations as wfdb_annotations
+from ecgkit._io.formats.wfdb import annotations
 from ecgkit._io.infer import names
 from ecgkit._io.text import decode
 
@@ -76,7 +76,7 @@ def _signal(path: Path, line: str) -> _Signal:
     numbers = [int(number) for number in (found["numbers"] or "").split()]
     zero = numbers[1] if len(numbers) > 1 else 0
     return _Signal(
-        folder.beside(path, found["file"]),
+        siblings.find(path, found["file"]),
         found["format"],
         int(found["per_frame"] or 1) or 1,
         int(found["skew"] or 0),
@@ -100,7 +100,7 @@ def _start(text: str) -> datetime | None:
 
 
 def _header(path: Path) -> _Header:
-    check_whole(path.stat().st_size, "a header")
+    check_loadable(path.stat().st_size, "a header")
     lines = [line.strip() for line in decode.lines(path.read_bytes()) if line.strip()]
     first, *rest = (line for line in lines if not line.startswith("#"))
     if not (record := _RECORD.fullmatch(first)):
@@ -109,7 +109,7 @@ def _header(path: Path) -> _Header:
     if len(rest) < count:
         raise FileError(f"its header promises {count} signals or segments, but lists {len(rest)}.")
     segments = [
-        (None if name == "~" else folder.beside(path, f"{name}.hea"), int(length))
+        (None if name == "~" else siblings.find(path, f"{name}.hea"), int(length))
         for name, length, *_ in (map(str.split, rest[:count]) if record[1] else ())
     ]
     return _Header(
@@ -126,7 +126,7 @@ def _stored_files(path: Path, nested: bool = False) -> list[Path]:
     try:
         header = _header(path)
     except (ValueError, OSError):
-        return [path, path.with_suffix(".dat")]  # Reading it will say what is wrong.
+        return [path, path.with_suffix(".dat")]  # Reading will report the problem.
     segments = dict.fromkeys(file for file, _ in header.segments if file and not nested)
     parts = [part for file in segments for part in _stored_files(file, nested=True)]
     return [*dict.fromkeys([path, *(signal.file for signal in header.signals), *parts])]
@@ -135,7 +135,7 @@ def _stored_files(path: Path, nested: bool = False) -> list[Path]:
 def files(path: Path) -> list[Path]:
     """The header, the files that it names, and its annotation files."""
     stored = _stored_files(path)
-    return stored + wfdb_annotations.files(path, stored)
+    return stored + annotations.files(path, stored)
 
 
 def _frames(header: _Header, group: list[_Signal]) -> int:
@@ -179,7 +179,7 @@ def _fetch(group: list[_Signal], index: int, frames: int, start: int, stop: int)
         ignore_skew=False,
     )[0].astype(float)
     if signal.format == "8" and first:
-        # It stores differences, and wfdb adds them up only from where it starts to read.
+        # Format 8 stores differences, and wfdb sums them only from where it starts reading.
         edges = [0, *accumulate(s.per_frame for s in group)]
         before = np.memmap(signal.file, np.int8, "r", group[0].offset, (first, edges[-1]))
         digital += before[:, edges[index] : edges[index + 1]].sum(dtype=np.int64)
@@ -189,7 +189,7 @@ def _fetch(group: list[_Signal], index: int, frames: int, start: int, stop: int)
 
 
 def _channels(header: _Header) -> list[Channel | None]:
-    """``None`` for a signal whose own file is missing."""
+    """One channel per signal, or ``None`` where the signal's file is missing."""
     channels: list[Channel | None] = []
     for signal in header.signals:
         group = [other for other in header.signals if other.file == signal.file]
@@ -208,7 +208,7 @@ def _channels(header: _Header) -> list[Channel | None]:
 
 
 def _segmented(header: _Header) -> list[Channel]:
-    """The first segment lists the signals. If its length is 0, the others may each hold some."""
+    """Join a multi-segment record. If the first segment is empty, it only lists the signals."""
     parts: list[tuple[int, list[Channel]]] = []
     starts = [0, *accumulate(length for _, length in header.segments)]
     for start, (file, length) in zip(starts, header.segments, strict=False):
@@ -246,7 +246,7 @@ def read(path: Path, _fs: float | None) -> Contents:
     channels = [*map(metadata.applied, channels, metadata.current(note, channels, LABEL_SIZE))]
     events = [
         event
-        for file in wfdb_annotations.files(path, [signal.file for signal in header.signals])
-        for event in wfdb_annotations.read(file, header.fs)
+        for file in annotations.files(path, [signal.file for signal in header.signals])
+        for event in annotations.read(file, header.fs)
     ]
     return Contents(channels, events, header.start)

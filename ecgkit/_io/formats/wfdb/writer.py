@@ -8,12 +8,12 @@ import wfdb
 
 from ecgkit._io import metadata, quantisation
 from ecgkit._io.channels import NO_DATE, Contents, FileError, on_grid, rows
-from ecgkit._io.formats.wfdb import annotations as wfdb_annotations
+from ecgkit._io.formats.wfdb import annotations
 from ecgkit._io.formats.wfdb.reader import LABEL_SIZE
 
 
 def write(path: Path, contents: Contents) -> None:
-    """16 bits a sample, or 32 where 16 would lose detail."""
+    """Write 16 bits per sample, or 32 if 16 would lose detail."""
     if not re.fullmatch(r"[A-Za-z0-9_-]+", path.stem):
         raise FileError("a WFDB record's name takes only letters, digits, - and _. Choose another.")
     lead, start = contents.leads[0], contents.start
@@ -41,8 +41,8 @@ def write(path: Path, contents: Contents) -> None:
             firsts = firsts or digital[0].tolist()
             file.write(digital.tobytes())
     count = len(channels)
-    for extension, events in wfdb_annotations.by_extension(contents.events).items():
-        wfdb_annotations.write(path.with_suffix(f".{extension}"), events, lead.fs)
+    for extension, events in annotations.by_extension(contents.events).items():
+        annotations.write(path.with_suffix(f".{extension}"), events, lead.fs)
     wfdb.Record(
         record_name=path.stem,
         n_sig=count,

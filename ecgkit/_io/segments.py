@@ -1,4 +1,4 @@
-"""Several blocks of recording in one file, laid out in time with a gap between each two."""
+"""Placing separately recorded segments on one time axis, with NaN between them."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ from ecgkit._io.channels import MAX_MISSING, Contents, FileError, joined, scaled
 from ecgkit._io.infer import names
 from ecgkit._utils.recording import Event
 
-_LONGEST_PAUSE = 600  # Seconds. Recordings of different days must not fill a disk with NaN.
-_STAND_IN = 5  # Seconds: long enough for no filter to reach across.
+_LONGEST_PAUSE = 600  # Seconds. Longer pauses are shortened, or NaN could fill the disk.
+_PLACEHOLDER_GAP = 5  # Seconds. Long enough that no filter reaches across it.
 
 
 def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
@@ -21,7 +21,7 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
         raise FileError(f"its blocks 1 and {odd + 1} differ in {what}. Export each on its own.")
     fastest = max(channel.fs for channel in first.channels)
     second = 1 if first.rate_from else (given or 1) / fastest
-    onsets, end, stood_in = list[float](), 0.0, 0
+    onsets, end, unknown = list[float](), 0.0, 0
     for before, block in zip([first, *blocks], blocks, strict=False):
         onset = 0.0
         if onsets:
@@ -29,16 +29,18 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
             if first.rate_from and before.start and block.start:
                 pause = (block.start - before.start).total_seconds() - (end - onsets[-1])
             known = 2 / fastest < pause <= _LONGEST_PAUSE
-            stood_in += not known
-            onset = round((end + (pause if known else _STAND_IN * second)) * fastest) / fastest
+            unknown += not known
+            onset = (
+                round((end + (pause if known else _PLACEHOLDER_GAP * second)) * fastest) / fastest
+            )
         onsets.append(onset)
         end = onset + max(len(c.samples) / c.fs for c in block.channels)
     if end * fastest - sum(max(len(c.samples) for c in b.channels) for b in blocks) > MAX_MISSING:
         raise FileError("the pauses between its blocks are too long in all. Export fewer at once.")
-    if stood_in:
+    if unknown:
         warn(
             f"The file holds {len(blocks)} blocks. Where the pause between two is unknown or over "
-            f"{_LONGEST_PAUSE // 60} minutes, a gap of {_STAND_IN} s stands for it."
+            f"{_LONGEST_PAUSE // 60} minutes, it becomes a gap of {_PLACEHOLDER_GAP} s."
         )
 
     channels = []

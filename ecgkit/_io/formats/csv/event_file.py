@@ -23,6 +23,12 @@ def is_ours(path: Path) -> bool:
         return file.readline(100).strip() == _HEADING
 
 
+def files(table: Path) -> list[Path]:
+    """The table, followed by its event file if it has one."""
+    has_events = table.suffix.lower() == ".csv" and is_ours(file_of(table))
+    return [table, file_of(table)] if has_events else [table]
+
+
 def read(path: Path) -> tuple[list[Event], datetime | None]:
     events, start = [], None
     try:

@@ -1,23 +1,19 @@
-"""Delimited text, from lines to channels."""
+"""Parsing the lines of a table into channels."""
 
 import csv
 import re
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
-from ecgkit._io import file_types
-from ecgkit._io.channels import Contents, FileError, check_whole
-from ecgkit._io.formats import json_files
-from ecgkit._io.formats.csv import events as csv_events
+from ecgkit._io.channels import Contents, FileError
 from ecgkit._io.infer import names, table, variables
-from ecgkit._io.text import cells, columns, decode, header, labs, layout
+from ecgkit._io.text import cells, columns, header, layout
 
 _LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
 
 
 def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
-    """The lines with an Arduino monitor's arrows and labels taken out, and those labels."""
+    """Remove the arrows and inline labels of Arduino's serial monitor. Also returns the labels."""
     probe = layout.sample(lines)
     if sum(" -> " in line for line in probe) > len(probe) / 2:
         lines = [re.sub(r"\s*->\s*|[\t,]\s*", "\t", line) for line in lines]
@@ -33,7 +29,7 @@ def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _transposed(lines: list[str], delimiter: str) -> list[str]:
-    """Lines with a column per lead, from lines with a row per lead."""
+    """Convert lines with one row per lead to lines with one column per lead."""
     rows = [layout.trimmed(layout.split(line.strip().strip("[]"), delimiter)) for line in lines]
     is_wide = [len(row) > table.MAX_COLUMNS for row in rows]
     wide = [row for row, flag in zip(rows, is_wide, strict=True) if flag]
@@ -46,13 +42,13 @@ def _transposed(lines: list[str], delimiter: str) -> list[str]:
     return lines[: is_wide.index(True)] + ["\t".join(row) + "\t" for row in zip(*wide, strict=True)]
 
 
-def _listed(lines: list[str], fs: float | None) -> Contents | None:
-    """A table whose rows each hold a list of samples in one cell, as Withings and Fitbit write."""
+def list_cells(lines: list[str], fs: float | None) -> Contents | None:
+    """Read a table with a list of samples in one cell of each row, as Withings and Fitbit write."""
     filled = [line for line in lines if not layout.is_blank(line) and not layout.is_comment(line)]
     at = next((index for index, line in enumerate(filled[:30]) if _LIST.search(line)), 0)
     heading = next((line for line in filled[:at][::-1] if re.search("[A-Za-z]{4}", line)), "")
     delimiter, rows = next((mark for mark in "\t;," if mark in heading), ""), filled[at : at + 30]
-    # One list above a plain table is a setting.
+    # A single list above an ordinary table is a setting, not a signal.
     if not delimiter or sum("[" in row or "{" in row for row in rows) < len(rows) / 2:
         return None
     keys, records = layout.split(heading, delimiter), list[dict]()
@@ -68,13 +64,6 @@ def _listed(lines: list[str], fs: float | None) -> Contents | None:
             )
         records.append(dict(zip(map(cells.bare, keys), values, strict=False)))
     return variables.to_contents(records, fs)
-
-
-def _as_json(lines: list[str], fs: float | None) -> Contents | None:
-    """A bare list, which only parsing tells from a table whose first cell has brackets."""
-    opens = next((line.lstrip()[:1] for line in lines if line.strip()), "") == "["
-    stored = json_files.parsed("\n".join(lines)) if opens else None
-    return None if stored is None else variables.to_contents(stored, fs)
 
 
 def _text_columns(
@@ -93,7 +82,7 @@ def _text_columns(
 def _with_text_columns(
     labels: list[header.Label], texts: dict[int, set[str]]
 ) -> list[header.Label]:
-    """The labels, with the unit that a column states. Leads that take turns in it are refused."""
+    """Apply a unit that a text column states, and refuse rows that belong to several channels."""
     for index, found in texts.items():
         odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
         if odd_numbers > 10 and names.role(labels[index].name) != "other":
@@ -118,7 +107,7 @@ def _with_text_columns(
     return labels
 
 
-def _as_table(lines: list[str], fs: float | None) -> Contents:
+def sample_rows(lines: list[str], fs: float | None) -> Contents:
     lines, inline_names = _normalised(lines)
     if not (probe := layout.sample(lines)):
         raise FileError("it holds no samples.")
@@ -150,25 +139,3 @@ def _as_table(lines: list[str], fs: float | None) -> Contents:
     return replace(
         contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start
     )
-
-
-def from_lines(lines: list[str], fs: float | None) -> Contents:
-    special = (read(lines, fs) for read in (labs.labchart, labs.biopac, _as_json, _listed))
-    return next(filter(None, special), None) or _as_table(lines, fs)
-
-
-def read_text(path: Path, fs: float | None) -> Contents:
-    check_whole(path.stat().st_size, "text")
-    lines = decode.lines(path.read_bytes())
-    contents = from_lines(lines, fs)
-    if lines[0].startswith(
-        "time (s),"
-    ):  # As ecgkit writes it, with a lead that was off left blank.
-        channels = [
-            replace(c, role="unknown") if c.role == "blank" else c for c in contents.channels
-        ]
-        contents = replace(contents, channels=channels)
-    for file in file_types.files(path)[1:]:
-        events, start = csv_events.read(file)
-        contents = replace(contents, events=events, start=start)
-    return contents

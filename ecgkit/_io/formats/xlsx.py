@@ -1,4 +1,4 @@
-"""Excel workbooks, read like text."""
+"""Excel workbooks, whose rows are converted to text and read as a table."""
 
 import re
 import warnings
@@ -9,8 +9,9 @@ from pathlib import Path
 import openpyxl
 
 from ecgkit._io import archives
-from ecgkit._io.channels import Contents, FileError, check_whole
-from ecgkit._io.text import decode, reader
+from ecgkit._io.channels import Contents, FileError, check_loadable
+from ecgkit._io.formats.csv import reader
+from ecgkit._io.text import decode
 
 _KIND = "a spreadsheet"
 
@@ -18,25 +19,25 @@ _KIND = "a spreadsheet"
 def _sheets(path: Path) -> list[list[str]]:
     sheets, size = list[list[str]](), 0
     with (
-        warnings.catch_warnings(action="ignore"),  # About styles and extensions.
+        warnings.catch_warnings(action="ignore"),  # openpyxl warns about styles and extensions.
         path.open("rb") as file,
         closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
     ):
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # The stored ones may be wrong.
+            sheet.reset_dimensions()  # The stored dimensions may be wrong.
             sheets.append([])
             for row in sheet.iter_rows(values_only=True):
                 texts = ("" if cell is None else re.sub(r"\s", " ", str(cell)) for cell in row)
                 sheets[-1].append("\t".join(texts) + "\t")
-                # Cells can share one long text, and a row number can skip a billion rows.
-                check_whole(size := size + 50 + len(sheets[-1][-1]), _KIND)
+                # A small file can expand: cells share strings, and row numbers can skip far ahead.
+                check_loadable(size := size + 50 + len(sheets[-1][-1]), _KIND)
     return sheets
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    """The sheet with the most rows."""
+    """Read the sheet that has the most rows."""
     with zipfile.ZipFile(path) as archive:
-        check_whole(sum(member.file_size for member in archive.infolist()), _KIND)
+        check_loadable(sum(member.file_size for member in archive.infolist()), _KIND)
         for member in archive.infolist():
             with archive.open(member) as file:
                 archives.refuse_entities(file)

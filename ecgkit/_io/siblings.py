@@ -1,4 +1,4 @@
-"""The files beside a file that share its name, in any letter case."""
+"""Finding related files in the same folder, ignoring letter case."""
 
 import os
 import time
@@ -15,12 +15,12 @@ def _by_stem(folder: Path, _changed: int) -> dict[str, list[str]]:
     return found
 
 
-def namesakes(path: Path) -> list[Path]:
-    """Whatever differs from ``path`` at most in its extension and its letter case."""
+def same_stem(path: Path) -> list[Path]:
+    """The files whose names differ from ``path`` only in extension or letter case."""
     try:
         changed = path.parent.stat().st_mtime_ns
-        # A batch asks for each of thousands of records, so a listing is kept. But a folder that
-        # changed just now may change again within the same tick of the file system's clock.
+        # Cache the listing, because a batch asks once per record. A folder that has just changed is
+        # not cached: it could change again without getting a new modification time.
         listing = _by_stem if time.time_ns() - changed > 3e9 else _by_stem.__wrapped__
         found = listing(path.parent.absolute(), changed).get(path.stem.lower(), [])
     except OSError:
@@ -28,9 +28,9 @@ def namesakes(path: Path) -> list[Path]:
     return [path.with_name(name) for name in found]
 
 
-def beside(path: Path, name: str) -> Path:
-    """The file of that name in the same folder: names change case when disks are copied."""
+def find(path: Path, name: str) -> Path:
+    """The file called ``name`` beside ``path``. Copying between systems can change its case."""
     exact = path.parent / name.replace("\\", "/").rpartition("/")[2]
     if os.path.exists(exact):  # noqa: PTH110  Unlike Path.exists, it takes any name.
         return exact
-    return next((file for file in namesakes(exact) if file.name.lower() == name.lower()), exact)
+    return next((file for file in same_stem(exact) if file.name.lower() == name.lower()), exact)

@@ -1,4 +1,4 @@
-"""NumPy files."""
+"""NumPy's ``.npy`` and ``.npz`` files."""
 
 import zipfile
 from dataclasses import replace
@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from ecgkit._io import metadata
-from ecgkit._io.channels import Channel, Contents, FileError, check_size, check_whole, rows, warn
+from ecgkit._io.channels import Channel, Contents, FileError, check_loadable, check_size, rows, warn
 from ecgkit._io.infer import table, variables
 from ecgkit._utils.recording import Event
 
@@ -35,7 +35,7 @@ def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
     return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
 
 
-def _noted(note: metadata.Note, columns: list[np.ndarray]) -> Contents:
+def _from_note(note: metadata.Note, columns: list[np.ndarray]) -> Contents:
     channels = [
         Channel(entry["name"], entry["unit"], entry["fs"], values, entry["role"])
         for entry, values in zip(note["channels"], columns, strict=True)
@@ -50,14 +50,14 @@ def _noted(note: metadata.Note, columns: list[np.ndarray]) -> Contents:
     )
 
 
-def read_npy(path: Path, fs: float | None) -> Contents:
+def _read_npy(path: Path, fs: float | None) -> Contents:
     with path.open("rb") as file:
         stored = [_mapped(path, file)]
         while file.tell() < path.stat().st_size:
             stored.append(_mapped(path, file))
     first = stored[0]
     if len(stored) > 1 and (note := metadata.parse(str(stored[1]))):
-        return _noted(note, [*first.T, *stored[2:]])
+        return _from_note(note, [*first.T, *stored[2:]])
     if first.dtype.names:
         return variables.to_contents({name: first[name] for name in first.dtype.names}, fs)
     array = variables.by_sample(first)
@@ -68,7 +68,7 @@ def read_npy(path: Path, fs: float | None) -> Contents:
 
 
 def _is_current(note: metadata.Note, stored: dict[str, np.ndarray]) -> bool:
-    """Whether the note still agrees with the arrays, which users change and save again."""
+    """Whether the note still matches the arrays, which a user may have edited and saved again."""
     leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
     expected = {
         "fs": leads[0]["fs"],
@@ -86,14 +86,14 @@ def _is_current(note: metadata.Note, stored: dict[str, np.ndarray]) -> bool:
 
 
 def _resaved(note: metadata.Note, stored: dict[str, np.ndarray], fs: float | None) -> Contents:
-    """The plain arrays win. The note's events and other channels hold if the duration does."""
+    """Read an edited file. Its events and other channels are kept if the duration is unchanged."""
     contents = variables.to_contents({k: v for k, v in stored.items() if k[:6] != "other_"}, fs)
     old_leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
     known = {entry["name"] for entry in old_leads}
     channels = [replace(c, role="ecg") if c.name in known else c for c in contents.channels]
     count = len(note["channels"]) - len(old_leads)
     others = [stored.get(f"other_{index}", np.empty(0)) for index in range(count)]
-    old = _noted(note, [np.empty(0)] * len(old_leads) + others)
+    old = _from_note(note, [np.empty(0)] * len(old_leads) + others)
     seconds, old_seconds = (
         len(channels[0].samples) / channels[0].fs,
         old_leads[0]["samples"] / old_leads[0]["fs"],
@@ -111,14 +111,14 @@ def _resaved(note: metadata.Note, stored: dict[str, np.ndarray], fs: float | Non
     return replace(contents, channels=channels)
 
 
-def read_npz(path: Path, fs: float | None) -> Contents:
+def _read_npz(path: Path, fs: float | None) -> Contents:
     stored = {}
     with zipfile.ZipFile(path) as archive:
-        check_whole(sum(member.file_size for member in archive.infolist()), ".npz")
+        check_loadable(sum(member.file_size for member in archive.infolist()), ".npz")
         for member in archive.infolist():
             with archive.open(member) as file:
                 shape, _, dtype = _array_header(file)
-                check_whole(int(np.prod(shape, dtype=object)) * dtype.itemsize, ".npz")
+                check_loadable(int(np.prod(shape, dtype=object)) * dtype.itemsize, ".npz")
                 if not dtype.hasobject:
                     file.seek(0)
                     stored[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
@@ -127,7 +127,13 @@ def read_npz(path: Path, fs: float | None) -> Contents:
     if not _is_current(note, stored):
         return _resaved(note, stored, fs)
     count = len(note["channels"]) - stored["signal"].shape[1]
-    return _noted(note, [*stored["signal"].T, *(stored[f"other_{i}"] for i in range(count))])
+    return _from_note(note, [*stored["signal"].T, *(stored[f"other_{i}"] for i in range(count))])
+
+
+def read(path: Path, fs: float | None) -> Contents:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"PK"
+    return (_read_npz if zipped else _read_npy)(path, fs)
 
 
 def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> None:
@@ -141,7 +147,7 @@ def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> Non
 
 
 def _note(contents: Contents) -> str:
-    """The leads are stored first, so the note also says where each channel stood."""
+    """The note, which also records the channel order, because the leads are stored first."""
     stored = sorted(range(len(contents.channels)), key=lambda i: contents.channels[i].role != "ecg")
     order = np.argsort(stored).tolist()
     return metadata.describe(
@@ -164,7 +170,7 @@ def write_npy(path: Path, contents: Contents) -> None:
 
 def write_npz(path: Path, contents: Contents) -> None:
     leads, others = contents.leads, contents.others
-    check_whole(8 * sum(len(channel.samples) for channel in contents.channels), ".npz")
+    check_loadable(8 * sum(len(channel.samples) for channel in contents.channels), ".npz")
     small = {
         "fs": leads[0].fs,
         "leads": [lead.name for lead in leads],

@@ -1,0 +1,51 @@
+"""Parquet tables, read with pyarrow."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ecgkit._io import optional
+from ecgkit._io.channels import Contents, check_loadable
+from ecgkit._io.formats import json
+from ecgkit._io.infer import names, table, variables
+
+
+def read(path: Path, fs: float | None) -> Contents:
+    parquet, arrow = (
+        optional.library(name, path, "Parquet") for name in ("pyarrow.parquet", "pyarrow")
+    )
+    with path.open("rb") as source:
+        file = parquet.ParquetFile(source)
+        groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
+        values = sum(g.column(i).num_values for g in groups for i in range(g.num_columns))
+        check_loadable(max(8 * values, sum(group.total_byte_size for group in groups)), "Parquet")
+        # Keep strings dictionary-encoded: a long string repeated in each row could fill memory.
+        stored = parquet.ParquetFile(source, read_dictionary=file.schema_arrow.names).read(
+            use_threads=False
+        )
+    columns, start = [], None
+    for name, column in zip(stored.column_names, stored.columns, strict=True):
+        kind = column.type
+        if arrow.types.is_nested(kind):
+            return variables.to_contents(stored.to_pylist(), fs)
+        if arrow.types.is_timestamp(kind) or arrow.types.is_duration(kind):
+            ticks = column.to_numpy()
+            columns.append(table.Column("time", "s", (ticks - ticks[0]) / np.timedelta64(1, "s")))
+            if arrow.types.is_timestamp(kind):
+                start = start or ticks[0].astype("datetime64[us]").item()
+        elif str(kind).startswith(
+            ("int", "uint", "float", "double", "halffloat", "decimal", "bool")
+        ):
+            label = "" if name.isdecimal() else re.sub(r"__index_level_\d+__", "time", name)
+            numbers = column.cast("float64", safe=False).to_numpy()
+            columns.append(table.Column(*names.split_unit(label), np.array(numbers)))
+    described = {
+        key.decode(errors="replace"): json.parsed(value.decode(errors="replace"))
+        for key, value in (stored.schema.metadata or {}).items()
+        if key != b"pandas"
+    }
+    stated = variables.stated_rate(described, lenient=fs is not None)
+    contents = table.to_contents(columns, stated, rate_given=fs is not None)
+    return replace(contents, start=start or contents.start)
