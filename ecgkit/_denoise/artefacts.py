@@ -11,6 +11,7 @@ FLATLINE_SECONDS = 0.4  # A live ECG never repeats one value for this long.
 TRANSIENT_RATIO = 7.0  # A transient exceeds this many typical QRS amplitudes within 0.2 s.
 SETTLED_RATIO = 1.5  # It lasts for as long as it exceeds this many.
 _LEVEL_SECONDS = 0.25
+_CORNER_STEPS = 20
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
@@ -35,6 +36,31 @@ def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> 
     needed = np.where(found[:, 1] == len(lead), int(at_end * fs), int(FLATLINE_SECONDS * fs))
     found = found[found[:, 1] - found[:, 0] >= needed]
     return found[np.isfinite(lead[found[:, 0]])]
+
+
+def quantisation_step(values: np.ndarray) -> float:
+    """The smallest difference between finite ``values``, from a sample of them. 0 if all agree."""
+    steps = np.diff(np.unique(values[:: len(values) // 20_000 + 1]))
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def clipped(lead: np.ndarray, fs: float) -> np.ndarray:
+    """A mask of the samples at which the lead is cut off at its highest or lowest value.
+
+    Quantisation also flattens a smooth peak. But a parabola that stays within one step for n
+    samples falls by at most 16 steps over the next n, and a clipped wave falls by more.
+    """
+    mask, known = np.zeros(len(lead), bool), lead[np.isfinite(lead)]
+    if not len(known):
+        return mask
+    plateaus = np.concatenate([runs(lead == rail) for rail in (known.min(), known.max())])
+    plateaus = plateaus[plateaus[:, 1] - plateaus[:, 0] >= max(3, 0.012 * fs)]
+    least_fall = _CORNER_STEPS * quantisation_step(known) if len(plateaus) else 0
+    for start, stop in plateaus:
+        sides = lead[max(2 * start - stop, 0) : start], lead[stop : 2 * stop - start]
+        falls = (np.abs(side - lead[start]).max() for side in sides if len(side))
+        mask[start:stop] = not any(fall <= least_fall for fall in falls)
+    return mask
 
 
 def running_rms(wave: np.ndarray, fs: float) -> np.ndarray:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ecgkit._utils.checks import EcgkitWarning, number
+from ecgkit._utils.recording import default_lead_names
 
 LOWEST_FS, HIGHEST_FS = 50, 50_000
+LOWEST_HIGHPASS_HZ, HIGHPASS_HZ = 0.01, 0.5
 _RATE_SLACK = 1.002  # A nominal 50 Hz, measured from time stamps, may be 49.95.
 
 
@@ -23,6 +25,25 @@ def rate(fs: object) -> float:
         hint = " If that is the time between samples, pass 1 / it." if value < 1 else ""
         raise ValueError(limits + hint)
     return value
+
+
+def highpass(cutoff: object) -> float:
+    """``cutoff`` as a float, if it is in range."""
+    value = number("highpass", cutoff)
+    if not LOWEST_HIGHPASS_HZ <= value <= HIGHPASS_HZ:
+        raise ValueError(
+            f"highpass must be from {LOWEST_HIGHPASS_HZ} to {HIGHPASS_HZ} Hz, got {value:g}. Use "
+            "0.05 for the diagnostic band. For a higher cutoff, filter the result."
+        )
+    return value
+
+
+def lead_names(signal: Any, count: int) -> list[str]:
+    """A DataFrame's column names, or else the names that ``Recording`` would give."""
+    columns = list(getattr(signal, "columns", [getattr(signal, "name", None)]))
+    if len(columns) == count and all(isinstance(column, str) for column in columns):
+        return columns
+    return default_lead_names(count)
 
 
 def numbers(signal: Any) -> np.ndarray:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._denoise import network, resampling, windows
+from ecgkit._denoise import inputs, network, resampling, windows
 from ecgkit._denoise.estimate import Estimate
+from ecgkit._denoise.inputs import HIGHPASS_HZ
 from ecgkit._denoise.names import MethodName
 
 NAMES = tuple(name.value for name in MethodName)
@@ -26,6 +27,10 @@ class Cleaner:
     # for it and pacing spikes do not bypass it.
     learned: bool = False
     has_std: bool = False
+    # The cutoff of the method's own high-pass, and a lower one if the band between is to be kept.
+    own_highpass: float = HIGHPASS_HZ
+    highpass: float = HIGHPASS_HZ
+    rates_quality: bool = False  # True for the defaults, on whose estimate signal quality is based.
 
 
 def _unet(
@@ -55,8 +60,11 @@ def _wavelet(lead: np.ndarray, fs: float, with_uncertainty: bool) -> Estimate:
     return Estimate(windows.join(pieces, places, np.empty(len(highpassed))))
 
 
-def choose(name: str = "unet", model: Model = None, need_std: bool = False) -> Cleaner:
+def choose(
+    name: str = "unet", model: Model = None, need_std: bool = False, highpass: float = HIGHPASS_HZ
+) -> Cleaner:
     """The method called ``name``. Raises an error if it cannot run ``model`` or give ``std``."""
+    highpass = inputs.highpass(highpass)
     if not isinstance(name, str) or name not in NAMES:
         raise ValueError(f"method must be one of {', '.join(NAMES)}, got {name!r}.")
     if name != "unet":
@@ -66,7 +74,8 @@ def choose(name: str = "unet", model: Model = None, need_std: bool = False) -> C
             raise ValueError(
                 f"method {name!r} has no uncertainty estimate: return_std=True needs method 'unet'."
             )
-        return Cleaner(_bandpass, 8016) if name == "bandpass" else Cleaner(_wavelet, 360)
+        estimate, highest_fs = (_bandpass, 8016) if name == "bandpass" else (_wavelet, 360)
+        return Cleaner(estimate, highest_fs, highpass=highpass)
     if not isinstance(model, str | os.PathLike | None):
         raise TypeError(
             f"model must be the path of a saved network, got a {type(model).__name__}. "
@@ -78,4 +87,12 @@ def choose(name: str = "unet", model: Model = None, need_std: bool = False) -> C
             f"The model {model} was trained without an uncertainty estimate, which "
             "return_std=True needs. Leave return_std out, or fine-tune the shipped network."
         )
-    return Cleaner(partial(_unet, trained), trained.settings.fs, True, trained.has_std)
+    return Cleaner(
+        partial(_unet, trained),
+        trained.settings.fs,
+        learned=True,
+        has_std=trained.has_std,
+        own_highpass=trained.settings.highpass_hz,
+        highpass=highpass if highpass < HIGHPASS_HZ else trained.settings.highpass_hz,
+        rates_quality=model is None and highpass == HIGHPASS_HZ,
+    )

@@ -2,16 +2,28 @@
 
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Literal, overload
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import inputs, lead_relations, small_animals, steps, windows
+from ecgkit._denoise import (
+    assessment,
+    electrodes,
+    inputs,
+    lead_relations,
+    small_animals,
+    steps,
+    windows,
+)
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
+from ecgkit._denoise.quality import Quality
 from ecgkit._utils.checks import EcgkitWarning
 
 __all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise", "run"]
@@ -25,32 +37,46 @@ _CHUNK_OVERLAP_SECONDS = 12
 _CHUNKS_AT_ONCE = 2  # One is prepared while the network, which has its own threads, runs another.
 
 
-def _chunks(length: int, fs: float) -> list[slice]:
+class Outcome(NamedTuple):
+    slowdown: int  # The factor by which a small animal's recording was slowed; 1 for people.
+    quality: Quality | None
+
+
+class _Chunk(NamedTuple):
+    lead: int
+    place: slice
+    own: slice
+    samples: np.ndarray
+
+
+# A chunk, the chosen method's estimate, and the estimate on which signal quality is based.
+_Result = tuple[_Chunk, Estimate, steps.CleanedChunk | None]
+
+
+def _places(length: int, fs: float) -> list[slice]:
     longest = min(_CHUNK_SAMPLES, int(_CHUNK_SECONDS * fs))
     return windows.spans(length, longest, int(_CHUNK_OVERLAP_SECONDS * fs))
 
 
-def _cleaned_chunks(
-    leads: Sequence[Any], fs: float, method: Cleaner, slowdowns: list[int], with_uncertainty: bool
-) -> Iterator[tuple[int, slice, Estimate]]:
-    """Yield (lead index, position, result) for every chunk of every lead, in order."""
-    waiting: deque[tuple[int, slice, Future[steps.CleanedChunk]]] = deque()
+def _own_parts(places: list[slice]) -> list[slice]:
+    """The part of each chunk, counted from its start, up to the middle of each overlap."""
+    seams = [(earlier.stop + later.start) // 2 for earlier, later in pairwise(places)]
+    bounds = pairwise([0, *seams, places[-1].stop])
+    return [
+        slice(start - place.start, stop - place.start)
+        for place, (start, stop) in zip(places, bounds, strict=True)
+    ]
+
+
+def _in_order(work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk]) -> Iterator[_Result]:
+    """Like ``map``, in threads, and reading only a few chunks ahead."""
+    waiting: deque[Future[_Result]] = deque()
     with ThreadPoolExecutor(_CHUNKS_AT_ONCE) as pool:
-        for index, (lead, slowdown) in enumerate(zip(leads, slowdowns, strict=True)):
-            for place in _chunks(len(lead), fs / slowdown):
-                task = pool.submit(
-                    steps.clean,
-                    lead[place],
-                    fs,
-                    method,
-                    slowdown,
-                    with_uncertainty=with_uncertainty,
-                )
-                waiting.append((index, place, task))
-                if len(waiting) > _CHUNKS_AT_ONCE:
-                    done, at, task = waiting.popleft()
-                    yield done, at, task.result().estimate
-        yield from ((index, place, task.result().estimate) for index, place, task in waiting)
+        for chunk in chunks:
+            waiting.append(pool.submit(work, chunk))
+            if len(waiting) > _CHUNKS_AT_ONCE:
+                yield waiting.popleft().result()
+        yield from (task.result() for task in waiting)
 
 
 def clean_leads(
@@ -61,12 +87,14 @@ def clean_leads(
     std: Sequence[Any] | None = None,
     no_heartbeat: Sequence[Any] | None = None,
     progress: Callable[[int], object] | None = None,
-) -> int:
+    *,
+    assess: Sequence[str] | None = None,
+) -> Outcome:
     """Clean equally long leads into ``cleaned`` and, if given, ``std`` and ``no_heartbeat``.
 
     Inputs and outputs are only sliced, so they may be on disk. ``progress`` is called with the
-    number of samples finished since its last call. Returns the factor by which a small animal's
-    recording was slowed, or 1.
+    number of samples finished since its last call. To get the signal quality, pass the leads'
+    names as ``assess``.
     """
     slowdowns = small_animals.slowdowns(leads, fs)
     if max(slowdowns) > 1 and not method.learned:
@@ -76,36 +104,68 @@ def clean_leads(
             EcgkitWarning,
             stacklevel=4,
         )
-    filled, with_uncertainty = 0, std is not None or no_heartbeat is not None
-    for index, place, piece in _cleaned_chunks(leads, fs, method, slowdowns, with_uncertainty):
+    edges = assessment.segment_edges(len(leads[0]), fs)
+    measured = [assessment.Measurements(edges) for _ in assess or ()]
+    with_uncertainty = std is not None or no_heartbeat is not None
+    with_uncertainty |= bool(assess) and method.rates_quality
+
+    def chunks() -> Iterator[_Chunk]:
+        for index, lead in enumerate(leads):
+            places = _places(len(lead), fs / slowdowns[index])
+            for place, own in zip(places, _own_parts(places), strict=True):
+                yield _Chunk(index, place, own, lead[place])
+
+    def work(chunk: _Chunk) -> _Result:
+        clean = partial(steps.clean, chunk.samples, fs, slowdown=slowdowns[chunk.lead])
+        result = clean(method, with_uncertainty=with_uncertainty)
+        if not assess:
+            return chunk, result.estimate, None
+        rated = result if method.rates_quality else clean(choose(), with_uncertainty=True)
+        return chunk, result.estimate, rated
+
+    filled = 0
+    for (index, place, own, samples), piece, rated in _in_order(work, chunks()):
         filled = filled if place.start else 0
         windows.put(cleaned[index], piece.cleaned, place, filled)
-        # These are not cross-faded, since std may be infinite. The later chunk takes over half way.
-        skipped = (filled - place.start) // 2
+        # These are not cross-faded, since std may be infinite.
         for outputs, values in ((std, piece.std), (no_heartbeat, piece.no_heartbeat)):
             if outputs is not None and values is not None:
-                outputs[index][place.start + skipped : place.stop] = values[skipped:]
+                outputs[index][place.start + own.start : place.start + own.stop] = values[own]
+        if rated:
+            measured[index].add(samples, rated, fs, place.start, own)
         if progress:
             progress(place.stop - filled)
         filled = place.stop
     if len(leads) > 1:
         lead_relations.enforce(leads, fs, cleaned, std)
-    return max(slowdowns) if method.learned else 1
+    quality = None
+    if assess:
+        quality = assessment.rate(measured, fs, assess, electrodes.standard_names(assess, leads))
+    return Outcome(max(slowdowns) if method.learned else 1, quality)
 
 
-def _clean_array(array: np.ndarray, fs: float, method: Cleaner, outputs: int) -> list[np.ndarray]:
+def _clean_array(
+    array: np.ndarray,
+    fs: float,
+    method: Cleaner,
+    with_std: bool = False,
+    assess: Sequence[str] | None = None,
+) -> tuple[list[np.ndarray], Outcome]:
     leads = array.reshape(len(array), -1)
-    results = [np.empty(leads.shape) for _ in range(outputs)]
+    results = [np.empty(leads.shape) for _ in range(1 + with_std)]
     cleaned, *std = (list(result.T) for result in results)
-    clean_leads(list(leads.T), fs, method, cleaned, std[0] if std else None)
-    return [result.reshape(array.shape) for result in results]
+    outcome = clean_leads(
+        list(leads.T), fs, method, cleaned, std[0] if std else None, assess=assess
+    )
+    return [result.reshape(array.shape) for result in results], outcome
 
 
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
     """Run the steps of ``denoise`` around ``method``: a network in training, at ``fs``."""
     fs = inputs.rate(fs)
     cleaner = Cleaner(lambda lead, rate, _: Estimate(method(lead, rate)), fs, learned=True)
-    return _clean_array(inputs.samples(signal, fs), fs, cleaner, 1)[0]
+    (cleaned,), _ = _clean_array(inputs.samples(signal, fs), fs, cleaner)
+    return cleaned
 
 
 @overload
@@ -115,7 +175,9 @@ def denoise(
     *,
     method: str = ...,
     model: Model = ...,
+    highpass: float = ...,
     return_std: Literal[False] = ...,
+    return_quality: Literal[False] = ...,
 ) -> np.ndarray: ...
 @overload
 def denoise(
@@ -124,16 +186,42 @@ def denoise(
     *,
     method: str = ...,
     model: Model = ...,
+    highpass: float = ...,
     return_std: Literal[True],
+    return_quality: Literal[False] = ...,
 ) -> tuple[np.ndarray, np.ndarray]: ...
+@overload
+def denoise(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    method: str = ...,
+    model: Model = ...,
+    highpass: float = ...,
+    return_std: Literal[False] = ...,
+    return_quality: Literal[True],
+) -> tuple[np.ndarray, Quality]: ...
+@overload
+def denoise(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    method: str = ...,
+    model: Model = ...,
+    highpass: float = ...,
+    return_std: Literal[True],
+    return_quality: Literal[True],
+) -> tuple[np.ndarray, np.ndarray, Quality]: ...
 def denoise(
     signal: ArrayLike,
     fs: float,
     *,
     method: str = "unet",
     model: Model = None,
+    highpass: float = inputs.HIGHPASS_HZ,
     return_std: bool = False,
-) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    return_quality: bool = False,
+) -> np.ndarray | tuple[Any, ...]:
     """Remove baseline wander, powerline interference, muscle noise and motion artefact from ECG.
 
     Research software, not a medical device.
@@ -152,8 +240,14 @@ def denoise(
         stationary-wavelet thresholding. All three first subtract steady tones.
     model
         The ONNX file of a network that you trained, to run instead of the shipped one.
+    highpass
+        The lower edge of the kept band, from 0.01 to 0.5 Hz. 0.05 is the diagnostic band: it keeps
+        the ST segment's level, and also the baseline wander above that frequency.
     return_std
         Also return the standard deviation of each sample's error. Only ``"unet"`` can.
+    return_quality
+        Also return the signal quality. It describes the recording, so it is the same for every
+        ``method``, ``model`` and ``highpass``. A DataFrame's column names are used as lead names.
 
     Returns
     -------
@@ -163,6 +257,11 @@ def denoise(
     std : numpy.ndarray
         With ``return_std``: the same shape and unit. It is NaN in gaps, large where the heart
         could not be seen, and infinite where a lead is flat throughout.
+    quality
+        With ``return_quality``, last. Each 2 s of each lead is good, usable with care, or unusable.
+        ``quality.usable`` holds booleans in the signal's shape. ``quality.error`` is each lead's
+        expected error as a fraction of its QRS amplitude. ``quality.events`` lists ``(onset,
+        duration, text)`` for all that is not good, as :class:`Recording` takes them.
 
     Examples
     --------
@@ -170,10 +269,18 @@ def denoise(
     >>> noisy = ecgkit.synthesize(10, 250, noise=0.2, seed=0)
     >>> ecgkit.denoise(noisy, 250).shape
     (2500,)
+    >>> noisy[500:1000] = float("nan")
+    >>> cleaned, quality = ecgkit.denoise(noisy, 250, return_quality=True)
+    >>> float(quality.usable.mean())
+    0.8
     """
-    cleaner = choose(method, model, need_std=return_std)
+    cleaner = choose(method, model, return_std, highpass)
     fs = inputs.rate(fs)
     array = inputs.samples(signal, fs)
-    inputs.warn_of_time(signal, array.reshape(len(array), -1))
-    results = _clean_array(array, fs, cleaner, 2 if return_std else 1)
-    return (results[0], results[1]) if return_std else results[0]
+    leads = array.reshape(len(array), -1)
+    inputs.warn_of_time(signal, leads)
+    names = inputs.lead_names(signal, leads.shape[1]) if return_quality else None
+    results, (_, quality) = _clean_array(array, fs, cleaner, bool(return_std), names)
+    if quality:
+        return (*results, replace(quality, one_dimensional=array.ndim == 1))
+    return tuple(results) if return_std else results[0]

@@ -1,15 +1,155 @@
-"""Signal quality: which segments of a lead are noisy, clipped, missing or have no heartbeat."""
+"""Signal quality as it is handed to users: a level and its cause for each segment of each lead."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgkit import filters
 from ecgkit._denoise import artefacts
+from ecgkit._utils.recording import Event
 
+SECONDS = 2  # The length of a segment. The last one takes the remainder, and lasts 1 to 3 s.
+
+
+class Level(IntEnum):
+    GOOD = 0
+    CARE = 1
+    UNUSABLE = 2
+
+    @property
+    def label(self) -> str:
+        return ("good", "usable with care", "unusable")[self]
+
+
+class Cause(IntEnum):
+    """Why a segment is not good."""
+
+    NONE = 0
+    NOISE = 1
+    CLIPPED = 2
+    MISSING = 3
+    NO_HEARTBEAT = 4
+
+    @property
+    def label(self) -> str:
+        return ("", "noise", "clipped", "missing or flat", "no heartbeat recognised")[self]
+
+
+class Mark(NamedTuple):
+    """A run of one lead's segments with the same level and cause. Times are in seconds."""
+
+    onset: float
+    duration: float
+    lead: int
+    level: Level
+    cause: Cause
+    electrode: str  # The electrode that the fault points to, or "".
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    """The signal quality of a recording, from ``denoise(..., return_quality=True)``.
+
+    Each 2 s of each lead is good, usable with care, or unusable. Only these attributes are public.
+
+    Attributes
+    ----------
+    usable
+        Booleans in the signal's shape: False in unusable segments, and at missing samples.
+    error
+        For each lead, the expected RMS error of the network's output as a fraction of the QRS
+        amplitude. It is infinite for a lead without signal, and a single number for a 1-D signal.
+    events
+        ``(onset, duration, text)`` of each run of segments that is not good, as
+        :class:`ecgkit.Recording` takes them. The text of an unusable one starts with ``BAD``, as
+        MNE expects.
+    """
+
+    fs: float
+    names: list[str]
+    edges: np.ndarray = field(repr=False)  # Each segment's first sample, and then the length.
+    # These four are segments x leads.
+    levels: np.ndarray = field(repr=False)
+    causes: np.ndarray = field(repr=False)
+    segment_errors: np.ndarray = field(repr=False)
+    electrodes: np.ndarray = field(repr=False)  # Names, or "".
+    # For each lead, the (start, stop) of each run of missing or flat samples.
+    gaps: list[np.ndarray] = field(repr=False)
+    lead_errors: np.ndarray
+    one_dimensional: bool = field(default=False, repr=False)
+
+    @property
+    def error(self) -> Any:
+        return self.lead_errors[0] if self.one_dimensional else self.lead_errors
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        leads = [self.usable_in(lead, slice(None)) for lead in range(len(self.names))]
+        return leads[0] if self.one_dimensional else np.column_stack(leads)
+
+    def usable_in(self, lead: int, span: slice) -> np.ndarray:
+        """A part of :attr:`usable`, for recordings that do not fit in memory."""
+        start, stop, _ = span.indices(self.edges[-1])
+        lengths = np.diff(self.edges.clip(start, stop))
+        gaps = self.gaps[lead].clip(start, stop) - start
+        in_gap = artefacts.covered(gaps[gaps[:, 0] < gaps[:, 1]], stop - start)
+        return np.repeat(self.levels[:, lead] < Level.UNUSABLE, lengths) & ~in_gap
+
+    def _fractions(self, codes: np.ndarray, count: int) -> np.ndarray:
+        samples = [np.bincount(lead, np.diff(self.edges), count) for lead in codes.T]
+        return np.array(samples) / self.edges[-1]
+
+    def level_fractions(self) -> np.ndarray:
+        """Leads x levels: the fraction of the time spent at each :class:`Level`."""
+        return self._fractions(self.levels, len(Level))
+
+    def cause_fractions(self) -> np.ndarray:
+        """Leads x causes: the fraction of the time marked with each :class:`Cause`."""
+        return self._fractions(self.causes, len(Cause))
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        """Everything that is not good, in order of onset."""
+        found, times = [], (self.edges / self.fs).tolist()
+        for lead, (levels, causes) in enumerate(zip(self.levels.T, self.causes.T, strict=True)):
+            changes = np.flatnonzero((np.diff(levels) != 0) | (np.diff(causes) != 0)) + 1
+            for first, last in pairwise([0, *changes.tolist(), len(levels)]):
+                if levels[first] != Level.GOOD:
+                    onset, duration = times[first], times[last] - times[first]
+                    level, cause = Level(levels[first]), Cause(causes[first])
+                    electrode = _majority(self.electrodes[first:last, lead])
+                    found.append(Mark(onset, duration, lead, level, cause, electrode))
+        return sorted(found, key=lambda mark: (mark.onset, mark.lead))
+
+    @property
+    def events(self) -> list[Event]:
+        return [Event(mark.onset, mark.duration, self.describe(mark)) for mark in self.marks]
+
+    def describe(self, mark: Mark) -> str:
+        """For example, ``BAD V3: unusable (noise); check the V3 electrode``."""
+        prefix = "BAD " if mark.level == Level.UNUSABLE else ""
+        advice = f"; check the {mark.electrode} electrode" if mark.electrode else ""
+        return f"{prefix}{self.names[mark.lead]}: {mark.level.label} ({mark.cause.label}){advice}"
+
+    def suspect_electrodes(self) -> dict[str, float]:
+        """The electrodes that marks point to, most often first, with the fraction of the time."""
+        named = {mark.electrode for mark in self.marks} - {""}
+        weights = np.diff(self.edges) / self.edges[-1]
+        found = {name: float(weights @ (self.electrodes == name).any(axis=1)) for name in named}
+        return dict(sorted(found.items(), key=lambda item: (-item[1], item[0])))
+
+
+def _majority(names: np.ndarray) -> str:
+    name, count = Counter(names.tolist()).most_common(1)[0]
+    return name if 2 * count > len(names) else ""
+
+
+# The earlier rule, until the jobs and the report have moved to Quality.
 _BLOCK = 2**20  # Samples that are held in memory at once.
-SECONDS = 2  # The length of each assessed segment.
 # The largest RMS of std in a usable segment, as a fraction of the QRS amplitude. At this value, two
 # std are about half a P wave.
 LARGEST_ERROR = 0.025
@@ -87,6 +227,8 @@ def _noisy_by_removal(
     raw: np.ndarray, kept: np.ndarray, dead: np.ndarray, fs: float, edges: np.ndarray
 ) -> np.ndarray:
     """Which segments are noisy, by how much was removed. For methods that give no ``std``."""
+    from ecgkit import filters
+
     bridged = raw.copy()
     artefacts.bridge(bridged, dead, fs)
     transient = artefacts.covered(artefacts.transients(bridged, dead, fs), len(raw))
@@ -145,6 +287,3 @@ def assess(raw: Any, cleaned: Any, fs: float, uncertainty: Uncertainty) -> np.nd
             for g in groups
         ]
     )
-
-
-judge, shares = assess, fractions  # The names under which _jobs/job.py calls them.

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._denoise import (
     artefacts,
@@ -14,12 +15,20 @@ from ecgkit._denoise import (
     tones,
 )
 from ecgkit._denoise.estimate import Estimate
+from ecgkit._denoise.features import highpass_gain
 from ecgkit._denoise.methods import Cleaner
 
 
 class CleanedChunk(NamedTuple):
     estimate: Estimate
     flatlines: np.ndarray  # The (start, stop) of each segment in which the input was constant.
+
+
+def _band_between(lead: np.ndarray, fs: float, low: float, high: float) -> np.ndarray:
+    """What a high-pass at ``low`` Hz keeps and one at ``high`` Hz removes."""
+    padded = np.pad(lead, (0, next_fast_len(len(lead), real=True) - len(lead)), "symmetric")
+    gain = highpass_gain(len(padded), fs, low) - highpass_gain(len(padded), fs, high)
+    return idct(dct(padded) * gain)[: len(lead)]
 
 
 def _at_working_rate(
@@ -42,11 +51,14 @@ def _at_working_rate(
     if interference is not None:
         lead -= interference
 
-    result = method.estimate(lead, fs if method.learned else fs * slowdown, with_uncertainty)
+    method_fs = fs if method.learned else fs * slowdown
+    result = method.estimate(lead, method_fs, with_uncertainty)
     if result.std is not None and transients:
         hidden_std = artefacts.hidden_beat_std(result.cleaned[live])
         for (start, stop), content in zip(transients, contents, strict=True):
             result.std[start:stop] += np.maximum(artefacts.running_rms(content, fs), hidden_std)
+    if method.highpass < method.own_highpass:
+        result.cleaned += _band_between(lead, method_fs, method.highpass, method.own_highpass)
     for (start, stop), content in zip(transients, contents, strict=True):
         result.cleaned[start:stop] += content
     if bursts:

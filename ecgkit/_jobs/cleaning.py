@@ -50,22 +50,12 @@ class Cleaned:
     uncertainties: list[Uncertainty]
     slowdown: int  # The factor by which a small animal's recording was slowed; 1 for people.
 
-    @property
-    def doubts(self) -> list[Uncertainty]:
-        """The name under which ``job.py`` reads ``uncertainties``."""
-        return self.uncertainties
-
-    @property
-    def slowed(self) -> int:
-        """The name under which ``job.py`` reads ``slowdown``."""
-        return self.slowdown
-
 
 def clean(leads: list[Channel], method: Cleaner, progress: Callable[[int], object]) -> Cleaned:
     samples = _allocate(leads, float)
     std = _allocate(leads, np.float32) if method.has_std else None
     no_heartbeat = _allocate(leads, np.float16) if method.learned else None
-    slowdown = pipeline.clean_leads(
+    slowdown, _ = pipeline.clean_leads(
         [lead.samples for lead in leads], leads[0].fs, method, samples, std, no_heartbeat, progress
     )
     absent = [None] * len(leads)

@@ -120,7 +120,7 @@ def _result(
     leads, names = contents.leads, [lead.name for lead in contents.leads]
     seconds = len(leads[0].samples) / leads[0].fs
     facts = f"{len(leads)} lead{'s' * (len(leads) > 1)}, {duration(seconds)} at {leads[0].fs:g} Hz"
-    fractions = list(zip(names, map(quality.shares, states), strict=True))
+    fractions = list(zip(names, map(quality.fractions, states), strict=True))
     unreliable = [(name, float(by_state[1:].sum())) for name, by_state in fractions]
     no_heartbeat = [
         (name, by_state[quality.NO_HEARTBEAT])
@@ -152,7 +152,7 @@ def _result(
 def _write_report(
     path: Path, job: Job, raw: list[Channel], cleaned: cleaning.Cleaned, states: list, facts: str
 ) -> None:
-    leads = zip(raw, cleaned.leads, cleaned.doubts, states, strict=True)
+    leads = zip(raw, cleaned.leads, cleaned.uncertainties, states, strict=True)
     shown = [summary.summarise(*lead, lead_count=len(raw)) for lead in leads]
     method = "your own model" if job.settings.model else job.settings.method
     writer = import_module(f"ecgkit._report.{_REPORTS[path.suffix.lower()]}")
@@ -188,15 +188,17 @@ def run(job: Job, force: bool, protected: Collection[object], show_progress: boo
             cleaned = cleaning.clean(raw, method, progress.update)
         with bar("Checking signal quality", len(raw), "lead") as progress:
             states = []
-            for before, after, uncertainty in zip(raw, cleaned.leads, cleaned.doubts, strict=True):
-                states.append(quality.judge(before.samples, after.samples, before.fs, uncertainty))
+            for before, after, uncertainty in zip(
+                raw, cleaned.leads, cleaned.uncertainties, strict=True
+            ):
+                states.append(quality.assess(before.samples, after.samples, before.fs, uncertainty))
                 progress.update()
     for lead in cleaned.leads:
         if not any(np.nan_to_num(block).any() for block in lead.blocks()):
             warn(f"Lead {lead.name} is flat or missing throughout.")
-    result = _result(contents, states, cleaned.slowed, settings.keep_start)
+    result = _result(contents, states, cleaned.slowdown, settings.keep_start)
 
-    leads = [_with_prefilter(lead, settings.method, cleaned.slowed) for lead in cleaned.leads]
+    leads = [_with_prefilter(lead, settings.method, cleaned.slowdown) for lead in cleaned.leads]
     with ExitStack() as drafts:  # The report appears only once the output has been written.
         if job.report:
             draft = drafts.enter_context(atomic.replacing(job.report))

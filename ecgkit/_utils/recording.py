@@ -37,6 +37,10 @@ def _event(given: Sequence) -> Event:
     return event
 
 
+def default_lead_names(count: int) -> list[str]:
+    return ["ECG"] if count == 1 else [f"ECG{index + 1}" for index in range(count)]
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """ECG leads at one rate.
@@ -78,7 +82,7 @@ class Recording:
         signal = signal.reshape(len(signal), -1)
         count = signal.shape[1]
         defaults = {
-            "leads": ["ECG"] if count == 1 else [f"ECG{index + 1}" for index in range(count)],
+            "leads": default_lead_names(count),
             "units": [""] * count,
         }
         for name, default in defaults.items():

@@ -1,6 +1,8 @@
 """Builders for the papers' networks and ours.
 
-Each network maps batch x samples x 1 to the same shape, and ``seed`` fixes its first weights.
+The papers' networks map batch x samples x 1 to the same shape. :func:`unet` also cleans one lead,
+but takes it as three channels, from :func:`ecgkit.training.unet_inputs`. ``seed`` fixes the initial
+weights.
 """
 
 from ecgkit.models._papers import (

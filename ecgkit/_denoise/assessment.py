@@ -1,0 +1,147 @@
+"""The one rule for signal quality. It reads the shipped network's estimate, whatever the method."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ecgkit._denoise import artefacts, electrodes
+from ecgkit._denoise.quality import SECONDS, Cause, Level, Quality
+from ecgkit._denoise.steps import CleanedChunk
+
+LIMITS_FILE = Path(__file__).with_name("quality_limits.json")
+# A segment is unusable if it is missing, clipped or without a heartbeat for longer than this.
+MISSING_SECONDS, CLIPPED_SECONDS, BEATLESS_SECONDS = 0.1, 0.4, 0.5
+_TYPICAL_SEGMENTS = 31  # The QRS amplitude changes with posture, so it is a running median.
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The largest relative error of a good segment, and of a usable one."""
+
+    good: float
+    usable: float
+
+
+@cache
+def shipped_limits() -> Limits:
+    stored = json.loads(LIMITS_FILE.read_text("utf-8"))
+    return Limits(stored["good"], stored["usable"])
+
+
+def segment_edges(length: int, fs: float) -> np.ndarray:
+    count = max(1, round(length / (SECONDS * fs)))
+    return np.append(np.round(np.arange(count) * SECONDS * fs).astype(int), length)
+
+
+class Measurements:
+    """Totals for each segment of one lead, gathered chunk by chunk."""
+
+    def __init__(self, edges: np.ndarray) -> None:
+        count, self.edges = len(edges) - 1, edges
+        self.variance = np.zeros(count)  # The sum of std squared, over the live samples.
+        self.dead, self.clipped, self.beatless = np.zeros((3, count))  # Numbers of samples.
+        self.top, self.bottom = np.full(count, -np.inf), np.full(count, np.inf)
+        self.gaps: list[np.ndarray] = []
+
+    def add(self, raw: np.ndarray, chunk: CleanedChunk, fs: float, start: int, own: slice) -> None:
+        """Count the part ``own`` of a chunk that begins at sample ``start`` of the lead."""
+        estimate = chunk.estimate
+        assert estimate.std is not None and estimate.no_heartbeat is not None
+        missing = np.isnan(estimate.cleaned)
+        dead = (missing | artefacts.covered(chunk.flatlines, len(raw)))[own]
+        clipped = artefacts.clipped(np.where(missing, np.nan, raw), fs)[own] & ~dead
+        first = np.searchsorted(self.edges, start + own.start, "right") - 1
+        at = slice(first, np.searchsorted(self.edges, start + own.stop))
+        cuts = np.maximum(self.edges[at] - start - own.start, 0)
+        for total, values in (
+            (self.variance, np.where(dead, 0, estimate.std[own]) ** 2),
+            (self.dead, dead),
+            (self.clipped, clipped),
+            (self.beatless, (estimate.no_heartbeat[own] > 0.5) & ~dead),
+        ):
+            total[at] += np.add.reduceat(values, cuts, dtype=float)
+        cleaned = np.where(dead, np.nan, estimate.cleaned[own])
+        self.top[at] = np.fmax(self.top[at], np.fmax.reduceat(cleaned, cuts))
+        self.bottom[at] = np.fmin(self.bottom[at], np.fmin.reduceat(cleaned, cuts))
+        self.gaps.append(artefacts.runs(dead) + start + own.start)
+
+    def rms_error(self) -> np.ndarray:
+        """In the signal's unit. Infinite where a segment has no signal."""
+        live = np.diff(self.edges) - self.dead
+        return np.sqrt(np.where(live > 0, self.variance / np.maximum(live, 1), np.inf))
+
+
+def _qrs_amplitudes(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
+    """For each segment, the typical amplitude of the ``beating`` segments around it.
+
+    Where the output stays below that for two segments, their own amplitude is used: an error that
+    is small beside the beats may be all that a pause contains.
+    """
+    places = np.flatnonzero(beating if beating.any() else amplitudes > 0)
+    if not len(places):
+        return amplitudes
+    if len(places) > _TYPICAL_SEGMENTS:
+        running = median_filter(amplitudes[places], _TYPICAL_SEGMENTS, mode="reflect")
+        typical = np.interp(np.arange(len(amplitudes)), places, running)
+    else:
+        typical = np.full(len(amplitudes), np.median(amplitudes[places]))
+    pairs = np.maximum(amplitudes[:-1], amplitudes[1:])
+    return np.minimum.reduce([typical, np.append(pairs, np.inf), np.append(np.inf, pairs)])
+
+
+def _rate_lead(
+    measured: Measurements, fs: float, limits: Limits
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each segment's level, cause and relative error."""
+    missing = measured.dead > MISSING_SECONDS * fs
+    beatless = measured.beatless > BEATLESS_SECONDS * fs
+    qrs = _qrs_amplitudes((measured.top - measured.bottom).clip(0), ~missing & ~beatless)
+    error = np.divide(measured.rms_error(), qrs, out=np.full(len(qrs), np.inf), where=qrs > 0)
+    conditions, levels, causes = zip(  # The first that applies.
+        (missing, Level.UNUSABLE, Cause.MISSING),
+        (measured.clipped > CLIPPED_SECONDS * fs, Level.UNUSABLE, Cause.CLIPPED),
+        (beatless, Level.UNUSABLE, Cause.NO_HEARTBEAT),
+        (error > limits.usable, Level.UNUSABLE, Cause.NOISE),
+        (measured.clipped > 0, Level.CARE, Cause.CLIPPED),
+        (error > limits.good, Level.CARE, Cause.NOISE),
+        (measured.dead > 0, Level.CARE, Cause.MISSING),
+        strict=True,
+    )
+    level, cause = (np.select(conditions, each).astype(np.int8) for each in (levels, causes))
+    return level, cause, error
+
+
+def lead_error(segment_errors: np.ndarray) -> float:
+    """One figure for a lead, from the segments that have a signal."""
+    finite = segment_errors[np.isfinite(segment_errors)]
+    return float(np.median(finite)) if len(finite) else np.inf
+
+
+def rate(
+    leads: Sequence[Measurements],
+    fs: float,
+    names: Sequence[str],
+    standard_names: Sequence[str],
+    limits: Limits | None = None,
+) -> Quality:
+    """Apply the rule. ``standard_names`` has each lead's name in the twelve-lead system, or ""."""
+    rated = [_rate_lead(lead, fs, limits or shipped_limits()) for lead in leads]
+    levels, causes, errors = (np.column_stack(each) for each in zip(*rated, strict=True))
+    noise = np.column_stack([lead.rms_error() for lead in leads])
+    noise[(levels == Level.UNUSABLE) & (causes == Cause.MISSING)] = np.inf
+    return Quality(
+        fs,
+        list(names),
+        leads[0].edges,
+        levels,
+        causes,
+        errors,
+        electrodes.at_fault(standard_names, levels != Level.GOOD, noise),
+        [np.concatenate(lead.gaps) for lead in leads],
+        np.array([lead_error(each) for each in errors.T]),
+    )
