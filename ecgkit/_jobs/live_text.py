@@ -1,9 +1,11 @@
-"""Cleaning lines of text with a ``Stream``: one output line for each input line."""
+"""Cleaning lines of text with a ``Stream``: one output line for each sample."""
 
 import math
 import re
 from collections import Counter, deque
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,54 +17,88 @@ if TYPE_CHECKING:
 
 _MISSING = ("", "!")  # Arduino sketches print "!" while an electrode is off.
 _LONGEST_PREAMBLE = 200
-_LABEL = re.compile(r"(?<![\w.])[^\W\d][\w.()/-]*\s*[:=]\s*")  # "ecg:512", for Arduino's plotter.
+# "ecg:512" is for Arduino's plotter, and ">ecg:512" for Teleplot.
+_LABEL = re.compile(r"(?<![\w.])>?([^\W\d][\w.()/-]*)\s*[:=]\s*")
 _DECIMAL_COMMA = re.compile(r"-0,\d+|-?\d+,0\d+")
 
 
-def _delimiter(line: str) -> str:
-    return next((mark for mark in ";\t," if mark in line), " ")
+class _Line(NamedTuple):
+    labels: tuple[str, ...]
+    text: str  # Without the labels.
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    cells = line.split() if delimiter == " " else line.split(delimiter)
-    return [cell.strip().strip('"').replace(",", ".") for cell in cells]
+@dataclass(frozen=True)
+class _Layout:
+    labels: tuple[str, ...] = ()
+    delimiter: str = " "
+    count: int = 1
+    decimal_comma: bool = False
+
+    def cells(self, line: _Line) -> list[str]:
+        cells = line.text.split() if self.delimiter == " " else line.text.split(self.delimiter)
+        cells = [cell.strip().strip('"') for cell in cells]
+        return [cell.replace(",", ".") for cell in cells] if self.decimal_comma else cells
+
+    def is_status(self, line: _Line) -> bool:
+        """Whether it reports something else, as "BPM: 72" does. A truncated label does not."""
+        pairs = product(line.labels, self.labels)
+        return bool(line.labels) and not any(one in two or two in one for one, two in pairs)
+
+    def numbers(self, line: _Line) -> list[float] | None:
+        """The line's values, if it has this layout."""
+        cells = self.cells(line)
+        # Python reads "4_86" as 486.
+        if len(cells) != self.count or line.labels != self.labels or "_" in line.text:
+            return None
+        try:
+            return [math.nan if cell in _MISSING else float(cell) for cell in cells]
+        except ValueError:
+            return None
 
 
-def _numbers(cells: list[str]) -> list[float] | None:
-    try:
-        return [math.nan if cell in _MISSING else float(cell) for cell in cells]
-    except ValueError:
-        return None
+def _layout_of(line: _Line) -> _Layout | None:
+    """The layout that this one line suggests, if it holds only numbers."""
+    delimiter = next((mark for mark in ";\t," if mark in line.text), " ")
+    layout = _Layout(line.labels, delimiter, decimal_comma=delimiter in ";\t")
+    layout = replace(layout, count=len(layout.cells(line)))
+    return layout if layout.numbers(line) else None
+
+
+def _commonest_layout(lines: list[_Line]) -> _Layout:
+    layouts = Counter(filter(None, (_layout_of(line) for line in lines if line.text != "!")))
+    layout = max(layouts, key=layouts.__getitem__, default=_Layout())
+    points, commas = (sum(mark in line.text for line in lines) for mark in ".,")
+    return replace(layout, decimal_comma=False) if points and not commas else layout
 
 
 class Columns:
     """Parses lines into leads, cleans the leads and formats them as lines again.
 
-    The delimiter and the number of columns are inferred from the first second of lines, because
-    the very first line from a serial port is often truncated.
+    The layout is inferred from the first second of lines, because the very first line from a serial
+    port is often truncated. A later line with another layout is never taken for a sample.
     """
 
     def __init__(self, stream: "Stream", fs: float) -> None:
         self._stream, self._fs = stream, fs
-        self._first: list[str] = []
+        self._first: list[_Line] = []
         self._skipped = 0
-        self._delimiter, self._count = " ", 0
+        self._layout = _Layout()
         self._leads: list[int] = []
         self._waiting: deque[list[str]] = deque()  # Input lines that await their output.
-        self._warned = False
+        self._warned: set[str] = set()
 
-    def push(self, lines: list[str]) -> list[str]:
-        lines = [_LABEL.sub("", line) if ":" in line or "=" in line else line for line in lines]
+    def push(self, texts: list[str]) -> list[str]:
+        lines = [_Line(tuple(_LABEL.findall(t)), _LABEL.sub("", t).strip(" \r\n")) for t in texts]
         if self._leads:
             return self._clean(lines)
         for line in lines:
-            if self._first or _numbers(_cells(line, _delimiter(line))):
+            if self._first or _layout_of(line):
                 self._first.append(line)
             else:
                 self._skipped += 1
         if not self._first and self._skipped > _LONGEST_PREAMBLE:
             raise self._no_numbers()
-        gaps = sum(line.strip() == "!" for line in self._first)
+        gaps = sum(line.text == "!" for line in self._first)
         # A "!" line does not show the layout. After a minute of them, one lead is assumed.
         if len(self._first) - gaps >= self._fs or gaps > 60 * self._fs:
             return self._start()
@@ -82,39 +118,43 @@ class Columns:
 
     def _start(self) -> list[str]:
         lines, self._first, self._skipped = self._first, [], 0
-        rows = [(mark := _delimiter(line), _cells(line, mark)) for line in lines]
-        numeric = [(mark, cells) for mark, cells in rows if cells != ["!"] and _numbers(cells)]
-        layouts = Counter((mark, len(cells)) for mark, cells in numeric)
-        self._delimiter, self._count = max(layouts, key=layouts.__getitem__, default=(" ", 1))
-        if sum(bool(_DECIMAL_COMMA.fullmatch(line.strip())) for line in lines) > 2:
+        self._layout = layout = _commonest_layout(lines)
+        if sum(bool(_DECIMAL_COMMA.fullmatch(line.text)) for line in lines) > 2:
             raise ValueError(
                 "The commas look like decimal commas, but could also split two columns. Send "
                 "decimal points, or split columns with semicolons."
             )
-        table = [cells for mark, cells in numeric if len(cells) == self._count]
-        values = np.array([_numbers(cells) for cells in table]).reshape(-1, self._count)
-        times = [self._count > 1 and inputs.is_time(column) for column in values.T]
+        table = [line for line in lines if line.text != "!" and layout.numbers(line)]
+        values = np.array([layout.numbers(line) for line in table]).reshape(-1, layout.count)
+        times = [layout.count > 1 and inputs.is_time(column) for column in values.T]
         if all(times):
-            times = [False] * self._count
+            times = [False] * layout.count
         for index in np.flatnonzero(times):
             warn(f"Column {index + 1} rises steadily, like time, and is copied unchanged.")
         self._leads = [index for index, is_time in enumerate(times) if not is_time]
-        if len(self._leads) > 1 and not any(cells[-1] for cells in table):
+        if len(self._leads) > 1 and not any(layout.cells(line)[-1] for line in table):
             self._leads.pop()  # The device prints a delimiter after the last value too.
         return self._clean(lines)
 
-    def _clean(self, lines: list[str]) -> list[str]:
-        samples = np.full((len(lines), self._count), np.nan)
-        for row, line in zip(samples, lines, strict=True):
-            cells = _cells(line, self._delimiter)
-            if len(cells) == self._count and (numbers := _numbers(cells)):
-                row[:] = numbers
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+    def _clean(self, lines: list[_Line]) -> list[str]:
+        layout, rows = self._layout, []
+        for line in lines:
+            if layout.is_status(line):
+                self._warn_once('Lines with another label, such as "BPM: 72", are left out.')
+            elif numbers := layout.numbers(line):
+                rows.append(numbers)
+                self._waiting.append(layout.cells(line))
             else:
-                if cells != ["!"] and not self._warned:
-                    self._warned = True
-                    warn("A line is garbled. Each garbled line is treated as a missing sample.")
-                cells = ["nan"] * self._count
-            self._waiting.append(cells)
+                if line.text != "!":
+                    self._warn_once("A line is garbled. Each garbled line is a missing sample.")
+                rows.append([math.nan] * layout.count)
+                self._waiting.append(["nan"] * layout.count)
+        samples = np.array(rows).reshape(-1, layout.count)
         return self._lines(self._stream.push(samples[:, self._leads]))
 
     def _lines(self, cleaned: np.ndarray) -> list[str]:
@@ -123,5 +163,5 @@ class Columns:
             cells = self._waiting.popleft()
             for index, value in zip(self._leads, values, strict=True):
                 cells[index] = f"{value:.8g}"
-            lines.append(self._delimiter.join(cells))
+            lines.append(self._layout.delimiter.join(cells))
         return lines

@@ -45,6 +45,7 @@ def through(lines, at_once=7):
         ("1,2,", "2,4,"),
         ('"1","2"', "2,4"),
         ("ecg:1,lead_2: 2", "2,4"),
+        (">ecg:512", "1024"),
         ("!", "nan"),
     ],
 )
@@ -57,6 +58,33 @@ def test_a_truncated_or_garbled_line_is_a_missing_sample():
     with pytest.warns(ecgkit.EcgkitWarning, match="garbled") as caught:
         assert through(lines) == ["nan,nan", *["2,4"] * 60, *["nan,nan"] * 3, "2,4"]
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [
+        ("486", "486,72"),
+        ("486", "4_86"),
+        ("486", "486 72"),
+        ("1 2", "486,72 2"),
+        ("1.5;2", "486,72;2"),
+        ("ecg:486", "ecg:486,bpm:72"),
+        ("ecg:486", "86"),
+        ("ecg:486", "cg:486"),
+        ("I:1,II:2", "II:2,I:1"),
+    ],
+)
+def test_a_line_with_another_layout_is_not_taken_for_a_sample(usual, odd):
+    with pytest.warns(ecgkit.EcgkitWarning, match="garbled"):
+        *before, last = through([usual] * 60 + [odd])
+    assert "nan" not in "".join(before)
+    assert not any(map(str.isdigit, last))
+
+
+@pytest.mark.parametrize("sample", ["486", "ecg:486"])
+def test_status_lines_are_neither_samples_nor_gaps(sample):
+    with pytest.warns(ecgkit.EcgkitWarning, match="left out"):
+        assert through(["BPM: 72", *[sample] * 40] * 3) == ["972"] * 120
 
 
 def test_a_time_column_is_copied():
@@ -74,9 +102,7 @@ def test_what_cannot_be_read_is_refused(lines, message):
         through(lines)
 
 
-@given(
-    st.lists(st.text("12,; !x:.-", min_size=1).filter(str.strip), max_size=80), st.integers(1, 9)
-)
+@given(st.lists(st.text("12,; !x.-", min_size=1).filter(str.strip), max_size=80), st.integers(1, 9))
 def test_a_line_comes_out_for_each_that_goes_in(lines, at_once):
     with warnings.catch_warnings(action="ignore"):
         assert len(through(["1,2", *lines], at_once)) == 1 + len(lines)
