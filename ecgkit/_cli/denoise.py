@@ -11,6 +11,7 @@ from ecgkit._cli.options import Force, Leads, Model, Rate, check_rate
 from ecgkit._denoise.names import MethodName
 
 if TYPE_CHECKING:
+    from ecgkit._jobs.batch import Batch
     from ecgkit._jobs.job import Job
 
 _MAX_TABLE_ROWS = 40
@@ -34,21 +35,21 @@ def clean_one(task: "Job", force: bool) -> None:
         typer.echo(f"Wrote the report {task.report}.")
 
 
-def _clean_many(
-    tasks: "list[Job]", output: Path, force: bool, jobs: int, scheduler: str | None
-) -> None:
-    from ecgkit._jobs import batch
+def _clean_many(work: "Batch", jobs: int, scheduler: str | None) -> None:
+    from ecgkit._jobs import batch, summary_csv
 
-    outcomes = batch.run(tasks, output, force, jobs, scheduler)
+    outcomes = batch.run(work, jobs, scheduler)
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
     listed = outcomes if len(outcomes) <= _MAX_TABLE_ROWS else failed[:_MAX_TABLE_ROWS]
-    width = max((len(outcome.job.source.name) for outcome in listed), default=0)
-    for outcome in listed:
-        name = outcome.job.source.name
-        typer.echo(f"{outcome.status:8}{name:{width}}  {outcome.detail.removeprefix(name + ': ')}")
+    sources = [outcome.job.source for outcome in listed]
+    names_differ = len({source.name for source in sources}) == len(sources)
+    labels = [source.name if names_differ else batch.shown(source) for source in sources]
+    for outcome, label in zip(listed, labels, strict=True):
+        detail = outcome.detail.removeprefix(f"{outcome.job.source.name}: ")
+        typer.echo(f"{outcome.status:8}{label:{max(map(len, labels))}}  {detail}")
     counts = Counter(outcome.status for outcome in outcomes)
     totals = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
-    typer.echo(f"{totals}. Each file's outcome is in {output / batch.SUMMARY}.")
+    typer.echo(f"{totals}. Each file's outcome is in {work.output / summary_csv.NAME}.")
     if failed:
         raise typer.Exit(1)
 
@@ -116,7 +117,7 @@ def denoise(
     ecgkit denoise arduino.txt --fs 190 -o clean.edf
     ecgkit denoise recordings/ -o cleaned/ --jobs 4
     """
-    from ecgkit._jobs import job, planning
+    from ecgkit._jobs import batch, job
 
     if jobs < 1 and jobs != -1:
         raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")
@@ -142,5 +143,4 @@ def denoise(
                 f"For a batch, {option} must be a folder, such as {folder.with_suffix('')}/."
             )
     extension = "hea" if file_format is Format.wfdb else file_format.value if file_format else None
-    tasks = planning.plan(planning.find(inputs, output), output, report, extension, settings)
-    _clean_many(tasks, output, force, jobs, scheduler)
+    _clean_many(batch.Batch(inputs, output, report, extension, settings, force), jobs, scheduler)

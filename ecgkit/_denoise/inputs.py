@@ -1,12 +1,11 @@
 """Validates and converts the arguments of ``denoise``."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ecgkit._utils.checks import EcgkitWarning, number
+from ecgkit._utils.checks import number, warn
 from ecgkit._utils.recording import default_lead_names
 
 LOWEST_FS, HIGHEST_FS = 50, 50_000
@@ -116,9 +115,8 @@ def warn_of_time(signal: Any, leads: np.ndarray) -> None:
     for index, column in enumerate(leads.T):
         if is_time(column):
             label = f"Column {index}" + ("" if names is None else f" ({names[index]!r})")
-            warnings.warn(
+            warn(
                 f"{label if leads.shape[1] > 1 else 'signal'} rises steadily, so it looks like "
                 "time, not ECG. It was cleaned all the same. Pass only the ECG's columns.",
-                EcgkitWarning,
                 stacklevel=3,
             )

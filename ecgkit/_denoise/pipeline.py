@@ -1,6 +1,5 @@
 """``denoise``: cleans each lead in chunks, and returns an array of the input's shape."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,7 +23,7 @@ from ecgkit._denoise import (
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
 from ecgkit._denoise.quality import Quality
-from ecgkit._utils.checks import EcgkitWarning
+from ecgkit._utils.checks import warn
 
 __all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise", "run"]
 
@@ -98,10 +97,9 @@ def clean_leads(
     """
     slowdowns = small_animals.slowdowns(leads, fs)
     if max(slowdowns) > 1 and not method.learned:
-        warnings.warn(
+        warn(
             "This heart is as fast as a rat's or a mouse's. The bandpass and wavelet methods are "
             "set for people, and shrink its QRS. Use the default method, which adapts.",
-            EcgkitWarning,
             stacklevel=4,
         )
     edges = assessment.segment_edges(len(leads[0]), fs)

@@ -2,7 +2,6 @@
 
 import errno
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ecgkit._utils.checks import EcgkitWarning
+from ecgkit._utils import checks
 from ecgkit._utils.recording import Event
 
 # "likely": probably a lead, such as an unnamed column of a matrix called "ecg". "blank": a table
@@ -33,7 +32,7 @@ class FileError(ValueError):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, EcgkitWarning, stacklevel=3)
+    checks.warn(message, stacklevel=3)
 
 
 def check_size(values: int) -> None:

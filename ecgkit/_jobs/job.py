@@ -1,6 +1,6 @@
 """Cleaning one file: read, denoise, write, report."""
 
-from collections.abc import Collection, Sequence
+import threading
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -14,11 +14,15 @@ from ecgkit import __version__
 from ecgkit._denoise import inputs, network, pipeline, quality
 from ecgkit._io import reading, writing
 from ecgkit._io.channels import Channel, Contents, FileError, warn
-from ecgkit._jobs import cleaning
+from ecgkit._jobs import cleaning, summary_csv
+from ecgkit._jobs.overwriting import Permission
+from ecgkit._jobs.summary_csv import by_lead
 from ecgkit._report import summary
 from ecgkit._utils import atomic
 
 _REPORTS = {".html": "page", ".htm": "page", ".png": "picture"}
+# Some readers capture their library's warnings, which only one thread can do at a time.
+_opening = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -60,36 +64,12 @@ class Result:
 
     facts: str
     remarks: list[str]
-    unreliable: list[tuple[str, float]]  # Each lead's name and its unreliable fraction.
-
-
-def identity(path: Path) -> object:
-    """A value that is equal for all paths to one file, through links and in any letter case."""
-    if not path.exists():
-        return path.resolve()
-    status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-
-
-def refuse_inputs(targets: list[Path], protected: Collection[object]) -> None:
-    for target in targets:
-        if identity(target) in protected:
-            raise FileError(
-                f"{target} is an input, and is never overwritten. Choose another output."
-            )
-        if target.is_dir():
-            raise FileError(f"{target} is a folder. Choose another output.")
+    quality: dict[str, str]  # The quality columns of summary.csv.
+    written: tuple[Path, ...] = ()
 
 
 def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 120 else str(timedelta(seconds=round(seconds)))
-
-
-def by_lead(fractions: Sequence[tuple[str, float]]) -> str:
-    return ", ".join(
-        f"{'lead ' * name.isdigit()}{name} {quality.percent(fraction)}"
-        for name, fraction in fractions
-    )
 
 
 def _check_limits(source: Path, lead: Channel) -> None:
@@ -146,7 +126,7 @@ def _result(
         remarks.append("The start time was dropped, for privacy. --keep-start keeps it.")
     elif keep_start and not contents.start:
         remarks.append("The file states no start time to keep.")
-    return Result(facts, remarks, unreliable)
+    return Result(facts, remarks, summary_csv.unreliable_columns(unreliable))
 
 
 def _write_report(
@@ -162,24 +142,20 @@ def _write_report(
     )
 
 
-def run(job: Job, force: bool, protected: Collection[object], show_progress: bool) -> Result:
-    """Run the job. Existing files are replaced only with ``force``, and never if ``protected``."""
+def run(job: Job, permission: Permission, show_progress: bool) -> Result:
     settings = job.settings
-
-    def claim(targets: list[Path]) -> None:
-        refuse_inputs(targets, protected)
-        if not force:
-            writing.refuse_existing(targets)
 
     def bar(label: str, total: int, unit: str) -> tqdm:
         hidden, scaled = None if show_progress else True, unit == "sample"
         return tqdm(None, label, total, False, unit=unit, unit_scale=scaled, disable=hidden)
 
-    claim(job.targets())
+    permission.check(job.targets())
     method = pipeline.choose(settings.method, settings.model)
-    contents = reading.open_contents(job.source, settings.fs, settings.leads)
+    with _opening:
+        contents = reading.open_contents(job.source, settings.fs, settings.leads)
     kept = contents if settings.keep_start else replace(contents, start=None)
-    claim(writing.event_files(job.output, kept))
+    files = (*job.targets(), *writing.event_files(job.output, kept))
+    permission.check(files)
     raw = contents.leads
     _check_limits(job.source, raw[0])
 
@@ -199,15 +175,16 @@ def run(job: Job, force: bool, protected: Collection[object], show_progress: boo
     result = _result(contents, states, cleaned.slowdown, settings.keep_start)
 
     leads = [_with_prefilter(lead, settings.method, cleaned.slowdown) for lead in cleaned.leads]
-    with ExitStack() as drafts:  # The report appears only once the output has been written.
-        if job.report:
+    # The check is repeated, since another program may have made one of the files meanwhile.
+    with atomic.before_replacing(permission.check), ExitStack() as drafts:
+        if job.report:  # It appears only once the output has been written.
             draft = drafts.enter_context(atomic.replacing(job.report))
             _write_report(draft, job, raw, cleaned, states, result.facts)
         writing.write_contents(job.output, kept.with_leads(leads))
-    return result
+    return replace(result, written=files)
 
 
 def run_single(job: Job, force: bool) -> Result:
     """Run a job that is not part of a batch, with progress bars."""
     atomic.clear_leftovers(job.targets())
-    return run(job, force, set(map(identity, reading.files(job.source))), show_progress=True)
+    return run(job, Permission(force, reading.files(job.source)), show_progress=True)

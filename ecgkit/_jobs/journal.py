@@ -1,30 +1,37 @@
 """The journal records the input and settings of each output, as one JSON line per event.
 
-A job is entered before it starts, with the state of its output then. If the batch is killed, the
-next one sees from the output itself whether a worker got to replace it.
+The last line about an output holds. In version 3 its fields are:
+
+    output    the output's path, relative to the journal, as all paths here are
+    origin    the input's path (``source``), its files' fingerprints (``files``), and ``settings``
+    written   the fingerprint of each file that was written, by its path
+    quality   the quality columns of ``summary.csv``
+    ambiguous true if an entry of an earlier version fits several inputs
+    inferred  true if ``written`` was not noted at the time, and so may lack the report
+    next      the origin of a job that has been started
+    replaces  the size and time of the output when that job was started
+
+If a batch is killed, the next one sees from ``replaces`` whether a worker got to write the output.
 """
 
 import hashlib
 import json
-from collections.abc import Sequence
-from contextlib import suppress
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
+from ecgkit._jobs import fingerprints, old_journals, summary_csv
 from ecgkit._jobs.job import Job, Settings
+from ecgkit._utils import locks
 
 NAME = ".ecgkit-batch.jsonl"
-FORMAT_VERSION = 2
-Origin = list[Any]
-
-
-def _stamp(file: Path) -> list[int] | None:
-    if not file.exists():
-        return None
-    status = file.stat()
-    return [status.st_size, status.st_mtime_ns]
+FORMAT_VERSION = 3
+Entry = dict[str, Any]
 
 
 def _described(settings: Settings) -> dict[str, object]:
@@ -41,13 +48,22 @@ def _described(settings: Settings) -> dict[str, object]:
     return described
 
 
+@contextmanager
+def opened(folder: Path, settings: Settings) -> Iterator["Journal"]:
+    """The folder's journal. While it is open, any other batch into that folder waits."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / NAME).open("a+b") as file:
+        locks.wait_for(file, f"Another batch is writing to {folder}. Waiting for it to finish.")
+        yield Journal(folder, file, settings)
+
+
 class Journal:
-    def __init__(self, folder: Path, settings: Settings) -> None:
-        self._path = folder / NAME
+    def __init__(self, folder: Path, file: BinaryIO, settings: Settings) -> None:
+        self._folder, self._resolved, self._file = folder, folder.resolve(), file
         self._settings = _described(settings)
-        self._entries: dict[str, dict[str, Any]] = {}
-        text = self._path.read_text("ascii", "replace") if self._path.exists() else ""
-        self._line_is_cut = not text.endswith("\n") and bool(text)
+        self._entries: dict[str, Entry] = {}
+        file.seek(0)
+        text = file.read().decode("ascii", "replace")
         for line in text.splitlines():
             with suppress(ValueError, KeyError, TypeError):  # A killed run may leave half a line.
                 entry = json.loads(line)
@@ -56,57 +72,116 @@ class Journal:
             raise FileError(
                 f"{folder} was written by a newer ecgkit. Upgrade, or choose another folder."
             )
-        self._path.touch()
+        if text and not text.endswith("\n"):
+            file.write(b"\n")
+        for key, entry in list(self._entries.items()):
+            if "next" in entry:
+                self._settle(key, entry)
+
+    def _settle(self, key: str, entry: Entry) -> None:
+        """Record how a job of a killed batch ended."""
+        if fingerprints.stamp(self._folder / key) in (None, entry["replaces"]):
+            self._abandon(key)
+        elif old_journals.is_old(entry["next"]):
+            self._add(key, {"format_version": 2, "origin": entry["next"]})
+        else:
+            self._add(key, {"origin": entry["next"]} | self._inferred(key))
+
+    def _abandon(self, key: str) -> None:
+        entry = self._entries[key]
+        self._add(key, {name: entry[name] for name in entry if name not in ("next", "replaces")})
+
+    def _add(self, key: str, fields: Entry) -> None:
+        self._entries[key] = {"format_version": FORMAT_VERSION, "output": key} | fields
+        self._file.write(json.dumps(self._entries[key]).encode() + b"\n")
+        self._file.flush()
 
     def _key(self, job: Job) -> str:
-        return job.output.relative_to(self._path.parent).as_posix()
+        return job.output.relative_to(self._folder).as_posix()
 
-    def _add(self, jobs: dict[Job, dict[str, Any]]) -> None:
-        with self._path.open("a", encoding="ascii") as file:
-            file.write("\n" * self._line_is_cut)
-            self._line_is_cut = False
-            for job, fields in jobs.items():
-                entry = {"format_version": FORMAT_VERSION, "output": self._key(job)} | fields
-                self._entries[self._key(job)] = entry
-                print(json.dumps(entry), file=file)
+    def _entry(self, job: Job) -> Entry:
+        return self._entries.get(self._key(job), {})
 
-    def _current(self, job: Job) -> dict[str, Any]:
-        entry = self._entries.get(self._key(job), {})
-        if "next" in entry and _stamp(job.output) not in (None, entry["replaces"]):
-            return {"origin": entry["next"], "unreliable": []}
-        return {"origin": entry.get("origin"), "unreliable": entry.get("unreliable", [])}
+    def _relative(self, path: Path) -> str:
+        """Relative paths stay true when the inputs and the outputs are moved together."""
+        path = path.parent.resolve() / path.name
+        with suppress(ValueError):  # On Windows, it may be on another drive.
+            path = Path(os.path.relpath(path, self._resolved))
+        return path.as_posix()
 
-    def origin(self, job: Job) -> Origin | None:
-        """The input and settings that made the job's output, if a batch here made it."""
-        return self._current(job)["origin"]
+    def _written(self, files: Iterable[Path]) -> Entry:
+        return {self._relative(file): found for file in files if (found := fingerprints.of(file))}
 
-    def unreliable(self, job: Job) -> list[tuple[str, float]]:
-        return self._current(job)["unreliable"]
+    def _inferred(self, key: str) -> Entry:
+        return {"written": self._written(reading.files(self._folder / key)), "inferred": True}
 
-    def _wanted(self, job: Job) -> Origin:
-        stamps = [stamp for file in reading.files(job.source) if (stamp := _stamp(file))]
-        return [job.source.name, stamps, self._settings]
+    def _origin(self, source: Path, settings: object, earlier: Any = None) -> Entry:
+        known = earlier["files"] if isinstance(earlier, dict) else []
+        files = [found for file in reading.files(source) if (found := fingerprints.of(file, known))]
+        return {"source": self._relative(source), "files": files, "settings": settings}
+
+    def migrate(self, places: Mapping[Path, Path]) -> None:
+        """Bring entries of versions 1 and 2 up to date, where their input can be identified."""
+        summary = summary_csv.read(self._folder / summary_csv.NAME)
+        for key, source in old_journals.sources(self._entries, places, summary).items():
+            entry = self._entries[key]
+            if source is None:
+                self._add(key, entry | {"ambiguous": True})
+                continue
+            origin = self._origin(source, entry["origin"][2])
+            quality = summary_csv.unreliable_columns(entry.get("unreliable", []))
+            self._add(key, {"origin": origin, "quality": quality} | self._inferred(key))
+
+    def outputs(self) -> set[Path]:
+        """Every output that a batch has written here."""
+        return {self._folder / key for key, entry in self._entries.items() if entry.get("origin")}
+
+    def earlier_outputs(self, sources: Mapping[Path, Path]) -> dict[Path, list[Path]]:
+        """The outputs that were made from each of ``sources``, relative to the folder."""
+        by_source = defaultdict(list)
+        for key, entry in self._entries.items():
+            if isinstance(entry.get("origin"), dict):
+                by_source[entry["origin"]["source"]].append(Path(key))
+        return {source: by_source[self._relative(source)] for source in sources}
+
+    def own_files(self, job: Job) -> set[Path]:
+        """The job's files that a batch wrote, and that have not changed since."""
+        entry, report = self._entry(job), [job.report] if job.report else []
+        if old_journals.is_old(entry.get("origin")):
+            return {*reading.files(job.output), *report}
+        own = set(report if entry.get("inferred") else [])
+        for file in [*reading.files(job.output), *report]:
+            then = entry.get("written", {}).get(self._relative(file))
+            now = then and fingerprints.of(file, [then])
+            if now and now["sha256"] == then["sha256"]:
+                own.add(file)
+        return own
 
     def matches(self, job: Job) -> bool:
         """Whether the job's output was made from its input as it is now, with these settings."""
-        made, wanted = self.origin(job), self._wanted(job)
-        if made and self._entries[self._key(job)].get("format_version") == 1:
-            # It left out annotation files, and may list a signal file more than once.
-            wanted[1] = [stamp for stamp in made[1] if stamp in wanted[1]]
-        return made == wanted
+        entry = self._entry(job)
+        made = entry.get("origin")
+        if not isinstance(made, dict) or made["settings"] != self._settings:
+            return False
+        wanted = self._origin(job.source, self._settings, made)
+        if fingerprints.digests(made["files"]) != fingerprints.digests(wanted["files"]):
+            return False
+        if made != wanted:  # The input was moved or copied. Noting that saves reading it again.
+            self._add(self._key(job), entry | {"origin": wanted})
+        return True
 
-    def begin(self, jobs: list[Job]) -> None:
-        self._add(
-            {
-                job: self._current(job)
-                | {"next": self._wanted(job), "replaces": _stamp(job.output)}
-                for job in jobs
-            }
-        )
+    def quality(self, job: Job) -> dict[str, str]:
+        return self._entry(job).get("quality", {})
 
-    def done(self, job: Job, unreliable: Sequence[tuple[str, float]]) -> None:
-        origin = self._entries[self._key(job)]["next"]
-        self._add({job: {"origin": origin, "unreliable": unreliable}})
+    def begin(self, job: Job) -> None:
+        entry = self._entry(job)
+        wanted = self._origin(job.source, self._settings, entry.get("origin"))
+        started = {"next": wanted, "replaces": fingerprints.stamp(job.output)}
+        self._add(self._key(job), entry | started)
+
+    def done(self, job: Job, quality: Mapping[str, str], files: Iterable[Path]) -> None:
+        origin, written = self._entry(job)["next"], self._written(files)
+        self._add(self._key(job), {"origin": origin, "written": written, "quality": quality})
 
     def failed(self, job: Job) -> None:
-        self._add({job: self._current(job)})
+        self._abandon(self._key(job))

@@ -1,80 +1,136 @@
 """Finding a batch's recordings, and giving each an output of its own."""
 
+import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
+from ecgkit._jobs import summary_csv
 from ecgkit._jobs.job import Job, Settings
 
-SUMMARY = "summary.csv"
 _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
 # On a filename clash with any other extension, these extensions get no suffix.
 _PREFERRED = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
 
 
-def find(inputs: list[Path], output: Path) -> dict[Path, Path]:
-    """Each recording, with its path below the output folder."""
-    found: dict[Path, Path] = {}
+def recordings_in(folder: Path, excluded: Path | None = None) -> list[Path]:
+    """The main file of each recording below ``folder``, except those below ``excluded``."""
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file()
+        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
+        and not (excluded and excluded in file.resolve().parents)
+        and reading.is_recording(file)
+    ]
+    parts = {part for file in files for part in reading.files(file)[1:]}
+    return [file for file in files if file not in parts and reading.main_file(file) == file]
+
+
+def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
+    """Each recording, with its place: its path below the folder that it was found in."""
+    found: dict[Path, list[tuple[Path, Path]]] = defaultdict(list)
     inside = output.resolve()
     for given in inputs:
         if not given.is_dir():
             main = reading.main_file(given)
-            found.setdefault(main.absolute(), Path(main.name))
-            continue
-        if given.resolve() == inside:
+            places = {main: Path(main.name)}
+        elif given.resolve() == inside:
             raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
-        earlier_outputs = {inside} if inside.is_relative_to(given.resolve()) else set()
-        files = [
-            file
-            for file in sorted(given.rglob("*"))
-            if file.is_file()
-            and not any(part.startswith((".", "~$")) for part in file.relative_to(given).parts)
-            and earlier_outputs.isdisjoint(file.resolve().parents)
-            and reading.is_recording(file)
-        ]
-        parts = {part for file in files for part in reading.files(file)[1:]}
-        for file in files:
-            if file not in parts and reading.main_file(file) == file:
-                found.setdefault(file.absolute(), file.relative_to(given))
+        else:
+            excluded = inside if inside.is_relative_to(given.resolve()) else None
+            places = {file: file.relative_to(given) for file in recordings_in(given, excluded)}
+        for file, place in places.items():
+            found[file.parent.resolve() / file.name].append((file.absolute(), place))
     if not found:
         raise FileError(
             f"No recordings were found. ecgkit looks for {', '.join(sorted(reading.EXTENSIONS))}."
         )
-    return found
+    # A file that several arguments reach gets its longest place, whatever their order.
+    return dict(max(ways, key=lambda way: (len(way[1].parts), way)) for ways in found.values())
+
+
+def _bare(place: Path) -> Path:
+    return (place.with_suffix("") if place.suffix.lower() == ".gz" else place).with_suffix("")
+
+
+def _folded(path: Path) -> str:
+    return str(path).casefold()
+
+
+def _with_folders(places: Mapping[Path, Path]) -> dict[Path, Path]:
+    """Where inputs from different folders have one place, put those folders' names before it."""
+    places = dict(places)
+    full = {source: Path(os.path.normpath(source)) for source in places}
+    while True:
+        folders = defaultdict(set)
+        for source, place in places.items():
+            folders[_folded(_bare(place))].add(_folded(full[source].parent))
+        longer = {
+            source: Path(*full[source].parts[-len(place.parts) - 1 :])
+            for source, place in places.items()
+            if len(folders[_folded(_bare(place))]) > 1
+            and len(place.parts) + 1 < len(full[source].parts)
+        }
+        if not longer:
+            return places
+        places |= longer
+
+
+def _names(places: Mapping[Path, Path]) -> dict[Path, Path]:
+    """Each place without its extension, which becomes a suffix where it is needed."""
+    everything = [*places.values(), Path(summary_csv.NAME)]
+    counts = Counter(_folded(_bare(place)) for place in everything)
+    preferred = Counter(_folded(_bare(p)) for p in everything if p.suffix.lower() in _PREFERRED)
+    names = {}
+    for source, place in places.items():
+        clashes = preferred if place.suffix.lower() in _PREFERRED else counts
+        suffix = f"_{place.suffix[1:]}" if clashes[_folded(_bare(place))] > 1 else ""
+        names[source] = place.with_name(_bare(place).name + suffix)
+    return names
 
 
 def plan(
-    found: dict[Path, Path],
+    places: Mapping[Path, Path],
+    earlier: Mapping[Path, Sequence[Path]],
     output: Path,
     reports: Path | None,
-    kind: str | None,
+    extension: str | None,
     settings: Settings,
 ) -> list[Job]:
-    """A job per recording, no two with the same output."""
+    """A job per recording, no two with the same output, whatever the order of ``places``.
 
-    def bare(place: Path) -> Path:
-        return (place.with_suffix("") if place.suffix.lower() == ".gz" else place).with_suffix("")
-
-    places = [*found.values(), Path(SUMMARY)]
-    stems = Counter(str(bare(place)).casefold() for place in places)
-    preferred = Counter(str(bare(p)).casefold() for p in places if p.suffix.lower() in _PREFERRED)
-    jobs, taken = [], Counter[str]()
-    for source, place in found.items():
-        extension = kind or _KEPT_FORMATS.get(source.suffix.lower(), "csv")
-        stem, clashes = bare(place).name, preferred if place.suffix.lower() in _PREFERRED else stems
-        if clashes[str(bare(place)).casefold()] > 1:
-            stem += f"_{place.suffix[1:]}"
-        if extension == "hea":
-            stem = re.sub(r"[^A-Za-z0-9_-]", "_", stem)
-        base, number = stem, 1
-        while taken[key := str(place.parent / stem).casefold()]:
+    An input keeps its ``earlier`` output, although other inputs have come or gone since.
+    """
+    extensions = {s: extension or _KEPT_FORMATS.get(s.suffix.lower(), "csv") for s in places}
+    wanted = _names(_with_folders(places))
+    kept = {
+        source: path.with_suffix("")
+        for source, place in places.items()
+        for path in earlier[source]
+        if path.suffix == f".{extensions[source]}"
+        and path.parts[-len(place.parts) : -1] == place.parts[:-1]
+    }
+    names, taken = {}, set()
+    for source in sorted(places, key=lambda source: (source not in kept, source)):
+        base = kept.get(source, wanted[source])
+        if extensions[source] == "hea":
+            base = base.with_name(re.sub(r"[^A-Za-z0-9_-]", "_", base.name))
+        name, number = base, 1
+        while _folded(name) in taken:
             number += 1
-            stem = f"{base}_{number}"
-        taken[key] += 1
-        report = reports.absolute() / place.parent / f"{stem}.html" if reports else None
-        jobs.append(
-            Job(source, output.absolute() / place.parent / f"{stem}.{extension}", report, settings)
+            name = base.with_name(f"{base.name}_{number}")
+        names[source] = name
+        taken.add(_folded(name))
+    return [
+        Job(
+            source,
+            output / f"{names[source]}.{extensions[source]}",
+            reports.absolute() / f"{names[source]}.html" if reports else None,
+            settings,
         )
-    return jobs
+        for source in places
+    ]

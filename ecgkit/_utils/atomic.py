@@ -8,36 +8,25 @@ scratch folder is therefore abandoned, and a later writer removes it.
 import os
 import platform
 import shutil
-import sys
 import tempfile
 import time
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO
+
+from ecgkit._utils import locks
 
 _LOCK = ".ecgkit-lock"
 _STALE_SECONDS = 24 * 3600  # The age at which another machine's draft counts as abandoned.
 _swept: set[Path] = set()
-_lease: ContextVar[Path | None] = ContextVar("lease", default=None)
+_Hook = Callable[[list[Path]], None]
+_hooks: ContextVar[tuple[_Hook, ...]] = ContextVar("hooks", default=())
 
 
 def _prefix(path: Path) -> str:
     return f".ecgkit-{zlib.crc32(os.fsencode(path.name)):08x}-"
-
-
-def _lock(file: BinaryIO) -> None:
-    """Lock an open file until it is closed. Raises ``OSError`` if it is already locked."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _machine() -> bytes:
@@ -56,19 +45,22 @@ def scratch_beside(path: Path) -> Iterator[Path]:
         Path(scratch, _LOCK).open("wb", buffering=0) as lock,
     ):
         with suppress(OSError):  # Some network file systems have no locks.
-            _lock(lock)
+            locks.lock(lock)
             lock.write(_machine())
         yield Path(scratch)
 
 
 @contextmanager
-def only_while(lease: Path) -> Iterator[None]:
-    """In here, a draft moves in only if ``lease`` still exists: the work may have been given up."""
-    token = _lease.set(lease)
+def before_replacing(hook: _Hook) -> Iterator[None]:
+    """In here, ``hook`` is given the paths that are about to be written, and may raise to stop it.
+
+    The innermost hook is called first.
+    """
+    token = _hooks.set((hook, *_hooks.get()))
     try:
         yield
     finally:
-        _lease.reset(token)
+        _hooks.reset(token)
 
 
 @contextmanager
@@ -77,15 +69,12 @@ def replacing(path: Path) -> Iterator[Path]:
     with scratch_beside(path) as scratch:
         draft = scratch / path.name
         yield draft
-        if (lease := _lease.get()) and not lease.exists():
-            raise FileNotFoundError(
-                f"{path} was not written: its batch has ended, or this worker does not see the "
-                "same output folder."
-            )
         # The main file is moved last, so that its sidecar files exist whenever it does.
-        for file in sorted(scratch.iterdir(), key=lambda file: file == draft):
-            if file.name != _LOCK:
-                file.replace(path.with_name(file.name))
+        files = sorted(set(scratch.iterdir()) - {scratch / _LOCK}, key=lambda file: file == draft)
+        for hook in _hooks.get():
+            hook([path.with_name(file.name) for file in files])
+        for file in files:
+            file.replace(path.with_name(file.name))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -97,7 +86,7 @@ def _abandoned(scratch: Path, superseded: bool) -> bool:
     lock = scratch / _LOCK
     if lock.exists() and lock.stat().st_size:
         with lock.open("r+b", buffering=0) as file:
-            _lock(file)
+            locks.lock(file)
             # Some network file systems do not share locks, so trust only this machine's.
             if file.read() == _machine():
                 return True

@@ -1,15 +1,39 @@
-"""Argument checks and the warning class, shared by every layer."""
+"""Argument checks and warnings, shared by every layer."""
 
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 
 import numpy as np
 
 Seed = int | np.random.Generator | None
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class EcgkitWarning(UserWarning):
     """ecgkit made an assumption or skipped something, so the result should be checked."""
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    """Issue an ``EcgkitWarning``. ``stacklevel`` counts from the caller, as in ``warnings``."""
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, EcgkitWarning, stacklevel=stacklevel + 1)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Collect this thread's calls of ``warn``. ``warnings.catch_warnings`` is not thread-safe."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def number(name: str, value: object, *, zero_allowed: bool = False) -> float:

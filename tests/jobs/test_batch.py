@@ -16,8 +16,8 @@ import pytest
 import ecgkit
 from ecgkit import Recording
 from ecgkit._denoise import network
-from ecgkit._jobs import journal
-from ecgkit._utils import atomic
+from ecgkit._jobs import job, journal, workers
+from ecgkit._jobs.overwriting import Permission
 
 COMMAND = [sys.executable, "-m", "ecgkit", "denoise"]
 
@@ -76,7 +76,7 @@ def test_a_version_1_journal_resumes(cli, recording):
     assert cli("denoise in -o out")[0] == 0
     assert rows()["a.hea"]["detail"] == "Already done"
     assert cli("denoise in -o out --keep-start")[0] == 1
-    os.utime("in/a.dat", (0, 0))
+    Path("in/a.dat").write_bytes(Path("in/a.dat").read_bytes()[::-1])
     assert cli("denoise in -o out")[0] == 1
     assert cli("denoise in -o out --force --method bandpass")[0] == 0
     cli("denoise in -o out --method bandpass")
@@ -120,10 +120,24 @@ def test_an_output_written_just_before_a_kill_is_recognised(cli, recording, monk
     assert statuses() == {"a.npz": "failed", "b.npz": "skipped"}
 
 
-def test_a_worker_whose_batch_was_superseded_writes_nothing(tmp_path, recording):
-    with atomic.only_while(tmp_path / "swept"), pytest.raises(OSError, match="batch has ended"):
-        ecgkit.write(tmp_path / "a.npz", recording)
-    assert not list(tmp_path.iterdir())
+def task_in(folder, recording):
+    ecgkit.write(folder / "in.npz", recording)
+    work = job.Job(folder / "in.npz", folder / "a.hea", None, job.Settings(method="bandpass"))
+    return workers.Task(work, Permission(False, []), folder / "lease")
+
+
+def test_a_worker_whose_batch_has_ended_writes_nothing(tmp_path, recording):
+    assert "batch has ended" in workers.attempt(task_in(tmp_path, recording)).detail
+    assert [file.name for file in tmp_path.iterdir()] == ["in.npz"]
+
+
+def test_a_retried_task_replaces_its_own_files_and_no_others(tmp_path, recording):
+    task = task_in(tmp_path, recording)
+    task.lease.mkdir()
+    task.job.output.write_text("mine")
+    assert workers.attempt(task).status == "failed"
+    task.job.output.unlink()
+    assert [workers.attempt(task).status for _ in range(2)] == ["done", "done"]
 
 
 @pytest.mark.slow
