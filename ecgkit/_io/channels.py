@@ -25,6 +25,9 @@ MAX_MISSING = 5 * 10**7  # The most missing samples that time jumps may add to a
 MAX_LOADED_BYTES = 2**30  # For formats that must be read in one piece.
 DISK_FULL = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 NO_DATE = date(1985, 1, 1)  # Stands for an unknown date when only the time is known, as in EDF.
+WRONG_LENGTH = (
+    "The file's length differs from what its header says. The data that is there was read."
+)
 
 
 class FileError(ValueError):
@@ -179,6 +182,11 @@ def joined(pieces: Sequence[tuple[int, Samples]], length: int) -> Lazy:
         return out
 
     return Lazy(length, fetch)
+
+
+def part(samples: Samples, start: int, stop: int) -> Lazy:
+    length = max(min(stop, len(samples)) - start, 0)
+    return Lazy(length, lambda a, b: samples[start + a : start + b])
 
 
 def scaled(samples: Samples, gain: float, offset: float = 0) -> Lazy:

@@ -8,6 +8,7 @@ from types import ModuleType
 
 from ecgkit._io import archives, siblings
 from ecgkit._io.channels import FileError
+from ecgkit._io.formats import bids
 from ecgkit._io.formats.csv import event_file
 from ecgkit._io.text import decode
 
@@ -19,25 +20,49 @@ _FORMATS = {
     "edf.reader": (".edf .bdf", rb"0[ \x00]{7}[^\n]{160}\d\d\D\d\d\D|\xffBIOSEMI"),
     "numpy": (".npy .npz", rb"\x93NUMPY"),
     "matlab": (".mat", rb"MATLAB \d\.\d MAT-file"),
+    "hdf5": (".h5 .hdf5", rb"\x89HDF\r\n"),
     ARCHIVE: (".gz .zip", rb"\x1f\x8b\x08"),
     "wav": (".wav", rb"(RIFF|RIFX|RF64)....WAVE"),
     "parquet": (".parquet", rb"PAR1\x15"),
-    "hospital.dicom": (".dcm", rb".{128}DICM\x02\x00"),
+    "hospital.dicom": (".dcm", rb"(.{128})?DICM\x02\x00|[\x02\x08]\x00.{,999}1\.2\.840\.10008\."),
     "hospital.records": (".scp", rb"ISHNE1\.0|.{16}SCPECG"),
     "hospital.xml": (".xml", None),
-    "brainvision": (".vhdr", rb"(\xef\xbb\xbf)?Brain ?Vision[\w -]* File"),
+    "brainvision": (".vhdr .ahdr", rb"(\xef\xbb\xbf)?Brain ?Vision[\w -]* File"),
     "acq": (".acq", None),
     "json": (".json .jsonl", None),
     "wfdb.reader": (".hea", None),
     "xlsx": (".xlsx .xlsm", None),
 }
+_UNISENS = (
+    "it is part of a Unisens recording (movisens), which ecgkit does not read. "
+    "Export the ECG as CSV or EDF, for example with the pyunisens package."
+)
+# Formats that are recognised but not read: a pattern for the first bytes, and what to do.
+_UNSUPPORTED = {
+    rb"\xd0\xcf\x11\xe0": "it is an old Excel file, or has a password. Save it as .xlsx or CSV.",
+    rb"ALIVE\x00": (
+        "it is in AliveCor Kardia's ATC format, which ecgkit does not read. "
+        "Convert it to JSON with AliveCor's atc2json, or export it as EDF or CSV."
+    ),
+    rb"[^<]{,8}(<[?!][^>]*>\s*)*<CardiologyXML": (
+        "it is GE CardioSoft XML, which ecgkit does not read. "
+        "Export it as a DICOM waveform, as MUSE XML or as CSV."
+    ),
+    rb"[^<]{,8}(<[?!][^>]*>\s*)*<unisens": _UNISENS,
+}
 _BY_EXTENSION = {end: kind for kind, (ends, _) in _FORMATS.items() for end in ends.split()}
-EXTENSIONS = {*_BY_EXTENSION, ".csv", ".tsv", ".txt", ".dat", ".rec", ".ecg"}
-_HEADERS = {".dat": (".hea", ".vhdr"), ".mat": (".hea",), ".eeg": (".vhdr",), ".vmrk": (".vhdr",)}
+EXTENSIONS = {*_BY_EXTENSION, ".csv", ".tsv", ".txt", ".dat", ".rec", ".ecg", ".atc"}
+_HEADERS = {
+    ".dat": (".hea", ".vhdr", ".ahdr"),
+    ".mat": (".hea",),
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+}
 _XML = re.compile(r"\s*<([?!]|[A-Za-z_][^>]*(/>|>.*</|>\s*<))", re.S)
 # The lookahead excludes a table that has one line of JSON above it.
 _JSON = re.compile(r"\s*(\[\s*)?\{\s*\"(?![^\n]*\}\s*\n\s*[^\s{}\[\]\",])")
-_CART_XML = re.compile(r"<(\w+:)?(RestingECG|AnnotatedECG|ECG\b)", re.I)
+_CART_XML = re.compile(r"<(\w+:)?(RestingECG|AnnotatedECG|CardiologyXML|unisens|ECG\b)", re.I)
 
 
 def _head(path: Path, size: int = 4096) -> bytes:
@@ -53,8 +78,13 @@ def kind_of(path: Path) -> str:
     """The name of the file's format. Its first bytes take precedence over its extension."""
     if not (head := _head(path)):
         raise FileError("it is empty.")
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError("it is in Excel's old format, or has a password. Save it as .xlsx or CSV.")
+    for mark, remedy in _UNSUPPORTED.items():
+        if re.match(mark, head) or re.match(mark, head.replace(b"\x00", b"")):  # Also in UTF-16.
+            raise FileError(remedy)
+    if path.suffix.lower() == ".bin" and siblings.find(path, "unisens.xml").is_file():
+        raise FileError(_UNISENS)
+    if len(bids.files(path)) > 1:
+        return "bids"
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             listed = archive.namelist()
@@ -74,15 +104,16 @@ def kind_of(path: Path) -> str:
 
 
 def main_file(path: Path) -> Path:
-    """The header file for a data file or a bare record name, or ``path`` if there is none."""
+    """The header for a bare record name, or for a data file that it lists. Otherwise ``path``."""
     if not path.name:
         return path
-    if path.exists():
-        names = [path.stem + ending for ending in _HEADERS.get(path.suffix.lower(), ())]
-    else:
-        names = [f"{path.name}.hea", *(path.stem + end for end in _HEADERS.get(path.suffix, ()))]
-    headers = (siblings.find(path, name) for name in names)
-    return next((header for header in headers if header.is_file()), path)
+    if not path.exists() and (header := siblings.find(path, f"{path.name}.hea")).is_file():
+        return header
+    for extension in _HEADERS.get(path.suffix.lower(), ()):
+        header = siblings.find(path, path.stem + extension)
+        if header.is_file() and path.name.lower() in (file.name.lower() for file in files(header)):
+            return header
+    return path
 
 
 def files(path: Path) -> list[Path]:
@@ -91,7 +122,7 @@ def files(path: Path) -> list[Path]:
     kind = _BY_EXTENSION.get(path.suffix.lower())
     if kind in ("wfdb.reader", "brainvision") and path.is_file():
         return module(kind).files(path)
-    return event_file.files(path)
+    return event_file.files(path) + bids.files(path)[1:]
 
 
 def _may_be_recording(name: str) -> bool:
@@ -117,7 +148,7 @@ def is_recording(path: Path) -> bool:
         if extension == ".xml":
             return bool(_CART_XML.search(decode.text(_head(path))))
         if extension in (".json", ".jsonl"):
-            numbers = re.findall(r"[:,\[]\s*\"?-?\d", decode.text(_head(path, 2**20)))
+            numbers = re.findall(r"[:,\[ ]\s*\"?-?\d", decode.text(_head(path, 2**20)))
             return len(numbers) >= 200
     except (OSError, zipfile.BadZipFile):
         pass  # Reading the file will report the problem.

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ecgkit._io.channels import warn
+from ecgkit._io.channels import WRONG_LENGTH, warn
 
 # A library's warnings can quote patient details, so these messages are shown instead.
 _WARNINGS = {
@@ -17,7 +17,7 @@ _WARNINGS = {
     r"only the first|not loaded|additional rhythm|unrecognised sequences": (
         "The file holds further waveforms. Only its first rhythm strip was read."
     ),
-    r"truncated": "The file seems to be cut short. The data that is there was read.",
+    r"truncated": WRONG_LENGTH,
 }
 
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -30,6 +31,16 @@ __all__ = ["EXTENSIONS", "files", "is_recording", "main_file", "naming", "open_c
 _LARGEST_IN_MEMORY = 2**28  # Values (2 GB). A larger signal is mapped from a temporary file.
 
 
+def _failed_import(error: BaseException | None) -> str:
+    """The package whose import raised the error or its cause, if that is what happened."""
+    while error:
+        for frame, _ in [*traceback.walk_tb(error.__traceback__)][::-1]:
+            if frame.f_code.co_name == "<module>":
+                return frame.f_globals["__name__"].partition(".")[0]
+        error = error.__cause__
+    return ""
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Add the file's name to errors. A library's message is dropped: it may quote patient data."""
@@ -45,6 +56,11 @@ def naming(path: Path) -> Iterator[None]:
             error.errno in DISK_FULL or "usable temporary" in str(error)
         ):
             raise
+        if package := _failed_import(error):
+            raise ImportError(
+                f"{path.name}: reading it needs {package}, which fails to import "
+                f"({type(error).__name__}: {error}). Upgrade or reinstall {package}."
+            ) from error
         raise FileError(
             f"{path.name}: it is damaged, or not the {path.suffix or 'text'} file that its name "
             f"says ({type(error).__name__}). Copy or export it again."

@@ -1,16 +1,37 @@
 """Placing separately recorded segments on one time axis, with NaN between them."""
 
 from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
 
-from ecgkit._io.channels import MAX_MISSING, Contents, FileError, joined, scaled, warn
+from ecgkit._io.channels import (
+    MAX_MISSING,
+    Channel,
+    Contents,
+    FileError,
+    joined,
+    part,
+    scaled,
+    warn,
+)
 from ecgkit._io.infer import names
 from ecgkit._utils.recording import Event
 
 _LONGEST_PAUSE = 600  # Seconds. Longer pauses are shortened, or NaN could fill the disk.
 _PLACEHOLDER_GAP = 5  # Seconds. Long enough that no filter reaches across it.
+_SHORTENED = (
+    f"A pause that is unknown or over {_LONGEST_PAUSE // 60} minutes becomes a gap of "
+    f"{_PLACEHOLDER_GAP} s."
+)
+
+
+def _check_missing(samples: float) -> None:
+    if samples > MAX_MISSING:
+        raise FileError("the pauses between its blocks are too long in all. Export fewer at once.")
 
 
 def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
+    """Join blocks of the same channels. ``given`` is the rate, if the user has stated one."""
     first = blocks[0]
     if len(blocks) == 1:
         return first
@@ -35,21 +56,17 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
             )
         onsets.append(onset)
         end = onset + max(len(c.samples) / c.fs for c in block.channels)
-    if end * fastest - sum(max(len(c.samples) for c in b.channels) for b in blocks) > MAX_MISSING:
-        raise FileError("the pauses between its blocks are too long in all. Export fewer at once.")
+    _check_missing(end * fastest - sum(max(len(c.samples) for c in b.channels) for b in blocks))
     if unknown:
-        warn(
-            f"The file holds {len(blocks)} blocks. Where the pause between two is unknown or over "
-            f"{_LONGEST_PAUSE // 60} minutes, it becomes a gap of {_PLACEHOLDER_GAP} s."
-        )
+        warn(f"The file holds {len(blocks)} blocks. {_SHORTENED}")
 
     channels = []
     for index, channel in enumerate(first.channels):
         pieces = []
         for onset, block in zip(onsets, blocks, strict=True):
-            part = block.channels[index]
-            gain = names.conversion(part.unit, channel.unit)
-            pieces.append((round(onset * channel.fs), scaled(part.samples, gain)))
+            own = block.channels[index]
+            gain = names.conversion(own.unit, channel.unit)
+            pieces.append((round(onset * channel.fs), scaled(own.samples, gain)))
         length = pieces[-1][0] + len(pieces[-1][1])
         channels.append(replace(channel, samples=joined(pieces, length)))
     events = []
@@ -57,3 +74,58 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
         events.append(Event(onset, 0, f"block {number}"))
         events += [event._replace(onset=event.onset + onset) for event in block.events]
     return replace(first, channels=channels, events=events)
+
+
+def separated(contents: Contents, joins: dict[float, datetime | None]) -> Contents:
+    """Put gaps between segments that a file stores end to end.
+
+    ``joins`` maps the onset of each segment after the first, in seconds, to its start time.
+    """
+    end = max((len(c.samples) / c.fs for c in contents.channels), default=0)
+    starts = {0.0: contents.start} | {at: joins[at] for at in sorted(joins) if 0 < at < end}
+    blocks = []
+    for first, last in pairwise([*starts, end]):
+        channels = [
+            replace(c, samples=part(c.samples, round(first * c.fs), round(last * c.fs)))
+            for c in contents.channels
+        ]
+        events = [
+            event._replace(onset=event.onset - first)
+            for event in contents.events
+            if (first <= event.onset or not first) and (event.onset < last or last == end)
+        ]
+        blocks.append(Contents(channels, events, starts[first]))
+    return in_sequence(blocks, None)
+
+
+def at_onsets(strips: list[tuple[float, Channel]]) -> list[Channel]:
+    """Place channels that start at different times, given in seconds, on one time axis.
+
+    Strips of one lead form one channel. Where they overlap, the longer or else the first is used.
+    """
+    placed: dict[tuple[str, float], list[tuple[int, Channel]]] = {}
+    end, skipped = min(onset for onset, _ in strips), {}
+    skip, shortened = end, False
+    for onset, strip in sorted(strips, key=lambda pair: pair[0]):
+        if onset - end > _LONGEST_PAUSE:
+            skip, shortened = skip + onset - end - _PLACEHOLDER_GAP, True
+        skipped[onset], end = skip, max(end, onset + len(strip.samples) / strip.fs)
+    for onset, strip in strips:
+        at = round((onset - skipped[onset]) * strip.fs)
+        _check_missing(at)
+        placed.setdefault((strip.name, strip.fs), []).append((at, strip))
+    if shortened:
+        warn(_SHORTENED)
+    channels, repeated = [], False
+    for found in placed.values():
+        first = found[0][1]
+        repeated |= len({(at, len(strip.samples)) for at, strip in found}) < len(found)
+        pieces = [
+            (at, scaled(strip.samples, names.conversion(strip.unit, first.unit)))
+            for at, strip in sorted(found, key=lambda pair: -len(pair[1].samples))[::-1]
+        ]
+        length = max(at + len(piece) for at, piece in pieces)
+        channels.append(replace(first, samples=joined(pieces, length)))
+    if repeated:
+        warn("The file holds further waveforms of the same leads. Only the first was read.")
+    return channels

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 
 from ecgkit._io import file_types
@@ -60,6 +61,12 @@ def write_contents(path: Path, contents: Contents) -> None:
     module, function = _WRITERS[path.suffix.lower()]
     if main.suffix.lower() in (".csv", ".edf"):
         contents = replace(contents, events=annotations.labelled_by_file(contents.events))
+    if contents.start and contents.start.tzinfo is UTC and main.suffix.lower() in (".edf", ".hea"):
+        contents = replace(contents, start=(local := contents.start.astimezone()))
+        warn(
+            "The start time is known in UTC, but this format stores local time. It was converted "
+            f"to this computer's time zone (UTC{local:%z})."
+        )
     try:
         with atomic.replacing(main) as draft:
             getattr(file_types.module(module), function)(draft, contents)

@@ -160,7 +160,7 @@ def test_a_rate_is_not_rounded_and_a_lead_fault_is_a_gap(read):
 
 @pytest.mark.parametrize("name", ["a.xml", "a.dcm", "a.scp", "a.acq", "a.parquet"])
 def test_a_missing_extra_is_named(read, monkeypatch, name):
-    for module in ("ecgdatakit", "pydicom.filereader", "bioread", "pyarrow.parquet"):
+    for module in ("ecgdatakit", "pydicom", "bioread", "pyarrow.parquet"):
         monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r"\[formats\]"):
         read(name, samples.muse())

@@ -1,11 +1,14 @@
 """BIOPAC AcqKnowledge ``.acq`` files, read with bioread."""
 
+import re
 from pathlib import Path
 
-from ecgkit._io import archives, optional
+from ecgkit._io import archives, optional, segments
 from ecgkit._io.channels import Channel, Contents, FileError, check_loadable, scaled
 from ecgkit._io.infer import names
 from ecgkit._utils.recording import Event
+
+_SEGMENT = re.compile(r"Segment \d")
 
 
 def read(path: Path, _fs: float | None) -> Contents:
@@ -33,8 +36,13 @@ def read(path: Path, _fs: float | None) -> Contents:
         for c in stored.channels
         if c.point_count
     ]
-    events = [
-        Event(marker.sample_index / stored.samples_per_second, 0, marker.text or marker.type)
-        for marker in stored.event_markers or ()
-    ]
-    return Contents(channels, events, stored.earliest_marker_created_at)
+    events, joins = [], {}
+    for marker in stored.event_markers or ():
+        onset = marker.sample_index / stored.samples_per_second
+        events.append(
+            Event(onset, 0, marker.text or (marker.type_code and marker.type) or "marker")
+        )
+        # Markers have no type before AcqKnowledge 4.
+        if marker.type_code == "apnd" or (not marker.type_code and _SEGMENT.match(marker.text)):
+            joins[onset] = marker.date_created_utc
+    return segments.separated(Contents(channels, events, stored.earliest_marker_created_at), joins)

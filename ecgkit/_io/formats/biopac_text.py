@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from ecgkit._io.channels import Contents, FileError
+from ecgkit._io.channels import WRONG_LENGTH, Contents, FileError, warn
 from ecgkit._io.infer import table
 from ecgkit._io.text import cells, columns, header, layout
 
@@ -33,6 +33,8 @@ def from_lines(lines: list[str], fs: float | None) -> Contents | None:
         not sizes[0] or "samples" in rows[0] or all(s.isdecimal() and int(s) > 0 for s in sizes)
     ):
         rows.pop(0)
+        if max(map(int, re.findall(r"\d+", " ".join(sizes))), default=0) > len(rows):
+            warn(WRONG_LENGTH)
     if (leading := layout.width(rows, delimiter) - count) not in (0, 1):
         raise FileError(
             f"its header lists {count} channels, which its rows do not have. Export it again."

@@ -1,4 +1,4 @@
-"""BrainVision: a ``.vhdr`` header, its samples and its markers."""
+"""BrainVision: a ``.vhdr`` or ``.ahdr`` header, its samples and its markers."""
 
 import re
 from contextlib import suppress
@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._io import siblings
+from ecgkit._io import segments, siblings
 from ecgkit._io.channels import (
+    WRONG_LENGTH,
     Channel,
     Contents,
     FileError,
@@ -50,7 +51,8 @@ def files(path: Path) -> list[Path]:
     with suppress(ValueError, OSError):
         settings = _settings(path)
     found = [path]
-    for key, usual in (("datafile", ".eeg"), ("markerfile", ".vmrk")):
+    markers = ".amrk" if path.suffix.lower() == ".ahdr" else ".vmrk"
+    for key, usual in (("datafile", ".eeg"), ("markerfile", markers)):
         name = settings.get(key) or path.stem + usual
         extension = re.search(r"\.\w+$", name)
         own = siblings.find(path, path.stem + (extension[0] if extension else usual))
@@ -93,27 +95,26 @@ def _samples(path: Path, settings: dict[str, str], count: int) -> list[Samples]:
     if rest or int(settings.get("datapoints") or length) > length:
         if by_channel:
             raise FileError(f"{path.name} is shorter than its header says. Copy it again.")
-        warn(
-            "The file's length differs from what its header says. The data that is there was read."
-        )
+        warn(WRONG_LENGTH)
     fetch = partial(_fetch, path, dtype, (length, count), "F" if by_channel else "C")
     return [Lazy(length, partial(fetch, index)) for index in range(count)]
 
 
-def _markers(path: Path, fs: float) -> tuple[list[Event], datetime | None]:
-    events, start = [], None
+def _markers(path: Path, fs: float) -> tuple[list[Event], dict[float, datetime | None]]:
+    """The events, and each segment's onset with its start time."""
+    events, starts = [], dict[float, datetime | None]()
     for key, value in _settings(path).items():
         if re.fullmatch(r"mk\d+", key):
             kind, text, position, size, _, stamp = _fields(value, 6)
-            if kind == "New Segment" and int(position) <= 1:
+            onset = max(int(position) - 1, 0) / fs
+            if kind == "New Segment":
+                starts[onset] = None
                 with suppress(ValueError):
-                    start = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
-            else:
+                    starts[onset] = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
+            if onset or kind != "New Segment":
                 duration = int(size) / fs if int(size or 0) > 1 else 0
-                events.append(
-                    Event((int(position) - 1) / fs, duration, f"{kind}/{text}".strip("/"))
-                )
-    return events, start
+                events.append(Event(onset, duration, f"{kind}/{text}".strip("/")))
+    return events, starts
 
 
 def read(path: Path, _fs: float | None) -> Contents:
@@ -130,13 +131,17 @@ def read(path: Path, _fs: float | None) -> Contents:
         1e6 / float(settings["samplinginterval"].replace(",", ".")),
     )
     described = [_fields(settings[f"ch{number}"], 4) for number in range(1, count + 1)]
-    pairs = zip(described, _samples(samples_file, settings, count), strict=True)
+    # The data file of an .ahdr header ends each frame with one channel that is not declared.
+    extra = path.suffix.lower() == ".ahdr"
+    stored = _samples(samples_file, settings, count + extra)
+    pairs = zip(described, stored[:-1] if extra else stored, strict=True)
     channels = [
         Channel(name, names.unit(unit or "uV"), fs, scaled(samples, float(resolution or 1)))
         for (name, _, resolution, unit), samples in pairs
     ]
     if markers_file.is_file():
-        return Contents(channels, *_markers(markers_file, fs))
+        events, starts = _markers(markers_file, fs)
+        return segments.separated(Contents(channels, events, starts.get(0)), starts)
     if settings.get("markerfile"):
         warn(f"{markers_file.name} is missing, so the recording has no events.")
     return Contents(channels)

@@ -1,16 +1,36 @@
-"""HDF5, the container of MATLAB 7.3 files."""
+"""HDF5, on its own and as the container of MATLAB 7.3 files."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from ecgkit._io.channels import check_loadable
+from ecgkit._io.channels import Contents, check_loadable
+from ecgkit._io.infer import names, nested, variables
 
-_KIND = "MATLAB files"
+_KIND = "HDF5 and MATLAB files"
 
 
-class Loader:
+def _plain(array: np.ndarray) -> Any:
+    if array.dtype.names:
+        return {name: _plain(array[name]) for name in array.dtype.names}
+    if array.dtype.kind in "SUO":
+        texts = [t.decode(errors="replace") if isinstance(t, bytes) else t for t in array.ravel()]
+        return [str(text) for text in texts if isinstance(text, str)]
+    return array.T if array.dtype.kind in "iuf" else None
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    found = {}
+    for key in (key for key in item.attrs if not key.startswith("MATLAB_")):
+        with suppress(OSError, TypeError):  # h5py cannot read every type.
+            found[key] = _plain(np.asarray(item.attrs[key]))
+    return found
+
+
+class _Loader:
     """Loads HDF5 as nested dicts, lists and arrays, as SciPy does for older MATLAB files."""
 
     def __init__(self, file: h5py.File) -> None:
@@ -29,14 +49,20 @@ class Loader:
             ]
             fields = {key: self.value(item[key], depth + 1) for key in keys}
             # The fields of a struct array are the only ones without a MATLAB class.
-            if fields and all(
-                isinstance(fields[key], list) and "MATLAB_class" not in item[key].attrs
-                for key in keys
+            if (
+                "MATLAB_class" in item.attrs
+                and fields
+                and all(
+                    isinstance(fields[key], list) and "MATLAB_class" not in item[key].attrs
+                    for key in keys
+                )
             ):
                 return [
                     dict(zip(keys, row, strict=True)) for row in zip(*fields.values(), strict=False)
                 ]
-            return fields
+            for key in keys:
+                fields[key] = self._with_attributes(key, item[key], fields[key])
+            return _attributes(item) | fields
         if (
             not isinstance(item, h5py.Dataset)
             or item.external
@@ -52,4 +78,21 @@ class Loader:
         if item.attrs.get("MATLAB_class") in (b"char", "char"):
             lines = ["".join(map(chr, row)) for row in np.atleast_2d(array.T)]
             return lines[0] if len(lines) == 1 else lines
-        return array.T if array.dtype.kind in "iuf" else None
+        return _plain(array)
+
+    @staticmethod
+    def _with_attributes(key: str, item: Any, value: Any) -> Any:
+        """A signal's attributes become a struct around it, so that they apply to it alone."""
+        if not isinstance(value, np.ndarray) or value.size < nested.SHORTEST:
+            return value
+        is_clock = nested.is_time(key) or (names.is_counter(key) and key != "samples")
+        return value if is_clock or not (own := _attributes(item)) else own | {"data": value}
+
+
+def load(path: Path) -> Any:
+    with h5py.File(path, locking=False) as file:
+        return _Loader(file).value(file)
+
+
+def read(path: Path, fs: float | None) -> Contents:
+    return variables.to_contents(load(path), fs)

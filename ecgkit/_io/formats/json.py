@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgkit._io.channels import Contents, FileError, check_loadable
+from ecgkit._io.formats import fhir
 from ecgkit._io.infer import variables
 from ecgkit._io.text import decode
 
@@ -37,4 +38,4 @@ def read(path: Path, fs: float | None) -> Contents:
             f"its JSON is cut short or broken at line {error.lineno}, column {error.colno}. "
             "Copy or export it again."
         ) from None
-    return variables.to_contents(stored, fs)
+    return fhir.from_json(stored, fs) or variables.to_contents(stored, fs)

@@ -32,8 +32,7 @@ def _unpacked_size(path: Path) -> int:
 def read(path: Path, fs: float | None) -> Contents:
     check_loadable(path.stat().st_size, _KIND)
     if h5py.is_hdf5(path):
-        with h5py.File(path) as file:
-            stored = hdf5.Loader(file).value(file)
+        stored = hdf5.load(path)
     else:
         check_loadable(_unpacked_size(path), _KIND)
         check_loadable(

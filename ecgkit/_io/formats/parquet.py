@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +34,9 @@ def read(path: Path, fs: float | None) -> Contents:
         if arrow.types.is_timestamp(kind) or arrow.types.is_duration(kind):
             ticks = column.to_numpy()
             columns.append(table.Column("time", "s", (ticks - ticks[0]) / np.timedelta64(1, "s")))
-            if arrow.types.is_timestamp(kind):
-                start = start or ticks[0].astype("datetime64[us]").item()
+            if arrow.types.is_timestamp(kind) and not start:
+                start = ticks[0].astype("datetime64[us]").item()
+                start = start.replace(tzinfo=UTC) if start and kind.tz else start
         elif str(kind).startswith(
             ("int", "uint", "float", "double", "halffloat", "decimal", "bool")
         ):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scipy.io import wavfile
 
-from ecgkit._io.channels import Channel, Contents, check_loadable, warn
+from ecgkit._io.channels import WRONG_LENGTH, Channel, Contents, check_loadable, warn
 
 
 def read(path: Path, _fs: float | None) -> Contents:
@@ -13,8 +13,6 @@ def read(path: Path, _fs: float | None) -> Contents:
     with warnings.catch_warnings(record=True, action="always") as caught:
         rate, samples = wavfile.read(path)
     if any("EOF" in str(warning.message) for warning in caught):
-        warn(
-            "The file's length differs from what its header says. The data that is there was read."
-        )
+        warn(WRONG_LENGTH)
     columns = samples.T if samples.ndim == 2 else [samples]
     return Contents([Channel("", "", float(rate), values) for values in columns])

@@ -6,12 +6,14 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ecgkit._io.channels import MAX_MISSING, FileError
+from ecgkit._io.channels import MAX_MISSING, FileError, warn
 from ecgkit._io.infer import names
 
 # The range of rates within which a time column without a unit is interpreted.
 PLAUSIBLE_HZ = (20, 50_000)
 _JITTER = 64  # The most samples by which a time stamp may be off and still count as jitter.
+# The counts at which a 16- to 32-bit clock wraps around, also after division by 1,000 or a million.
+_PERIODS = [2**bits / scale for bits in (16, 24, 31, 32) for scale in (1, 1e3, 1e6)]
 
 
 class OrderError(FileError):
@@ -35,6 +37,58 @@ def checked_positions(missing_before: np.ndarray) -> np.ndarray:
             f"samples, and the limit is {MAX_MISSING:,}. Correct the time, or split the file there."
         )
     return np.arange(len(missing_before)) + np.cumsum(missing_before).astype(np.int64)
+
+
+def repaired(times: np.ndarray) -> np.ndarray:
+    """Undo a clock's wrap-arounds, and blank each stamp that lies far from all its neighbours."""
+    rows = np.flatnonzero(np.isfinite(times))
+    ticks = np.diff(times[rows], prepend=np.nan) != 0
+    stamps = times[rows[ticks]]
+    steps = np.diff(stamps)
+    if len(steps) < 8 or not (usual := np.median(steps)) > 0:
+        return times
+    far = max(_JITTER * usual, 3 * np.quantile(np.abs(steps), 0.98, method="lower"))
+    for period in (period for period in _PERIODS if np.ptp(stamps) < period > 2 * far):
+        wraps = (steps + period > 0) & (steps + period < far)
+        stamps = stamps + period * np.cumsum(np.append(0, wraps))
+        steps = np.diff(stamps)
+    jumps = np.abs(steps) > far
+    lone = np.concatenate([jumps[:1], jumps[:-1] & jumps[1:], jumps[-1:]])
+    lone[1:-1] &= np.abs(stamps[2:] - stamps[:-2]) < far
+    lone[[0, -1]] &= ~jumps[[1, -2]]
+    if lone.any():
+        warn(
+            f"The time stamp in data row {rows[ticks][lone][0] + 1} is far from its neighbours, "
+            f"so it was ignored ({lone.sum()} in all). The samples are kept."
+        )
+    found = times.astype(float)
+    found[rows] = np.where(lone, np.nan, stamps)[np.cumsum(ticks) - 1]
+    return found
+
+
+def repeats(stamps: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
+    """The rows that repeat an earlier row's stamp and values, as a packet sent twice does.
+
+    Equal rows are also normal under a coarse clock. So they count only if every stamp has the same
+    number of rows, apart from exact copies.
+    """
+    if (np.diff(stamps) > 0).all():
+        return np.empty(0, int)
+    order, values = np.argsort(stamps, kind="stable"), np.column_stack(columns)
+    firsts = np.flatnonzero(np.diff(stamps[order], prepend=np.nan) != 0)
+    sizes = np.diff(firsts, append=len(order))
+    first, size = np.repeat(firsts, sizes), np.repeat(sizes, sizes)
+    place, commonest = np.arange(len(order)) - first, int(np.bincount(sizes).argmax())
+    for packet in sorted({1, max(commonest // 2, 1), commonest}):
+        extra = place >= packet
+        copies, originals = order[extra], order[(first + place % packet)[extra]]
+        if (
+            not (size[extra] % packet).any()
+            and np.array_equal(values[copies], values[originals], equal_nan=True)
+            and len(np.unique(values[copies], axis=0)) > 2  # A few equal values may be chance.
+        ):
+            return np.sort(copies)
+    return np.empty(0, int)
 
 
 def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
@@ -94,8 +148,9 @@ def from_times(times: np.ndarray) -> Clock | None:
     x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
     if back.any():
         raise OrderError(
-            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. Sort the rows by "
-            "time, or split the file there if a new recording begins."
+            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. If the clock wraps "
+            "around or restarts there, pass --fs (fs= in Python) to ignore it. If a new recording "
+            "begins, split the file. If the rows are out of order, sort them by time."
         )
     if not x.any() or not (step := float(x @ y / (x @ x))) > 0:
         return None
@@ -128,16 +183,14 @@ def unix_time(stamp: float) -> datetime | None:
     return None
 
 
-def rate(clock: Clock, unit: str) -> float | None:
-    """The rate in Hz. With no ``unit``, the one unit that gives an ECG's rate is taken."""
-    if unit in names.SECONDS:
-        fs = 1 / (clock.step * names.SECONDS[unit])
-    else:
-        rates = (1 / (clock.step * scale) for scale in (1, 1e-3, 1e-6, 1e-9))
-        fitting = [fs for fs in rates if PLAUSIBLE_HZ[0] <= fs <= PLAUSIBLE_HZ[1]]
-        if not fitting:
-            return None
-        fs = fitting[0]
-    # Round to the fewest decimals that the scatter of the time stamps allows.
-    slack = fs * min(max(clock.error, 1e-9), 2e-4)
-    return next((round(fs, n) for n in range(7) if abs(round(fs, n) - fs) <= slack), fs)
+def rates(clock: Clock, unit: str) -> dict[str, float]:
+    """The rate in Hz, under the key "stated". Without a unit, the rate for each plausible one."""
+    found = {}
+    for name, seconds in (names.SECONDS | {"h": 3600, "days": 86_400}).items():
+        fs = 1 / (clock.step * seconds)
+        if name == unit or (unit not in names.SECONDS and PLAUSIBLE_HZ[0] <= fs <= PLAUSIBLE_HZ[1]):
+            # Round to the fewest decimals that the scatter of the time stamps allows.
+            slack = fs * min(max(clock.error, 1e-9), 2e-4)
+            rounded = (round(fs, n) for n in range(7) if abs(round(fs, n) - fs) <= slack)
+            found["stated" if name == unit else name] = next(rounded, fs)
+    return found

@@ -7,7 +7,7 @@ import numpy as np
 from ecgkit._io.channels import Samples
 
 _SEGMENTS, _SECONDS, _FRAME_SECONDS = 5, 10, 2.0
-_LOWEST_FS = 50  # Lower rates do not capture the QRS frequency band.
+LOWEST_FS = 50  # Lower rates do not capture the QRS frequency band.
 # Thresholds on the fraction of the amplitude that lies above 10 Hz. An ECG exceeds the first, even
 # in ventricular fibrillation. Arterial pressure stays below the second.
 _SMOOTH, _BLUNT = 0.06, 0.3
@@ -63,7 +63,7 @@ def _moment(frames: np.ndarray, order: int) -> float:
 
 
 def assess(samples: Samples, fs: float) -> Appearance:
-    if not _LOWEST_FS <= fs <= len(samples) / _FRAME_SECONDS:
+    if not LOWEST_FS <= fs <= len(samples) / _FRAME_SECONDS:
         return Appearance("unknown", np.empty(0))
     raw, wide, qrs = _frames(samples, fs)
     energy, varying = qrs**2, np.ptp(raw, axis=1) > 0

@@ -28,6 +28,16 @@ def _by_name(channels: list[Channel]) -> list[Role]:
         alike = not certain or (channel.unit, channel.fs) == (certain[0].unit, certain[0].fs)
         if roles[index] == "unknown" and alone and alike:
             roles[index] = "likely"
+    # A filtered copy of a lead is not a further lead.
+    raw = {
+        names.source_of(c.name)
+        for c, role in zip(channels, roles, strict=True)
+        if role in ("ecg", "likely") and not names.is_processed(c.name)
+    }
+    for index, channel in enumerate(channels):
+        copy = names.is_processed(channel.name) and names.source_of(channel.name) in {*raw, ""}
+        if raw and copy and channel.role != "ecg":
+            roles[index] = "other"
     return roles
 
 

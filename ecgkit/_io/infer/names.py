@@ -54,10 +54,12 @@ _TIME = re.compile(
 _COUNTER = re.compile(
     r"\b(index|idx|counter|count|seq|nseq|sequence|sample|samples|n|nr|no|row|frame|packet)\b"
 )
+_PROCESSED = re.compile(r"\b(filt\w*|enhanced|clean(ed)?|(pre)?processed|smooth\w*|denoised)\b")
 _PERSONAL = re.compile(
     r"\b(\w*name\w*|nom|nombre|nome|naam|navn|namn|patient\w*|paciente|subject|birth\w*|born|dob|"
     r"geb\w*|naissance|nacimiento|nascita|age|sex|gender|id|mrn)\b|имя|姓名|名前|氏名|이름"
 )
+_FORMULA = r"'*\s*\"*[=+\-@]"
 
 
 def words_of(label: str) -> str:
@@ -122,6 +124,16 @@ def role(name: str, unit: str = "") -> Role:
     return "other" if found or _EEG_SITE.fullmatch(words) else "unknown"
 
 
+def is_processed(name: str) -> bool:
+    return bool(_PROCESSED.search(words_of(name)))
+
+
+def source_of(name: str) -> str:
+    """What the names of a raw signal and its filtered copy have in common."""
+    words = re.sub(r"\b(raw|unfiltered|original)\b", "", _PROCESSED.sub("", words_of(name)))
+    return " ".join(word for word in words.split() if word.isdigit() or not is_generic(word))
+
+
 def is_generic(name: str) -> bool:
     return bool(_GENERIC.fullmatch(words_of(name)))
 
@@ -150,9 +162,9 @@ def spreadsheet_safe(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
     # A spreadsheet set to another delimiter starts a new cell after each semicolon.
-    return re.sub(r"(^|;)(\s*\"*)(?=[=+\-@])", r"\1'\2", text)
+    return re.sub(rf"(^|;)(?={_FORMULA})", r"\1'", text)
 
 
 def unescaped(text: str) -> str:
     """The reverse of :func:`spreadsheet_safe`."""
-    return re.sub(r"(^|;)'(?=\s*\"*[=+\-@])", r"\1", text)
+    return re.sub(rf"(^|;)'(?={_FORMULA})", r"\1", text)

@@ -79,6 +79,32 @@ def _of_packets(
             yield from flattened([stamp for stamp, size in pairs for _ in range(size)], inner)
 
 
+def _holds_list(value: object) -> bool:
+    return any(map(_holds_list, value.values())) if isinstance(value, dict) else _is_list(value)
+
+
+def _stamps(record: dict) -> dict:
+    """A record's time stamps, including those in structs that hold no samples."""
+    found = {}
+    for key, value in record.items():
+        if not _holds_list(value) and names.role(str(key)) != "other":
+            found |= (
+                _stamps(value) if isinstance(value, dict) else {key: value} if is_time(key) else {}
+            )
+    return found
+
+
+def _stamped(record: dict) -> dict:
+    """Copy a packet's time stamps next to its samples, however either is nested."""
+    if dict not in map(type, record.values()) or not _holds_list(record):
+        return record
+    stamps = _stamps(record)
+    return stamps | {
+        key: stamps | value if isinstance(value, dict) and _holds_list(value) else value
+        for key, value in record.items()
+    }
+
+
 def _of_records(records: list[dict], path: tuple[str, ...]) -> Iterator[Variable]:
     """Treat a list of records as named channels, as rows or packets, or else as ambiguous."""
     keys = [*dict.fromkeys(key for record in records for key in record)][:1000]
@@ -106,7 +132,7 @@ def _of_list(items: list, path: tuple[str, ...]) -> Iterator[Variable]:
     if len(items) == 1 and not isinstance(items[0], str):
         yield from flattened(items[0], path)
     elif items and all(isinstance(item, dict) for item in items):
-        yield from _of_records(items, path)
+        yield from _of_records([*map(_stamped, items)], path)
     elif (numbers := _numbers(items)) is not None:
         yield Variable(path, np.squeeze(numbers))
     elif all(isinstance(item, str) for item in items):

@@ -1,13 +1,15 @@
 """Sorting a table's columns into times, counters and signals, and converting them to channels."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
 from ecgkit._io.channels import Channel, Contents, FileError, Role, Samples, scattered, warn
-from ecgkit._io.infer import clock, names, rates
+from ecgkit._io.infer import clock, ecg_likeness, names, rates
 
 MAX_COLUMNS = 64
+_USUAL_TIME_UNITS = ("stated", "s", "ms", "us", "ns")
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,16 @@ class Column:
     unit: str
     values: np.ndarray
     role: Role = "unknown"
+
+
+@dataclass
+class _Sorted:
+    """A table's columns by purpose. A counter is kept as the samples missing before each row."""
+
+    times: list[Column] = field(default_factory=list)
+    counters: list[np.ndarray] = field(default_factory=list)
+    signals: list[Column] = field(default_factory=list)
+    rate: float | None = None
 
 
 def rises(values: np.ndarray) -> bool:
@@ -45,39 +57,72 @@ def _is_packed(columns: list[Column]) -> bool:
     return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
 
 
-def _timing(
-    times: list[Column], counters: list[np.ndarray], ignore_disorder: bool
-) -> tuple[float | None, np.ndarray | None]:
-    """The rate and the rows' sample numbers, from the most regular time column or a counter."""
+def _without_repeats(columns: list[Column]) -> list[Column]:
+    """Drop the rows that a device sent twice."""
+    timed = [names.is_time(c.name, c.unit) or rises(c.values) for c in columns]
+    values = [c.values for c, is_clock in zip(columns, timed, strict=True) if not is_clock]
+    for column in compress(columns, timed) if values else ():
+        if len(rows := clock.repeats(column.values, values)):
+            warn(
+                f"{len(rows):,} rows, from data row {rows[0] + 1} on, repeat the time and values "
+                "of earlier rows. They were dropped."
+            )
+            return [replace(c, values=np.delete(c.values, rows)) for c in columns]
+    return columns
+
+
+def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[dict[str, float], np.ndarray | None]:
+    """The possible rates and the rows' sample numbers, from the most regular clock or a counter."""
     found, failures = [], []
-    for column in times:
+    for column in table.times:
         try:
             fitted = clock.from_times(column.values)
         except FileError as error:
             failures.append(error)
         else:
             if fitted:
-                found.append((fitted, clock.rate(fitted, column.unit)))
+                found.append((fitted, clock.rates(fitted, column.unit)))
     if found:
-        fitted, fs = min(found, key=lambda pair: (pair[1] is None, pair[0].error))
-        return fs, fitted.positions
+        fitted, possible = min(found, key=lambda pair: (not pair[1], pair[0].error))
+        if fitted.error > max(0.01, 40 / len(fitted.positions)):
+            warn("The time column does not advance evenly. Check for repeated or missing rows.")
+        return possible, fitted.positions
     if failures:
-        steps = np.diff(times[0].values)
+        steps = np.diff(table.times[0].values)
         in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
         if not (ignore_disorder and in_order and isinstance(failures[0], clock.OrderError)):
             raise failures[0]
         warn("The time column starts again, and is ignored: the rows count as one recording.")
-    return None, clock.checked_positions(counters[0]) if counters else None
+    return {}, clock.checked_positions(table.counters[0]) if table.counters else None
 
 
-@dataclass
-class _Sorted:
-    """A table's columns by purpose. A counter is kept as the samples missing before each row."""
+def _measured(possible: dict[str, float], signals: list[Column], known: bool) -> float | None:
+    """Choose among the rates that a time column without a unit allows.
 
-    times: list[Column] = field(default_factory=list)
-    counters: list[np.ndarray] = field(default_factory=list)
-    signals: list[Column] = field(default_factory=list)
-    rate: float | None = None
+    A unit longer than a second is taken only if heartbeats show at its rate and not at the usual.
+    """
+    usual = next((fs for unit, fs in possible.items() if unit in _USUAL_TIME_UNITS), None)
+    longer = {unit: fs for unit, fs in possible.items() if unit not in _USUAL_TIME_UNITS}
+
+    def shows_beats(fs: float) -> bool:
+        return any(ecg_likeness.assess(c.values, fs).kind == "beats" for c in signals[:12])
+
+    if not longer or (usual and shows_beats(usual)):
+        return usual
+    for unit, fs in longer.items():
+        if shows_beats(fs):
+            if not known:
+                warn(
+                    f"The time column has no unit. It was read in {unit}, which gives {fs:g} Hz "
+                    "and a normal heartbeat. If that rate is wrong, pass --fs."
+                )
+            return fs
+    if usual and not known and (fs := longer.get("min", 0)) >= ecg_likeness.LOWEST_FS:
+        warn(
+            f"The time column has no unit. In seconds it gives {usual:g} Hz, which is used. "
+            f"If it is in minutes, pass --fs {fs:g}."
+        )
+    return usual
 
 
 def _sort(columns: list[Column]) -> _Sorted:
@@ -88,6 +133,8 @@ def _sort(columns: list[Column]) -> _Sorted:
         named_lead = named_role == "ecg" or column.unit in names.MILLIVOLTS
         if named_lead and (named_time or names.is_counter(column.name)) and rises(values):
             named_lead = False  # As in "ECG timestamp".
+        if named_time and rises(values) and np.mean(np.diff(values) > 0) > 0.5:
+            named_role = "unknown"  # As in "TimestampSync", which is no sync signal.
         if column.role != "unknown" or named_lead:
             found.signals.append(column)
         elif rates.rank(column.name) == 2 and len(stated := np.unique(values[values > 0])) == 1:
@@ -109,6 +156,9 @@ def _sort(columns: list[Column]) -> _Sorted:
                 found.times.append(column)
         elif np.isfinite(values).any():
             found.signals.append(column)
+    found.times = [
+        replace(c, values=clock.repaired(c.values)) if rises(c.values) else c for c in found.times
+    ]
     return found
 
 
@@ -162,13 +212,19 @@ def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) 
 
 def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
     """Convert the signal columns to channels, with NaN where time or a counter skips samples."""
-    table = _unpacked(_sort(columns))
+    table = _unpacked(_sort(_without_repeats(columns)))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    measured, places = _timing(table.times, table.counters, ignore_disorder=rate_given)
+    possible, places = _timing(table, ignore_disorder=rate_given)
     if places is not None and places[-1] + 1 == len(places):
         places = None
+    elif places is not None and places[-1] > 4 * len(places):
+        warn(
+            f"Jumps in time leave {1 - len(places) / places[-1]:.0%} of the recording missing. "
+            f"The largest is at data row {np.diff(places).argmax() + 2}: check the time there."
+        )
     stated = table.rate if stated is None else stated
+    measured = _measured(possible, table.signals, known=rate_given or bool(stated))
     fs = stated or measured or 1.0
     channels = [_channel(c, places, fs, alone=len(table.signals) == 1) for c in table.signals]
     if stated and measured and not rate_given and rates.differ(stated, measured):

@@ -25,7 +25,9 @@ _SIGNAL = re.compile(r"val(ues?)?|sig(nals?)?|p_signal|data|samples|x|y|waveform
 _LEAD_KEY = re.compile(
     r"(leads?|channels?|chan|ch|sig(nal)?|col(umn)?s?) ?(names?|labels?)?|labels"
 )
-_NAME_KEY = re.compile(r"(lead |channel |signal )?(names?|label|titles?|desc\w*|type|id)")
+_NAME_KEY = re.compile(
+    r"(lead |channel |signal )?(names?|label|titles?|desc\w*|type|id|sensor|modality)"
+)
 _UNIT_KEY = re.compile(r"((e[ck]g|signal|sig|amplitude|data|lead|channel|physical) )?units?")
 _INTERVAL_KEY = re.compile(r"isi|dt|ts|(sampl\w* ?)?interval|sampl\w* ?(period|time)")
 _GAIN_KEY = re.compile(r".*(gain|scal(e|ing)|factor|resolution).*")
@@ -62,6 +64,8 @@ class _Described:
 
     def __init__(self, signal: Variable, variables: list[Variable], owners: set[Key]) -> None:
         self.signal, self.length, self.home = signal, max(signal.value.shape), signal.path[:-1]
+        # The name of an enclosing struct that marks it as a filtered copy.
+        self.processing = next(filter(names.is_processed, self.home), "")
         levels: dict[int, list[Variable]] = {}
         for setting in variables:
             if setting.value.size > max(_count(signal), nested.SHORTEST):
@@ -158,6 +162,8 @@ class _Described:
                 several = clocks.count(False) > 1
                 label = name + str(clocks[: index + 1].count(False)) * several
                 role = "likely" if role == "unknown" and rank == 4 and several else role
+            if self.processing and not chosen and self.processing != label:
+                label = f"{label} {self.processing}".strip()
             columns.append(table.Column(label, unit, values, role))
         return columns
 
@@ -232,6 +238,7 @@ def to_contents(stored: Any, fs: float | None) -> Contents:
         return _of_records(records, fs)
     if not (chosen := [item for item in described if item.rank() == best]):
         raise FileError("it holds no numeric signal. Save the ECG as samples x leads.")
+    chosen = [item for item in chosen if not item.processing] or chosen
     if len(lengths := sorted({item.length for item in chosen})) > 1:
         raise FileError(
             f"several variables, of {lengths[0]:,} and {lengths[-1]:,} samples, could be the ECG. "

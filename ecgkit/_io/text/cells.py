@@ -20,7 +20,7 @@ _MISSING = {
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d{3})*([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I | re.A)
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?", re.A)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}", re.A)
-_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?)", re.A)
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?Z?)", re.A)
 _AROUND_CLOCK = re.compile(r"[\s\[\]TZ_,]*([ap]m|utc|gmt)?\s*([+-]\d\d:?\d\d)?", re.I)
 _WITH_UNIT = re.compile(r"(?<=\d)\s*[muμ]?[Vs]$")
 _LABELLED = re.compile(r"^[A-Za-z]\w{0,15}\s*[:=]\s*(?=[+-]?\d)")  # An Arduino's "ECG:512"

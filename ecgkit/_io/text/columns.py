@@ -32,6 +32,9 @@ def _rows(
             continue
         if not plainly_data and (layout.is_comment(line) or line in repeated):
             continue
+        if body.kinds[0] != "text" and layout.message(line):
+            notes["messages"] += not layout.is_status(line)
+            continue
         if empty >= _EMPTY_ROWS_IN_A_GAP:
             yield from [missing] * empty
         notes["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
@@ -72,6 +75,8 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
         if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
             raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
         warn(f"{problem}. They count as missing samples.")
+    if notes["messages"]:
+        warn(f"{notes['messages']} lines hold a message instead of a sample, and were skipped.")
     columns = []
     for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
         if kind == "clock":

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ecgkit._io.channels import FileError
+from ecgkit._io.infer import names
 from ecgkit._io.text import cells
 from ecgkit._io.text.cells import Kind
 
@@ -16,6 +17,11 @@ COMMENT = ("#", "%", "//")
 SINGLE = ""  # The "delimiter" of a file with one column.
 _SEARCHED_LINES = 5000
 _SPREADSHEET_ERROR = re.compile(r'"?#(N/A|NV|[A-Z/0]+[!?])')
+_MESSAGE = re.compile(  # "BPM: 72" or "72 bpm", after the serial monitor's time of day, if any
+    r"(?:\d+:\d\d:[\d.]+\t)?[^\w-]*(?:([A-Za-z][A-Za-z_ ]{1,30})[:= ]\s*-?\d[\d.]*\s*[A-Za-z%]*"
+    r"|\d[\d.]* ?(bpm))\s*",
+    re.I,
+)
 
 
 def is_blank(line: str) -> bool:
@@ -24,6 +30,20 @@ def is_blank(line: str) -> bool:
 
 def is_comment(line: str) -> bool:
     return line.lstrip(' "').startswith(COMMENT) and not _SPREADSHEET_ERROR.match(line)
+
+
+def message(line: str) -> str:
+    """The label of a line that a device prints between its samples, or ``""`` for other lines."""
+    found = _MESSAGE.fullmatch(line)
+    label = found[1] or found[2] if found else ""
+    # A lead-off notice is printed in place of a sample.
+    in_place = label and (names.role(label) == "ecg" or re.search(r"(?i)\blo\b|off", label))
+    return "" if in_place else label
+
+
+def is_status(line: str) -> bool:
+    """Whether a line reports another quantity, such as the heart rate or the battery's charge."""
+    return bool(label := message(line)) and names.role(label) == "other"
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -52,6 +72,7 @@ def sample(lines: list[str]) -> list[str]:
     # The stride is odd, or a double-spaced file could yield only its blank lines.
     spread = tail[:: len(tail) // 300 | 1] if len(lines) > 30 else lines
     found = [line for line in spread if re.search(r"\d", line) and not is_comment(line)]
+    found = [line for line in found if not is_status(line)] or found
     longest = max(map(len, found), default=0)
     return [line for line in found if len(line) > longest / 2] if longest > 2000 else found
 
@@ -176,7 +197,8 @@ def find_body(lines: list[str], delimiter: str, probe: list[str]) -> Body:
         return len(odd) < len(row) == len(kinds) > 1 and garbled
 
     def content(indices: range) -> list[int]:
-        return [i for i in indices if not is_blank(lines[i]) and not is_comment(lines[i])]
+        skipped = (is_blank, is_comment, is_status)[: 2 if kinds[0] == "text" else 3]
+        return [i for i in indices if not any(test(lines[i]) for test in skipped)]
 
     head = content(range(min(len(lines), _SEARCHED_LINES)))
     start = next(

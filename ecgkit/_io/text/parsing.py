@@ -5,11 +5,19 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from ecgkit._io.channels import Contents, FileError
+from ecgkit._io.channels import Contents, FileError, warn
 from ecgkit._io.infer import names, table, variables
 from ecgkit._io.text import cells, columns, header, layout
 
 _LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
+# The Teleplot serial plotter takes ">name:value", with an optional time in ms, unit and flags.
+_TELEPLOT = re.compile(r">(\w+):(?:([\d.]+):)?(-?[\d.]+)(?:§(\w*))?(?:\|\w*)?\s*$")
+
+
+def _from_teleplot(found: re.Match[str]) -> str:
+    if not found[2] or names.role(found[1]) == "other":
+        return f"{found[1]}:{found[3]}"
+    return f"time_ms:{found[2]}\t{found[1]}:{found[3]}"
 
 
 def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
@@ -18,8 +26,16 @@ def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
     if sum(" -> " in line for line in probe) > len(probe) / 2:
         lines = [re.sub(r"\s*->\s*|[\t,]\s*", "\t", line) for line in lines]
         probe = layout.sample(lines)
+    if sum(bool(_TELEPLOT.search(line)) for line in probe) > len(probe) / 2:
+        lines = [_TELEPLOT.sub(_from_teleplot, line) for line in lines]
+        probe = layout.sample(lines)
     labelled = re.compile(r"(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
-    found = Counter(tuple(labelled.findall(line[:500])) for line in probe).most_common(1)
+    found = Counter(tuple(labelled.findall(line[:500])) for line in probe).most_common(2)
+    if len(found) == 2 and all(own and count > max(0.1 * len(probe), 20) for own, count in found):
+        raise FileError(
+            "its lines take turns between several channels. Print all channels on one line, "
+            "or the ECG alone."
+        )
     if not found or not found[0][0] or found[0][1] < max(0.8 * len(probe), 20):
         return lines, []
     own = found[0][0]
@@ -66,45 +82,56 @@ def list_cells(lines: list[str], fs: float | None) -> Contents | None:
     return variables.to_contents(records, fs)
 
 
-def _text_columns(
-    probe: list[str], body: layout.Body, labels: list[header.Label]
-) -> dict[int, set[str]]:
-    """The distinct cells of each column of text."""
-    rows = [layout.split(line, body.delimiter) for line in probe]
-    return {
-        index: {cells.bare(row[index]) for row in rows if len(row) >= len(body.kinds)}
-        - {"", labels[index].name}
-        for index, kind in enumerate(body.kinds)
-        if kind == "text"
-    }
+def _column_of(lines: list[str], body: layout.Body, index: int) -> list[str | None]:
+    """A column's cell on each line of the body, or ``None`` where a line is not a whole row."""
+    rows = (layout.split(line, body.delimiter) for line in lines[body.start : body.stop])
+    return [cells.bare(row[index]) if len(row) >= len(body.kinds) else None for row in rows]
 
 
-def _with_text_columns(
-    labels: list[header.Label], texts: dict[int, set[str]]
-) -> list[header.Label]:
-    """Apply a unit that a text column states, and refuse rows that belong to several channels."""
-    for index, found in texts.items():
-        odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
-        if odd_numbers > 10 and names.role(labels[index].name) != "other":
-            raise FileError(
-                f"its column {index + 1} has brackets or signs around its numbers. "
-                "Save it with plain numbers, and a minus in front."
-            )
-        roles = {names.role(text) for text in found}
-        keyed = re.fullmatch(r"(?i)lead|channel|sensor", labels[index].name)
-        if len(found) > 1 and (keyed or ("ecg" in roles and "unknown" not in roles)):
-            raise FileError(
-                f"its column {index + 1} shows that the rows belong to several channels. "
-                "Save it with a column for each channel."
-            )
-        if (
-            index
-            and len(found) == 1
-            and (unit := names.unit(min(found))) in names.MILLIVOLTS
-            and (unit != "V" or "unit" in labels[index].name.lower())
-        ):
-            labels[index - 1] = replace(labels[index - 1], unit=labels[index - 1].unit or unit)
-    return labels
+def _with_text_column(
+    lines: list[str], body: layout.Body, labels: list[header.Label], index: int
+) -> None:
+    """Apply what a text column says: the unit of the values, or which sensor each row is from."""
+    column, name = _column_of(lines, body, index), labels[index].name
+    found = {text for text in column if text and text != name}
+    odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
+    if odd_numbers > max(10, len(found) / 2) and names.role(name) != "other":
+        raise FileError(
+            f"its column {index + 1} has brackets or signs around its numbers. "
+            "Save it with plain numbers, and a minus in front."
+        )
+    if len(found) > table.MAX_COLUMNS:
+        return
+    units = {names.unit(text) for text in found}
+    if (
+        index
+        and units
+        and units <= names.MILLIVOLTS.keys()
+        and (units != {"V"} or "unit" in name.lower())
+    ):
+        if len(units) > 1:
+            raise FileError(f"its column {index + 1} gives several units. Save it with one.")
+        labels[index - 1] = replace(labels[index - 1], unit=labels[index - 1].unit or min(units))
+        return
+    if len(found) < 2 or column.count("") > len(column) / 2:
+        return  # A column that is mostly empty holds remarks.
+    foreign = {text for text in found if names.role(text) == "other"}
+    rest = found - foreign
+    commonest = Counter(filter(None, column)).most_common(1)[0][0]
+    if rest == {commonest} and (names.role(commonest) == "ecg" or names.is_generic(commonest)):
+        dropped = [at for at, text in enumerate(column, body.start) if text in foreign]
+        warn(f"{len(dropped):,} rows were skipped: column {index + 1} names another sensor.")
+        for at in dropped:
+            lines[at] = ""
+    elif (
+        re.fullmatch(r"(?i)lead|channel|sensor", name)
+        or names.says_ecg(commonest)
+        or {names.role(text) for text in rest} == {"ecg"}
+    ):
+        raise FileError(
+            f"its column {index + 1} shows that the rows belong to several channels. "
+            "Save it with a column for each channel."
+        )
 
 
 def sample_rows(lines: list[str], fs: float | None) -> Contents:
@@ -126,15 +153,16 @@ def sample_rows(lines: list[str], fs: float | None) -> Contents:
     above = lines[: body.start]
     labels, from_interval = header.labels(above, delimiter, width)
     if inline_names and len(inline_names) <= width:
-        labels[width - len(inline_names) : width] = map(header.Label, inline_names)
+        labels[width - len(inline_names) : width] = [
+            header.Label(*names.split_unit(name)) for name in inline_names
+        ]
     for index, cell in enumerate(first[: len(labels)]):
         labels[index] = replace(
             labels[index], unit=labels[index].unit or names.unit(cells.unit_in(cell))
         )
     stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
-    labels = _with_text_columns(
-        labels, _text_columns(lines[body.start : body.stop][:64] + probe[-100:-10], body, labels)
-    )
+    for index in (index for index, kind in enumerate(body.kinds) if kind == "text"):
+        _with_text_column(lines, body, labels, index)
     contents = table.to_contents(columns.read(lines, body, labels), stated, fs is not None)
     return replace(
         contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start

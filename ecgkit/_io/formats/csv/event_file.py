@@ -1,6 +1,7 @@
 """``x.events.csv``, which holds the events and the start time of ``x.csv``."""
 
 import csv
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -29,22 +30,34 @@ def files(table: Path) -> list[Path]:
     return [table, file_of(table)] if has_events else [table]
 
 
+def _start_in(text: str) -> datetime | None:
+    """The time in a start row. An event with such a text is told apart by a leading ``'``."""
+    before, _, after = text.lstrip("'").partition(_START)
+    with suppress(ValueError):
+        return None if before else datetime.fromisoformat(after)
+    return None
+
+
 def read(path: Path) -> tuple[list[Event], datetime | None]:
     events, start = [], None
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             for onset, duration, text in filter(None, [*csv.reader(file)][1:]):
-                if text.startswith(_START):
-                    start = datetime.fromisoformat(text.removeprefix(_START))
+                if (stated := _start_in(text)) and text[0] != "'":
+                    start = stated
                 else:
-                    events.append(Event(float(onset), float(duration or 0), names.unescaped(text)))
+                    text = text[1:] if stated else names.unescaped(text)
+                    events.append(Event(float(onset), float(duration or 0), text))
     except (ValueError, csv.Error):
         raise FileError(f"{path.name} is damaged. Correct it, or move it away.") from None
     return events, start
 
 
 def write(path: Path, contents: Contents) -> None:
-    events = sorted(contents.events, key=lambda event: event.onset)
+    events = [
+        event._replace(text="'" + event.text) if _start_in(event.text) else event
+        for event in sorted(contents.events, key=lambda event: event.onset)
+    ]
     if contents.start:
         events.insert(0, Event(0, 0, _START + contents.start.isoformat()))
     encoding = "ascii" if all(event.text.isascii() for event in events) else "utf-8-sig"

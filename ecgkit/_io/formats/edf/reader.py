@@ -16,6 +16,7 @@ import numpy as np
 from ecgkit._io import metadata
 from ecgkit._io.channels import (
     NO_DATE,
+    WRONG_LENGTH,
     Channel,
     Contents,
     FileError,
@@ -95,9 +96,7 @@ def _header(path: Path) -> tuple[bytes, list[_Signal], _Data]:
         and (promised := _text(head[236:244])) != "-1"
         and (rest or promised.lstrip("0") != str(records))
     ):
-        warn(
-            "The file's length differs from what its header says. The data that is there was read."
-        )
+        warn(WRONG_LENGTH)
     return head, signals, _Data(path, offset, records, size, width)
 
 
@@ -189,7 +188,7 @@ def read(path: Path, _fs: float | None) -> Contents:
     for onset, length, contents, starts_record in _annotations(data, texts, interrupted):
         onsets += [_number(_text(onset))] * starts_record
         for text in contents:
-            if ours and text.startswith(b"ecgkit:"):
+            if ours and text.startswith(b"ecgkit:") and (onset == b"+0" or b'{"ecgkit_' in text):
                 note += text.removeprefix(b"ecgkit:")
             elif not (ours and text == b"missing" and re.fullmatch(rb"\d+\.\d{4}", length)):
                 at = round(_number(_text(onset)) - (onsets or [0])[0], 7)

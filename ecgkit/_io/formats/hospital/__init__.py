@@ -1,1 +1,1 @@
-"""The formats of ECG carts and Holter systems, which ecgdatakit decodes."""
+"""The formats of ECG carts and Holter systems."""

@@ -1,38 +1,46 @@
-"""Converting the records that ecgdatakit parses into channels."""
+"""The formats that ecgdatakit decodes: SCP-ECG, ISHNE, GE MUSE and Philips."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecgkit._io import optional
-from ecgkit._io.channels import Channel, Contents, FileError, Role, check_loadable, scaled
-from ecgkit._io.infer import names
+from ecgkit._io.channels import (
+    WRONG_LENGTH,
+    Channel,
+    Contents,
+    FileError,
+    check_loadable,
+    scaled,
+    warn,
+)
+from ecgkit._io.formats.hospital import lead_codes, strips
 
 _ISHNE_LEAD_FAULT = -32768
 
 
-def _exact_rate(record: Any, rounded: int) -> float:
-    """The rate that the file states. ecgdatakit rounds it, but keeps it in the raw metadata."""
-    stated = record.raw_metadata
-    found = [
-        stated.get("rhythm_time", {}).get("sampling_rate_exact"),
-        *(group["sampling_frequency"] for group in stated.get("multiplex_groups", ())),
-        1e6 / (stated.get("rhythm_sample_interval_us") or np.inf),
-    ]
-    return next((float(f"{fs:.9g}") for fs in found if fs and round(fs) == rounded), rounded)
-
-
-def _lead(record: Any, lead: Any) -> Channel:
-    samples, unit = lead.samples, lead.units
+def _channel(record: Any, lead: Any) -> Channel:
+    name, samples, unit = lead.label, lead.samples, lead.units
     if "ishne" in record.source_format:
         samples[samples == _ISHNE_LEAD_FAULT] = np.nan
     if lead.is_raw and lead.resolution_unit and lead.resolution:
         samples, unit = scaled(samples, lead.resolution, lead.offset), lead.resolution_unit
-    unit = names.unit(unit)
-    named_role = names.role(lead.label, unit)
-    role: Role = "likely" if named_role == "unknown" else named_role
-    return Channel(lead.label, unit, _exact_rate(record, lead.sampling_rate), samples, role)
+    if "scp" not in record.source_format:
+        return strips.channel(name, unit, lead.sampling_rate, samples)
+    # ecgdatakit rounds the rate, calls a derived lead "I-cal", and knows no code above 85.
+    numbered = re.fullmatch(r"Lead(\d+)", name)
+    name = lead_codes.name(f"2:{numbered[1]}") if numbered else re.sub(r"(.*)-cal", r"d\1", name)
+    fs = 1e6 / record.raw_metadata["rhythm_sample_interval_us"]
+    coded = name not in ("", "Unspecified")
+    return strips.channel(name or lead.label, unit, fs, samples, coded)
+
+
+def _offset(lead: Any) -> float:
+    """The samples that precede the lead's first. SCP-ECG counts from 1, and MUSE from 0."""
+    scp, muse = (lead.annotations.get(key) for key in ("start_sample", "LeadOffsetFirstSample"))
+    return float(scp or 1) - 1 + float(muse or 0)
 
 
 def read(path: Path, _fs: float | None, kind: str = "SCP-ECG or ISHNE") -> Contents:
@@ -53,8 +61,10 @@ def read(path: Path, _fs: float | None, kind: str = "SCP-ECG or ISHNE") -> Conte
         raise FileError(
             f"its version or compression of {kind} is not supported. Export it as EDF or CSV."
         ) from None
-    if not (leads := [lead for lead in record.leads if len(lead.samples)]):
-        raise FileError(
-            "it holds no rhythm strip, at most averaged beats. Export the rhythm strip."
-        )
-    return Contents([_lead(record, lead) for lead in leads], start=record.recording.date)
+    if record.raw_metadata.get("ecg_size", 0) > record.raw_metadata.get("samples_per_lead", np.inf):
+        warn(WRONG_LENGTH)
+    groups: dict[float | None, list[Channel]] = {}
+    for lead in record.leads:
+        channel = _channel(record, lead)
+        groups.setdefault(_offset(lead) / channel.fs, []).append(channel)
+    return strips.assemble([*groups.items()], record.recording.date)

@@ -2,12 +2,15 @@
 
 wfdb's reader accepts any bytes as annotations, drops comments at sample 0 and can loop forever on
 them. Its writer rejects many texts that EDF+ annotations contain.
+
+An event from another format becomes a comment, whose note is its text and then its duration. The
+comment's subtype marks it as ours, so that it is read back as the same event.
 """
 
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +19,10 @@ from ecgkit._io.channels import warn
 from ecgkit._utils.recording import Event
 
 _COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 22, 59, 60, 61, 62, 63
+# Subtypes of our comments: an event, one moved from sample 0 to 1, and the rest of a long note.
+_EVENT, _EVENT_AT_ZERO, _CONTINUED = 101, 102, 103
+_NOTE_SIZE = 255
+_TIMED = re.compile(r"(.*) duration: (\d+(?:\.\d+)?(?:e[+-]\d+)?)", re.S)
 _LARGEST_FILE = 2**26
 _EXTENSION = re.compile(r"(?!(hea|dat|mat|xws|edf|bdf|rec|csv|txt|np[yz]|zip|wav)-?$)[\w-]+", re.I)
 
@@ -64,16 +71,25 @@ def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
     return found
 
 
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
 def read(path: Path, fs: float) -> list[Event]:
     if (found := _parse(path.read_bytes())) is None:
         warn(f"{path.name} is damaged, so its annotations are left out.")
+    whole: list[list] = []
+    for fields in found or ():
+        if whole and fields[1:3] == [_COMMENT, _CONTINUED]:
+            whole[-1][5] += fields[5]
+        else:
+            whole.append(fields)
     events, symbols, defining = [], dict(_symbols()), False
-    for sample, code, subtype, channel, number, raw in found or ():
-        bare = raw.rstrip(b"\x00")
-        try:
-            note = bare.decode()
-        except UnicodeDecodeError:
-            note = bare.decode("latin-1")
+    for sample, code, subtype, channel, number, raw in whole:
+        note = _decoded(bare := raw.rstrip(b"\x00"))
         if not sample and code == _COMMENT and (defining or note.startswith("## ")):
             if stated := re.match(r"## time resolution: (\d+\.?\d*)", note):
                 fs = float(stated[1]) or fs
@@ -81,12 +97,11 @@ def read(path: Path, fs: float) -> list[Event]:
                 symbols[int(defined[1])] = defined[2]
             else:
                 defining = note == "## annotation type definitions"
+        elif code == _COMMENT and subtype in (_EVENT, _EVENT_AT_ZERO):
+            text, duration = timed.groups() if (timed := _TIMED.fullmatch(note)) else (note, 0)
+            events.append(Event(sample / fs if subtype == _EVENT else 0.0, float(duration), text))
         elif code:
-            text = (
-                f"{symbols.get(code, f'[{code}]')} {note}"
-                if note
-                else symbols.get(code, f"[{code}]")
-            )
+            text = symbols.get(code, f"[{code}]") + f" {note}" * bool(note)
             rest = (path.suffix[1:].lower(), code, subtype, channel, number, len(raw) - len(bare))
             events.append(Event(sample / fs, 0, text, rest))
     return events
@@ -118,24 +133,38 @@ def _word(code: int, value: int) -> bytes:
 
 
 def _note(raw: bytes) -> bytes:
-    raw = raw[:255]
+    raw = raw[:_NOTE_SIZE]
     return _word(_NOTE, len(raw)) + raw + b"\x00" * (len(raw) % 2) if raw else b""
 
 
+def _comments(event: Event, sample: int) -> Iterator[tuple]:
+    """An event from another format as comments, with the fields that :func:`_parse` gives."""
+    note = event.text
+    if event.duration or _TIMED.fullmatch(note):
+        note += f" duration: {event.duration:.15g}"
+    raw = note.encode("latin-1", "replace")  # The wfdb package decodes notes as Latin-1.
+    raw = raw if _decoded(raw) == note else note.encode(errors="replace")
+    for at in range(0, len(raw) or 1, _NOTE_SIZE):
+        subtype = _CONTINUED if at else _EVENT if sample else _EVENT_AT_ZERO
+        # Readers take a comment at sample 0 for a definition.
+        yield sample or 1, _COMMENT, subtype, 0, 0, raw[at : at + _NOTE_SIZE]
+
+
 def write(path: Path, events: Sequence[Event], fs: float) -> None:
-    """Each event at its nearest sample. One from another format becomes a comment."""
-    words, own_symbols, done, channel_now, number_now = [], {}, 0, 0, 0
+    """Write each event at its nearest sample."""
+    found, own_symbols = list[tuple](), {}
     for event in sorted(events, key=lambda event: event.onset):
-        sample = max(round(event.onset * fs), done)
+        sample = max(round(event.onset * fs), 0)
         if event.wfdb:
-            _, code, subtype, channel, number, zeros = event.wfdb
+            _, code, *fields, zeros = event.wfdb
             symbol, _, note = event.text.partition(" ")
             if symbol != _symbols().get(code, f"[{code}]"):
                 own_symbols[code] = symbol
+            found.append((sample, code, *fields, note.encode(errors="replace") + bytes(zeros)))
         else:
-            code, subtype, channel, number, zeros = _COMMENT, 0, 0, 0, 0
-            note = f"{event.text} duration: {event.duration:g}" if event.duration else event.text
-            sample = max(sample, 1)  # Readers take a comment at sample 0 for a definition.
+            found += _comments(event, sample)
+    words, done, channel_now, number_now = [], 0, 0, 0
+    for sample, code, subtype, channel, number, raw in sorted(found, key=lambda row: row[0]):
         step, done = sample - done, sample
         while step > 1023:
             skip = min(step, 2**31 - 1)
@@ -148,7 +177,7 @@ def write(path: Path, events: Sequence[Event], fs: float) -> None:
             (_NUMBER, number, number_now),
         ):
             words += [_word(field, value)] * (value != usual)
-        words.append(_note(note.encode(errors="replace") + b"\x00" * zeros))
+        words.append(_note(raw))
         channel_now, number_now = channel, number
     lines = [f"{code} {symbol} {symbol}" for code, symbol in own_symbols.items()]
     lines = ["## annotation type definitions", *lines, "## end of definitions"] if lines else []

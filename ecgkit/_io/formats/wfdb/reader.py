@@ -32,6 +32,7 @@ from ecgkit._io.infer import names
 from ecgkit._io.text import decode
 
 LABEL_SIZE = 80
+NOTE_PART = "ecgkit:"  # Starts each comment line of a note that is too long for one.
 # Bytes per sample. The compressed formats have no fixed size.
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES |= {"310": 4 / 3, "311": 4 / 3}
@@ -242,7 +243,8 @@ def read(path: Path, _fs: float | None) -> Contents:
     channels = _segmented(header) if header.segments else [c for c in _channels(header) if c]
     if not channels:
         raise FileError("it holds no signal.")
-    note = next(filter(None, map(metadata.parse, header.comments)), None)
+    parts = [line.removeprefix(NOTE_PART) for line in header.comments if line.startswith(NOTE_PART)]
+    note = next(filter(None, map(metadata.parse, [*header.comments, "".join(parts)])), None)
     channels = [*map(metadata.applied, channels, metadata.current(note, channels, LABEL_SIZE))]
     events = [
         event

@@ -1,5 +1,6 @@
 """Writing a WFDB record: a ``.hea`` header, a ``.dat`` file and annotation files."""
 
+import json
 import re
 from pathlib import Path
 
@@ -9,13 +10,28 @@ import wfdb
 from ecgkit._io import metadata, quantisation
 from ecgkit._io.channels import NO_DATE, Contents, FileError, on_grid, rows
 from ecgkit._io.formats.wfdb import annotations
-from ecgkit._io.formats.wfdb.reader import LABEL_SIZE
+from ecgkit._io.formats.wfdb.reader import LABEL_SIZE, NOTE_PART
+
+# A header line may have 255 characters. The limits on the name and the unit keep it so.
+_COMMENT_SIZE, _NAME_SIZE, _UNIT_SIZE = 240, 100, 16
+
+
+def _comments(note: str) -> list[str]:
+    if len(line := note.replace("#", "\\u0023")) <= _COMMENT_SIZE:
+        return [line]
+    # Readers strip the spaces from a line's ends, so no part may hold one.
+    note = json.dumps(json.loads(note), separators=(",", ":"))
+    note = note.replace("#", "\\u0023").replace(" ", "\\u0020")
+    return [NOTE_PART + note[at : at + _COMMENT_SIZE] for at in range(0, len(note), _COMMENT_SIZE)]
 
 
 def write(path: Path, contents: Contents) -> None:
     """Write 16 bits per sample, or 32 if 16 would lose detail."""
-    if not re.fullmatch(r"[A-Za-z0-9_-]+", path.stem):
-        raise FileError("a WFDB record's name takes only letters, digits, - and _. Choose another.")
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", path.stem) or len(path.stem) > _NAME_SIZE:
+        raise FileError(
+            f"a WFDB record's name takes only letters, digits, - and _, and at most {_NAME_SIZE} "
+            "of them. Choose another."
+        )
     lead, start = contents.leads[0], contents.start
     channels = [on_grid(channel, lead.fs, len(lead.samples)) for channel in contents.channels]
     extents = [quantisation.extent(channel) for channel in channels]
@@ -53,7 +69,8 @@ def write(path: Path, contents: Contents) -> None:
         adc_gain=gains,
         baseline=baselines,
         units=[
-            re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(c.unit)) or "adu" for c in channels
+            re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(c.unit))[:_UNIT_SIZE] or "adu"
+            for c in channels
         ],
         adc_res=[bits] * count,
         adc_zero=[0] * count,
@@ -63,5 +80,5 @@ def write(path: Path, contents: Contents) -> None:
         sig_name=quantisation.labels([(c.name, c.role) for c in channels], LABEL_SIZE),
         base_time=start.time() if start else None,
         base_date=start.date() if start and start.date() != NO_DATE else None,
-        comments=[metadata.describe(channels).replace("#", "\\u0023")],
+        comments=_comments(metadata.describe(channels)),
     ).wrheader(write_dir=str(path.parent), expanded=False)
