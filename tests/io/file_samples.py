@@ -1,15 +1,23 @@
-"""Signals and small files in the layouts of real devices, shared by the tests of the readers."""
+"""Signals and small files in the layouts of real devices, and checks that the tests share."""
 
 import base64
+import datetime
+import io
 import json
 import struct
+from binascii import crc_hqx
+from itertools import repeat
 
 import edfio
 import numpy as np
+import pytest
 import wfdb
+from numpy.testing import assert_allclose
+from pydicom import Dataset, FileMetaDataset
 from scipy.io import savemat, wavfile
 
 import ecgkit
+from ecgkit import Recording
 
 FS = 250
 ECG = ecgkit.synthesize(8, FS, noise=0.01, seed=0).round(4)
@@ -24,6 +32,11 @@ PRESSURE = np.round(
 )
 BREATH = np.round(np.sin(TIME * 1.5) + np.random.default_rng(0).normal(0, 0.01, len(ECG)), 4)
 PERSON = "Placeholder Secret"
+START = datetime.datetime(2020, 3, 2, 22, 30, 5, 250_000)
+TWELVE = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+# Each lead has samples of its own, so that swapped leads show.
+LEADS = {name: np.roll(COUNTS, 17 * index) + 3 * index for index, name in enumerate(TWELVE)}
+TWO = {name: LEADS[name] for name in ("I", "V1")}
 
 
 def rows(*columns, delimiter="\t"):
@@ -58,69 +71,85 @@ def withings(*dates):
     return head + "".join(f'"{date}",1,250,8,1,"[{listed}]",,{PERSON}\n' for date in dates)
 
 
-def muse():
-    def waveform(kind, values):
-        leads = "".join(
+def muse(leads=TWO, offsets=None):
+    def waveform(kind, length):
+        data = "".join(
             f"<LeadData><LeadID>{name}</LeadID><LeadAmplitudeUnitsPerBit>2.5"
             "</LeadAmplitudeUnitsPerBit><LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits>"
-            f"<LeadSampleCountTotal>{len(values)}</LeadSampleCountTotal><WaveFormData>"
-            f"{base64.encodebytes(values.tobytes()).decode()}</WaveFormData></LeadData>"
-            for name in ("I", "V1")
+            f"<LeadOffsetFirstSample>{offset}</LeadOffsetFirstSample><WaveFormData>"
+            f"{base64.encodebytes(values[:length].tobytes()).decode()}</WaveFormData></LeadData>"
+            for (name, values), offset in zip(leads.items(), offsets or repeat(0), strict=False)
         )
         about = f"<WaveformType>{kind}</WaveformType><SampleBase>250</SampleBase>"
-        return f"<Waveform>{about}{leads}</Waveform>"
+        return f"<Waveform>{about}{data}</Waveform>"
 
     return (
         '<?xml version="1.0" encoding="ISO-8859-1"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'
         f"<RestingECG><PatientDemographics><PatientLastName>{PERSON}</PatientLastName>"
-        f"</PatientDemographics>{waveform('Median', COUNTS[:300])}{waveform('Rhythm', COUNTS)}"
+        f"</PatientDemographics>{waveform('Median', 300)}{waveform('Rhythm', None)}"
         "</RestingECG>"
     )
 
 
-def aecg(step=0.004):
-    leads = "".join(
-        f'<component><sequence><code code="MDC_ECG_LEAD_{name}"/><value><origin value="0" '
-        f'unit="uV"/><scale value="2.5" unit="uV"/><digits>{" ".join(map(str, COUNTS))}</digits>'
-        "</value></sequence></component>"
-        for name in ("I", "V1")
-    )
+def aecg(groups=((0, TWO),), step=0.004, absolute=False):
+    """``groups`` are the sequence sets, each as its onset in seconds and its leads."""
+
+    def sequence_set(onset, leads):
+        data = "".join(
+            f'<component><sequence><code code="MDC_ECG_LEAD_{name.upper()}"/><value><origin '
+            'value="0" unit="uV"/><scale value="2.5" unit="uV"/>'
+            f"<digits>{' '.join(map(str, values))}</digits></value></sequence></component>"
+            for name, values in leads.items()
+        )
+        kind, head = "RELATIVE", f'value="{onset * 1000}" unit="ms"'
+        if absolute:
+            kind, head = "ABSOLUTE", f'value="202003020930{onset:06.3f}"'
+        return (
+            f'<component><sequenceSet><component><sequence><code code="TIME_{kind}"/><value>'
+            f'<head {head}/><increment value="{step}" unit="s"/></value></sequence></component>'
+            f"{data}</sequenceSet></component>"
+        )
+
+    sets = "".join(sequence_set(*group) for group in groups)
     return (
-        '<AnnotatedECG xmlns="urn:hl7-org:v3"><component><series><component><sequenceSet>'
-        '<component><sequence><code code="TIME_RELATIVE"/><value><head value="0" unit="s"/>'
-        f'<increment value="{step}" unit="s"/></value></sequence></component>{leads}'
-        "</sequenceSet></component></series></component></AnnotatedECG>"
+        f'<AnnotatedECG xmlns="urn:hl7-org:v3"><component><series>{sets}</series></component>'
+        "</AnnotatedECG>"
     )
 
 
-def philips():
-    samples = base64.b64encode(COUNTS.tobytes() * 2).decode()
+def philips(leads=TWO):
+    samples = base64.b64encode(np.array([*leads.values()], "<i2").tobytes()).decode()
     return (
         '<?xml version="1.0" encoding="UTF-16"?><restingecgdata><documentinfo><documenttype>'
         "PhilipsECG</documenttype><documentversion>1.04</documentversion></documentinfo>"
         "<dataacquisition><signalcharacteristics><samplingrate>250</samplingrate><resolution>2.5"
         "</resolution><numberchannelsallocated>2</numberchannelsallocated></signalcharacteristics>"
         '</dataacquisition><waveforms><parsedwaveforms dataencoding="Base64" numberofleads="2" '
-        'leadlabels="I V1" durationperchannel="8000" samplespersecond="250" resolution="2.5" '
-        f'bitspersample="16">{samples}</parsedwaveforms></waveforms></restingecgdata>'
+        f'leadlabels="I V1" durationperchannel="{4 * len(leads["I"])}" samplespersecond="250" '
+        f'resolution="2.5" bitspersample="16">{samples}</parsedwaveforms></waveforms>'
+        "</restingecgdata>"
     ).encode("utf-16")
 
 
-def ishne(counts=COUNTS):
+def ishne(leads=TWO):
     head = bytearray(522)
     head[:8] = b"ISHNE1.0"
-    struct.pack_into("<4i", head, 10, 0, len(counts), 522, 522)
+    struct.pack_into("<4i", head, 10, 0, len(leads["I"]), 522, 522)
     head[28:46] = PERSON.encode()
     struct.pack_into("<9h", head, 138, 2, 3, 2020, 2, 3, 2020, 9, 30, 0)
     struct.pack_into("<3h", head, 156, 2, 5, 11)
     struct.pack_into("<2h", head, 206, 2500, 2500)
     struct.pack_into("<h", head, 272, FS)
-    return bytes(head) + np.repeat(counts, 2).tobytes()
+    return bytes(head) + np.column_stack([*leads.values()]).astype("<i2").tobytes()
 
 
-def scp():
-    from binascii import crc_hqx
+def lead_code(name):
+    return {"I": 1, "II": 2, "III": 61, "aVR": 62, "aVL": 63, "aVF": 64}.get(name) or int(
+        name[1]
+    ) + 2
 
+
+def scp(leads=TWO, offsets=None, codes=None):
     def checked(body):
         return struct.pack("<H", crc_hqx(body, 0xFFFF)) + body
 
@@ -129,12 +158,16 @@ def scp():
         mark = b"SCPECG" if number == 0 else bytes(6)
         return checked(struct.pack("<HI2B", number, 16 + len(body), 20, 20) + mark + body)
 
-    leads = b"".join(struct.pack("<IIB", 1, len(COUNTS), code) for code in (1, 3))
-    sizes = struct.pack("<2H", COUNTS.nbytes, COUNTS.nbytes)
+    stored = np.array([*leads.values()], "<i2")
+    listed = b"".join(
+        struct.pack("<IIB", at + 1, at + stored.shape[1], code)
+        for code, at in zip(codes or map(lead_code, leads), offsets or repeat(0), strict=False)
+    )
+    sizes = struct.pack("<H", stored[0].nbytes) * len(leads)
     sections = {
         1: section(1, struct.pack("<BH", 0, 19) + PERSON.encode() + b"\x00\xff\x00\x00"),
-        3: section(3, bytes([2, 0b10100]) + leads),
-        6: section(6, struct.pack("<HHBB", 2500, 4000, 0, 0) + sizes + COUNTS.tobytes() * 2),
+        3: section(3, bytes([len(leads), 0 if offsets else 0b10100]) + listed),
+        6: section(6, struct.pack("<HHBB", 2500, 4000, 0, 0) + sizes + stored.tobytes()),
     }
     pointers, at = struct.pack("<HII", 0, 136, 7), 7 + 136
     for number in range(1, 12):
@@ -144,8 +177,8 @@ def scp():
     return checked(struct.pack("<I", 6 + len(body)) + body)
 
 
-def write_dicom(path, syntax="1.2.840.10008.1.2.1"):
-    from pydicom import Dataset, FileMetaDataset
+def dicom(groups=((None, TWO),), syntax="1.2.840.10008.1.2.1", padding=None):
+    """``groups`` are as in :func:`aecg`. A channel called Aorta is a pressure."""
 
     def item(**fields):
         found = Dataset()
@@ -155,31 +188,52 @@ def write_dicom(path, syntax="1.2.840.10008.1.2.1"):
     def coded(value, scheme, meaning):
         return [item(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)]
 
-    channels = [
-        item(
-            ChannelSourceSequence=coded(f"5.6.3-9-{code}", "SCPECG", f"Lead {name}"),
+    def channel(name):
+        if name == "Aorta":
+            return item(
+                ChannelSourceSequence=coded("128433", "DCM", name),
+                ChannelSensitivity=0.1,
+                ChannelBaseline=80,
+                ChannelSensitivityUnitsSequence=coded("mm[Hg]", "UCUM", "mmHg"),
+            )
+        return item(
+            ChannelSourceSequence=coded(f"5.6.3-9-{lead_code(name)}", "SCPECG", f"Lead {name}"),
             ChannelSensitivity=2.5,
             ChannelSensitivityUnitsSequence=coded("uV", "UCUM", "microvolt"),
         )
-        for code, name in ((1, "I"), (3, "V1"))
-    ]
-    waveform = item(
-        NumberOfWaveformChannels=2,
-        NumberOfWaveformSamples=len(COUNTS),
-        SamplingFrequency=FS,
-        ChannelDefinitionSequence=channels,
-        WaveformBitsAllocated=16,
-        WaveformSampleInterpretation="SS",
+
+    def waveform(onset, leads):
+        dtype = ">i2" if syntax == "1.2.840.10008.1.2.2" else "<i2"
+        values = np.column_stack([*leads.values()]).astype(dtype)
+        found = item(
+            NumberOfWaveformChannels=len(leads),
+            NumberOfWaveformSamples=len(values),
+            SamplingFrequency=FS,
+            ChannelDefinitionSequence=[*map(channel, leads)],
+            WaveformBitsAllocated=16,
+            WaveformSampleInterpretation="SS",
+        )
+        found.add_new("WaveformData", "OW", values.tobytes())
+        if onset is not None:
+            found.MultiplexGroupTimeOffset = 1000 * onset
+        if padding is not None:
+            found.add_new("WaveformPaddingValue", "OW", np.array(padding, dtype).tobytes())
+        return found
+
+    stored = item(
+        PatientName=PERSON,
+        AcquisitionDateTime="20200302093000",
+        WaveformSequence=[waveform(*group) for group in groups],
+        SOPInstanceUID="2.25.1",
+        SOPClassUID="1.2.840.10008.5.1.4.1.1.9.1.2",
     )
-    waveform.add_new("WaveformData", "OW", np.repeat(COUNTS, 2).tobytes())
-    stored = item(PatientName=PERSON, WaveformSequence=[waveform], SOPInstanceUID="2.25.1")
-    stored.SOPClassUID = "1.2.840.10008.5.1.4.1.1.9.1.2"
     stored.file_meta = FileMetaDataset()
     stored.file_meta.TransferSyntaxUID = syntax
-    stored.save_as(path, enforce_file_format=True)
+    stored.save_as(file := io.BytesIO(), enforce_file_format=True)
+    return file.getvalue()
 
 
-def acq():
+def acq(marker=b"tilt"):
     """AcqKnowledge 3.7: breathing at half the ECG's rate."""
     graph = bytearray(1944)
     struct.pack_into("<hIih", graph, 0, 0, 38, len(graph), 2)
@@ -194,7 +248,9 @@ def acq():
         struct.pack_into("<h", head, 250, divider)
         heads += head
     samples = np.column_stack([slow, COUNTS[::2], COUNTS[1::2]]).tobytes()
-    markers = struct.pack("<2ii4h", 17, 1, 500, 0, 0, 0, 4) + b"tilt\x00"
+    markers = (
+        struct.pack("<2ii4h", 13 + len(marker), 1, 500, 0, 0, 0, len(marker)) + marker + b"\x00"
+    )
     return bytes(graph) + heads + struct.pack("<6h", 4, 0, 2, 2, 2, 2) + samples + markers
 
 
@@ -257,3 +313,40 @@ def write_one_of_each(folder):
         ecgkit.write(folder / name, ecgkit.read(folder / "night.edf"))
     named = "vision.vhdr sound.wav struct.mat night.edf rec.hea own.npz own.npy own.edf"
     return [folder / name for name in [*texts, *named.split()]]
+
+
+PAIR = np.column_stack([ECG, 0.3 - ECG / 2])
+
+
+every_format = pytest.mark.parametrize("extension", ["csv", "edf", "hea", "npy", "npz"])
+
+
+def check(recording, leads, unit, expected, others=()):
+    assert (recording.fs, recording.leads) == (pytest.approx(FS, rel=1e-6), leads)
+    assert recording.units == [unit] * len(leads)
+    assert [other.leads[0] for other in recording.others] == list(others)
+    expected = expected if expected.ndim == 2 else np.outer(expected, np.ones(len(leads)))
+    assert_allclose(recording.signal, expected, atol=1e-9)
+    assert "Secret" not in repr((recording, recording.events))
+
+
+def timed(recording):
+    return [(round(event.onset, 6), event.text) for event in recording.events]
+
+
+def awkward(fs=250):
+    signal = PAIR[:1777] * [1, 1000]
+    signal[300:420, 0] = signal[-1, 1] = np.nan
+    other = Recording(np.arange(1777) % 90 + 1000, fs, ["Messfühler"], ["mmHg"])
+    return Recording(
+        signal, fs, ["Brustwand ü, a very long label", "II"], ["mV", "uV"], others=[other]
+    )
+
+
+def assert_same(found, expected):
+    assert (found.leads, found.units) == (expected.leads, expected.units)
+    assert found.fs == pytest.approx(expected.fs, rel=1e-7)
+    spread = np.nanstd(expected.signal, axis=0)
+    np.testing.assert_allclose(found.signal / spread, expected.signal / spread, atol=3e-4)
+    for pair in zip(found.others, expected.others, strict=True):
+        assert_same(*pair)

@@ -15,9 +15,10 @@ _TELEPLOT = re.compile(r">(\w+):(?:([\d.]+):)?(-?[\d.]+)(?:§(\w*))?(?:\|\w*)?\s
 
 
 def _from_teleplot(found: re.Match[str]) -> str:
-    if not found[2] or names.role(found[1]) == "other":
-        return f"{found[1]}:{found[3]}"
-    return f"time_ms:{found[2]}\t{found[1]}:{found[3]}"
+    name, time, value, unit = found.groups()
+    if names.role(name) == "other":
+        return f"{name}:{value}"
+    return f"time_ms:{time}\t" * bool(time) + f"{name}{f'_{unit}' * bool(unit)}:{value}"
 
 
 def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:

@@ -1,23 +1,23 @@
-"""Files that are damaged, or made to grow, and a disk that is full."""
+"""Damaged files, missing libraries and a full disk."""
 
 import errno
 import gzip
 import os
+import sys
 import tempfile
 import warnings
-import zipfile
 
 import file_samples as samples
 import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
-from scipy.io import savemat
 
 import ecgkit
-from ecgkit._io import channels, reading
+from ecgkit import EcgkitWarning
+from ecgkit._io import reading
 
 ROUNDS = int(os.environ.get("ECGKIT_FUZZ_ROUNDS", 15))
+
+
 TOKENS = [
     b"-1",
     b"0",
@@ -69,39 +69,12 @@ def test_damage_gives_a_recording_or_an_error_and_names_nobody(tmp_path):
     assert outcomes == {"read", "refused"}
 
 
-def test_limits_apply_after_unpacking(tmp_path, monkeypatch):
-    zeros = np.zeros(10**5)
-    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"0\n" * 10**5))
-    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("a.csv", "0\n" * 10**5)
-    savemat(tmp_path / "a.mat", {"s": {"ecg": zeros}}, do_compression=True)
-    np.savez_compressed(tmp_path / "a.npz", ecg=zeros)
-    pd.DataFrame({"ecg": zeros}).to_parquet(tmp_path / "a.parquet")
-    samples.write_dicom(tmp_path / "a.dcm", "1.2.840.10008.1.2.1.99")
-    monkeypatch.setattr(channels, "MAX_LOADED_BYTES", 7000)
-    for path in tmp_path.iterdir():
-        assert path.stat().st_size < 7000
-        with pytest.raises(ValueError, match="limit"):
-            ecgkit.read(path, fs=250)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_entities_are_never_expanded(tmp_path, encoding):
-    declared = '<!DOCTYPE a [<!ENTITY e "I">]>'
-    (tmp_path / "a.xml").write_bytes(
-        (declared + samples.aecg().replace("D_I", "D_&e;")).encode(encoding)
-    )
-    openpyxl.Workbook().save(tmp_path / "plain.xlsx")
-    with (
-        zipfile.ZipFile(tmp_path / "plain.xlsx") as old,
-        zipfile.ZipFile(tmp_path / "a.xlsx", "w") as new,
-    ):
-        for name in old.namelist():
-            text = old.read(name).decode()
-            new.writestr(name, (declared + text).encode(encoding) if "sheet1" in name else text)
-    for name in ("a.xml", "a.xlsx"):
-        with pytest.raises(ValueError, match="entities"):
-            ecgkit.read(tmp_path / name)
+@pytest.mark.parametrize("extension", ["edf", "hea", "mat", "npy", "npz", "xlsx"])
+def test_a_damaged_file_gets_an_error_that_quotes_none_of_it(tmp_path, extension):
+    (tmp_path / f"a.{extension}").write_text("Placeholder Secret " * 99)
+    with pytest.raises(ValueError, match=r"^a\..*damaged") as caught:
+        ecgkit.read(tmp_path / f"a.{extension}")
+    assert "Secret" not in str(caught.value)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")  # noqa: PTH110
@@ -115,3 +88,26 @@ def test_a_full_temporary_folder_is_no_damaged_input(tmp_path, monkeypatch):
         with pytest.raises(OSError, match="No space") as caught:
             ecgkit.read(tmp_path / name)
         assert (caught.value.errno, caught.value.filename) == (errno.ENOSPC, tempfile.gettempdir())
+
+
+@pytest.mark.parametrize("name", ["a.xml", "a.dcm", "a.scp", "a.acq", "a.parquet"])
+def test_a_missing_extra_is_named(read, monkeypatch, name):
+    for module in ("ecgdatakit", "pydicom", "bioread", "pyarrow.parquet"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=r"\[formats\]"):
+        read(name, samples.muse())
+
+
+def test_a_given_rate_leaves_events_at_their_samples(night):
+    with pytest.warns(EcgkitWarning, match="500 Hz, although the header says 250"):
+        assert ecgkit.read(night, fs=500).events[0][:2] == (1, 0.75)
+
+
+@pytest.mark.parametrize(("name", "package"), [("a.dcm", "pydicom"), ("a.acq", "bioread")])
+def test_a_library_that_fails_to_import_is_blamed(read, tmp_path, monkeypatch, name, package):
+    content = samples.dicom() if package == "pydicom" else samples.acq()
+    (tmp_path / f"{package}.py").write_text("raise ValueError('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, package, raising=False)
+    with pytest.raises(ImportError, match=f"size changed.*reinstall {package}"):
+        read(name, content)

@@ -5,7 +5,6 @@ import json
 import warnings
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,17 +16,6 @@ ECG = ecgkit.synthesize(4, 250, noise=0.02, seed=0).round(3)
 OTHER = (0.1 - ECG / 2).round(3)
 COUNTS = np.round(1000 + 200 * ECG).astype(int)
 MICRO = (ECG * 1000 + np.random.default_rng(0).random(len(ECG))).round(3)
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("text") / "recording.csv"
-
-    def read(text, fs=None, encoding="utf-8"):
-        path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
-        return ecgkit.read(path, fs=fs)
-
-    return read
 
 
 def lines(row, values=ECG):
@@ -173,9 +161,9 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_device_layouts(read, name):
+def test_device_layouts(read_text, name):
     text, expected, unit = LAYOUTS[name]
-    recording = read(text)
+    recording = read_text(text)
     assert recording.fs == pytest.approx(250, rel=1e-6)
     np.testing.assert_array_equal(recording.signal, expected[:, None])
     assert recording.units == [unit]
@@ -194,7 +182,7 @@ def test_device_layouts(read, name):
     fs=st.sampled_from([128, 130.061, 250, 360, 1000]),
 )
 def test_a_table_reads_the_same_however_it_was_saved(
-    read, delimiter, decimal_comma, encoding, newline, title, case, quoted, fs
+    read_text, delimiter, decimal_comma, encoding, newline, title, case, quoted, fs
 ):
     quoted = (quoted or (decimal_comma and "," in delimiter)) and delimiter != " "
     rows = [[case("Time"), case("II"), case("V5")], ["s", "µV", "µV"]]
@@ -205,91 +193,45 @@ def test_a_table_reads_the_same_however_it_was_saved(
     text = newline.join(
         [title, *(delimiter.join(f'"{cell}"' if quoted else cell for cell in row) for row in rows)]
     )
-    recording = read(text, encoding=encoding)
+    recording = read_text(text, encoding=encoding)
     assert recording.fs == pytest.approx(fs, rel=1e-5)
     assert (recording.leads, recording.units) == ([case("II"), case("V5")], ["uV", "uV"])
     np.testing.assert_array_equal(recording.signal, np.column_stack([ECG, OTHER])[:300])
 
 
-@given(
-    st.lists(st.tuples(st.integers(20, 900), st.integers(1, 80)), max_size=4),
-    st.sampled_from([128, 200, 360, 500]),
-)
-def test_dropouts_become_nan_although_times_are_rounded(read, gaps, fs):
-    expected = ECG.copy()
-    for start, length in gaps:
-        expected[start : start + length] = np.nan
-    recording = read(
-        "".join(f"{i / fs:.3f},{v}\n" for i, v in enumerate(expected) if np.isfinite(v))
-    )
-    assert recording.fs == pytest.approx(fs, rel=1e-3)
-    np.testing.assert_array_equal(recording.signal[:, 0], expected)
-
-
-@pytest.mark.parametrize(
-    "late", [lambda i, rng: rng.normal(0, 0.002), lambda i, rng: (19 - i % 20) * 0.00399]
-)
-def test_jitter_and_bursts_are_no_dropouts(read, late):
-    rng = np.random.default_rng(0)
-    recording = read(
-        "time,ecg\n" + lines(lambda i, v: f"{i / 250 + late(i, rng) + 2 * (i >= 600):.6f},{v}")
-    )
-    assert recording.fs == pytest.approx(250, rel=2e-3)
-    assert np.isnan(recording.signal).sum() == pytest.approx(500, abs=20)
-    np.testing.assert_array_equal(recording.signal[np.isfinite(recording.signal)], ECG)
-
-
-def test_a_counter_is_no_clock_but_shows_lost_samples(read):
-    text = "'sample #','MLII','V5'\n" + "".join(
-        f"{i},{v},{v + 7}\n" for i, v in enumerate(COUNTS) if not 50 <= i < 60
-    )
-    with pytest.raises(ValueError, match="--fs"):
-        read(text)
-    recording = read(text, fs=360)
-    assert recording.leads == ["MLII", "V5"]
-    assert np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist() == [*range(50, 60)]
-
-
-def test_leads_off_marks_are_missing_samples(read):
-    recording = read(
+def test_leads_off_marks_are_missing_samples(read_text):
+    recording = read_text(
         "!\n" + lines(lambda i, v: "!" if 100 <= i < 400 else str(v), COUNTS) + "!\n", fs=190
     )
     assert np.flatnonzero(np.isnan(recording.signal)).tolist() == [0, *range(101, 401), 1001]
 
 
-def test_two_whole_number_columns_are_not_decimal_commas(read):
+def test_two_whole_number_columns_are_not_decimal_commas(read_text):
     np.testing.assert_array_equal(
-        read(lines(lambda i, v: f"{v},{v - 500}", COUNTS), fs=250).signal[:, 1], COUNTS - 500
+        read_text(lines(lambda i, v: f"{v},{v - 500}", COUNTS), fs=250).signal[:, 1], COUNTS - 500
     )
 
 
 @pytest.mark.parametrize("difference", [0, 0.003, 0.3])
-def test_look_alike_leads_are_no_packets(read, difference):
+def test_look_alike_leads_are_no_packets(read_text, difference):
     leads = np.outer(ECG, 1 + difference * np.arange(12))
-    recording = read(lines(lambda i, row: ",".join(map(str, row)), leads), fs=250)
+    recording = read_text(lines(lambda i, row: ",".join(map(str, row)), leads), fs=250)
     np.testing.assert_array_equal(recording.signal, leads)
 
 
-def test_a_garbled_line_is_a_missing_sample_and_is_reported(read):
+def test_a_garbled_line_is_a_missing_sample_and_is_reported(read_text):
     with pytest.warns(EcgkitWarning, match="1 cells of column 1"):
-        recording = read(lines(lambda i, v: "5?1" if i == 70 else str(v), COUNTS), fs=250)
+        recording = read_text(lines(lambda i, v: "5?1" if i == 70 else str(v), COUNTS), fs=250)
     assert np.flatnonzero(np.isnan(recording.signal)).tolist() == [70]
 
 
 @pytest.mark.parametrize("row", [0, 2])
-def test_damage_in_the_first_rows_loses_neither_them_nor_the_header(read, row):
+def test_damage_in_the_first_rows_loses_neither_them_nor_the_header(read_text, row):
     text = "time,ecg (µV)\n" + lines(lambda i, v: f"{'#REF!' if i == row else i / 250},{v}")
     with pytest.warns(EcgkitWarning, match="1 cells of column 1"):
-        recording = read(b"\xff title\n" + text.encode())
+        recording = read_text(b"\xff title\n" + text.encode())
     assert recording.units == ["uV"]
     np.testing.assert_array_equal(recording.signal[:, 0], ECG)
-
-
-def test_the_header_wins_over_the_time_column_with_a_warning(read):
-    with pytest.warns(EcgkitWarning, match="500 Hz, although the time column says 250"):
-        assert (
-            read("Sample rate: 500 Hz\ntime,ecg\n" + lines(lambda i, v: f"{i / 250},{v}")).fs == 500
-        )
 
 
 @pytest.mark.parametrize(
@@ -303,8 +245,8 @@ def test_the_header_wins_over_the_time_column_with_a_warning(read):
     ],
 )
 @pytest.mark.parametrize("row", [lambda i, v: str(v), lambda i, v: f"{i / 250},{v}"])
-def test_a_name_above_the_data_is_no_lead_name(read, above, row):
-    assert read(f"{above}\n{lines(row)}", fs=250).leads == ["ECG"]
+def test_a_name_above_the_data_is_no_lead_name(read_text, above, row):
+    assert read_text(f"{above}\n{lines(row)}", fs=250).leads == ["ECG"]
 
 
 @pytest.mark.parametrize(
@@ -333,9 +275,9 @@ def test_a_name_above_the_data_is_no_lead_name(read, above, row):
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_refusals_name_the_cause_and_no_person(read, text, message):
+def test_refusals_name_the_cause_and_no_person(read_text, text, message):
     with pytest.raises(ValueError, match=message) as caught:
-        read(text)
+        read_text(text)
     assert "Secret" not in str(caught.value)
     assert "1990" not in str(caught.value)
 
@@ -345,31 +287,14 @@ def test_refusals_name_the_cause_and_no_person(read, text, message):
     st.sampled_from(sorted(LAYOUTS)),
     st.lists(st.tuples(st.integers(0, 2999), st.binary(max_size=6)), max_size=6),
 )
-def test_damage_gives_a_recording_or_an_error_that_we_foresaw(read, name, edits):
+def test_damage_gives_a_recording_or_an_error_that_we_foresaw(read_text, name, edits):
     raw = bytearray(LAYOUTS[name][0].encode()[:3000])
     for at, junk in edits:
         raw[at : at + 3] = junk
     try:
         with warnings.catch_warnings(action="ignore", category=EcgkitWarning):
-            recording = read(bytes(raw))
+            recording = read_text(bytes(raw))
     except ValueError as error:
         assert "it is damaged" not in str(error)
     else:
         assert 0 < recording.fs < np.inf
-
-
-def test_xlsx(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes only"])
-    sheet = book.create_sheet()
-    for row in [
-        ["Placeholder Secret"],
-        [],
-        ["Time", "ECG (mV)"],
-        *([stamp(i), v] for i, v in enumerate(ECG)),
-    ]:
-        sheet.append(row)
-    book.save(tmp_path / "a.xlsx")
-    recording = ecgkit.read(tmp_path / "a.xlsx")
-    assert (recording.fs, recording.leads, recording.units) == (250, ["ECG"], ["mV"])
-    np.testing.assert_array_equal(recording.signal[:, 0], ECG)

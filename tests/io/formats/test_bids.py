@@ -1,0 +1,31 @@
+"""BIDS physiological recordings."""
+
+import gzip
+import json
+
+import pytest
+from file_samples import BREATH, ECG, FS, TIME, check, rows
+
+import ecgkit
+from ecgkit._io import reading
+
+
+@pytest.mark.parametrize("sidecar", ["sub-01/func/sub-01_task-a_physio.json", "task-a_physio.json"])
+@pytest.mark.parametrize("lead", ["cardiac", "ecg"])
+def test_the_json_file_gives_rate_names_and_units(tmp_path, sidecar, lead):
+    path = tmp_path / "sub-01/func/sub-01_task-a_physio.tsv.gz"
+    path.parent.mkdir(parents=True)
+    path.write_bytes(gzip.compress(rows(BREATH, ECG, 5 * (TIME % 2 < 0.1)).encode()))
+    described = {
+        "SamplingFrequency": FS,
+        "Columns": ["respiratory", lead, "trigger"],
+        lead: {"Units": "mV"},
+        "respiratory": {"Units": "mV"},
+    }
+    (tmp_path / sidecar).write_text(json.dumps(described))
+    (tmp_path / "task-b_physio.json").write_text(json.dumps(described | {"SamplingFrequency": 9}))
+    check(ecgkit.read(path), [lead], "mV", ECG, ["respiratory", "trigger"])
+    assert reading.files(path) == [path, tmp_path / sidecar]
+    (tmp_path / sidecar).write_text(json.dumps(described | {"Columns": [lead]}))
+    with pytest.raises(ValueError, match="columns are not those"):
+        ecgkit.read(path)
