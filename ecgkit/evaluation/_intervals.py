@@ -1,5 +1,6 @@
-"""Intervals over patients and seeds."""
+"""95 % confidence intervals over patients and training seeds."""
 
+import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -8,11 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-_DRAWS = 2000
-
 
 class Interval(NamedTuple):
-    """A mean and its 95 % interval."""
+    """A mean and its 95 % confidence interval."""
 
     mean: float
     low: float
@@ -23,41 +22,52 @@ class Interval(NamedTuple):
         return f"{plain(self.mean)} [{plain(self.low)}, {plain(self.high)}]"
 
 
-def _seed_errors(by_seed: np.ndarray) -> np.ndarray:
-    """Student's t, since resampling a few seeds could never leave their own range."""
-    if len(by_seed) < 2:
-        return np.zeros(_DRAWS)
-    shares = (np.arange(_DRAWS) + 0.5) / _DRAWS
-    return stats.t.ppf(shares, len(by_seed) - 1) * by_seed.std(ddof=1) / np.sqrt(len(by_seed))
+def _variance_of_mean(values: np.ndarray, clusters: np.ndarray) -> tuple[float, int]:
+    """The cluster-robust variance of the mean of ``values``, and its degrees of freedom."""
+    residuals = np.bincount(clusters, values - values.mean())
+    freedom = len(residuals) - 1
+    return (residuals**2).sum() * len(residuals) / freedom / len(values) ** 2, freedom
 
 
-def _over_seeds(by_seed: np.ndarray) -> Interval:
-    if by_seed.ndim != 1 or not by_seed.size:
-        raise ValueError(f"values has shape {by_seed.shape}. Pass one per seed, or pass groups.")
-    mean = float(by_seed.mean())
-    margin = float(np.percentile(_seed_errors(by_seed), 97.5)) if len(by_seed) > 1 else np.inf
-    return Interval(mean, mean - margin, mean + margin)
+def _half_width(sources: list[tuple[float, int]]) -> float:
+    """Student's t for a sum of variances, with Welch-Satterthwaite degrees of freedom."""
+    total = sum(variance for variance, _ in sources)
+    if total == 0:
+        return 0.0
+    freedom = 1 / sum((variance / total) ** 2 / own for variance, own in sources)
+    return float(stats.t.ppf(0.975, freedom) * np.sqrt(total))
 
 
 def interval(values: ArrayLike, groups: ArrayLike | None = None, *, seed: int = 0) -> Interval:
-    """The mean of ``values``, with an interval from resampling whole groups (patients, records).
+    """The mean of ``values``, with a 95 % t interval that treats each group as one observation.
 
-    For values of shape seeds x windows, the interval covers the spread between seeds too. Without
-    ``groups``, there is one value per seed. To compare two methods, pass the difference of their
-    values: there is a winner only if the interval leaves out zero.
+    ``groups`` names the patient or record of each value. Without it, all values are independent,
+    such as one per seed. For values of shape seeds x cases, the interval covers the variation
+    between seeds too. To compare two methods, pass the difference of their values: there is a
+    winner only if the interval excludes zero.
+
+    Cases whose value is NaN are left out, with a warning. ``seed`` has no effect.
+
+    >>> print(interval([1, 2, 3]))
+    2 [-0.484, 4.48]
     """
-    if groups is None:
-        return _over_seeds(np.asarray(values, dtype=float))
     table = np.atleast_2d(np.asarray(values, dtype=float))
-    codes, names = pd.factorize(np.asarray(groups))
-    if table.ndim != 2 or table.shape[1] != len(codes) or not len(codes):
-        raise ValueError(f"values has shape {table.shape}, but groups has {len(codes)} entries.")
-    if len(names) < 2:
-        return Interval(float(table.mean()), -np.inf, np.inf)
-    sums = np.array([np.bincount(codes, row) for row in table])
-    rng = np.random.default_rng(seed)
-    group_counts = rng.multinomial(len(names), np.full(len(names), 1 / len(names)), _DRAWS)
-    with np.errstate(invalid="ignore"):
-        means = (sums.mean(axis=0) * group_counts).sum(axis=1) / (group_counts @ np.bincount(codes))
-        low, high = np.percentile(means + _seed_errors(table.mean(axis=1)), [2.5, 97.5])
-    return Interval(float(table.mean()), float(low), float(high))
+    if groups is None and (len(table) > 1 or not table.size):
+        raise ValueError(f"values has shape {table.shape}. Pass one per seed, or pass groups.")
+    labels = np.arange(table.shape[1]) if groups is None else np.asarray(groups)
+    if table.ndim != 2 or table.shape[1] != len(labels) or not len(labels):
+        raise ValueError(f"values has shape {table.shape}, but groups has {len(labels)} entries.")
+    defined = ~np.isnan(table).any(axis=0)
+    if not defined.all():
+        message = f"{(~defined).sum()} of {len(defined)} values are NaN, and are left out."
+        warnings.warn(f"{message} An SNR gain, for one, is NaN without noise.", stacklevel=2)
+    if not defined.any():
+        return Interval(np.nan, np.nan, np.nan)
+    table, (clusters, names) = table[:, defined], pd.factorize(labels[defined])
+    mean = float(table.mean())
+    if len(names) < 2 or not np.isfinite(mean):
+        return Interval(mean, -np.inf, np.inf)
+    sources = [_variance_of_mean(table.mean(axis=0), clusters)]
+    if len(table) > 1:
+        sources.append(_variance_of_mean(table.mean(axis=1), np.arange(len(table))))
+    return Interval(mean, mean - _half_width(sources), mean + _half_width(sources))
