@@ -19,6 +19,7 @@ LAYERS = [  # From top to bottom. A module may import from its own layer and tho
     {"results"},
     {"evaluation"},
     {"training", "models", "datasets"},
+    {"_tensorflow"},
     {"_jobs"},
     {"_report"},
     {"_io"},
@@ -32,6 +33,7 @@ UPWARD = {
 }
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 STUDY_SIDE = {"_recipes", "evaluation", "results", "datasets", "training", "models", "plots"}
+STUDY_SIDE |= {"_tensorflow"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")

@@ -5,6 +5,7 @@ but takes it as three channels, from :func:`ecgkit.training.unet_inputs`. ``seed
 weights.
 """
 
+from ecgkit import _tensorflow  # noqa: F401
 from ecgkit.models._papers import (
     antczak_v1,
     antczak_v2,

@@ -65,12 +65,19 @@ def eurasto(filters: Sequence[int] = (16, 8, 4), *, seed: int = 0) -> keras.Mode
     )
 
 
-def keshavarzi_rnn(units: int = 100, *, seed: int = 0) -> keras.Model:
-    """Keshavarzi's RNN, read as one sample per time step, with a linear dense layer."""
+def keshavarzi_rnn(units: int = 100, *, frame: int | None = None, seed: int = 0) -> keras.Model:
+    """Keshavarzi's RNN: two LSTM layers, a linear dense layer and an output layer.
+
+    The paper does not say how a frame enters it. By default it reads one sample per time step.
+    With ``frame``, it takes windows of that many samples, each as a single time step.
+    """
     keras.utils.set_random_seed(seed)
-    return _stack(
-        "keshavarzi_rnn", _lstm(units), _lstm(units), layers.Dense(units), layers.Dense(1)
-    )
+    hidden = [_lstm(units), _lstm(units), layers.Dense(units)]
+    if frame is None:
+        return _stack("keshavarzi_rnn", *hidden, layers.Dense(1))
+    as_one_step = [keras.Input((frame, 1)), layers.Reshape((1, frame))]
+    as_samples = [layers.Dense(frame), layers.Reshape((frame, 1))]
+    return keras.Sequential([*as_one_step, *hidden, *as_samples], name="keshavarzi_rnn")
 
 
 def keshavarzi_svr(*, seed: int = 0) -> MultiOutputRegressor:

@@ -1,5 +1,6 @@
 """Seeded, cached and resumable training, and parallel sweeps."""
 
+from ecgkit import _tensorflow  # noqa: F401
 from ecgkit.training._export import save_unet
 from ecgkit.training._fit import fit, predict, unet_inputs
 from ecgkit.training._sweep import sweep

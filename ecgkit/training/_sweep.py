@@ -1,7 +1,7 @@
 """Running trainings side by side."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import joblib
@@ -27,10 +27,26 @@ def sweep(
     ``jobs=-1`` takes every core that memory allows. Build the model inside ``task``, and return
     arrays or tables rather than the model.
     """
+    return list(each(task, items, jobs=jobs, scheduler=scheduler))
+
+
+def _call(task: Callable[[_Item], _Result], item: _Item) -> _Result:
+    """A worker unpickles this before the task, and so imports TensorFlow silently."""
+    return task(item)
+
+
+def each(
+    task: Callable[[_Item], _Result], items: Iterable[_Item], *, jobs: int, scheduler: str | None
+) -> Iterator[_Result]:
+    """The results of :func:`sweep`, in order, each as soon as it is ready."""
     items = list(items)
+    if not items:
+        return
     if scheduler:
         with parallel.dask_client(scheduler) as client:
-            return client.gather([client.submit(task, item, pure=False) for item in items])
+            for future in [client.submit(task, item, pure=False) for item in items]:
+                yield future.result()
+        return
     if jobs == -1:
         jobs = max(1, min(joblib.cpu_count(), psutil.virtual_memory().total // _BYTES_PER_JOB))
     # One thread per training: small recurrent networks gain little from a second.
@@ -41,10 +57,10 @@ def sweep(
     }
     added = [name for name in limits if name not in os.environ and jobs != 1]
     os.environ.update({name: limits[name] for name in added})
-    calls = [joblib.delayed(task)(item) for item in items]
+    calls = [joblib.delayed(_call)(task, item) for item in items]
     try:
         results = joblib.Parallel(jobs, batch_size=1, return_as="generator")(calls)
-        return list(tqdm(results, total=len(items), leave=False, disable=None))
+        yield from tqdm(results, total=len(items), leave=False, disable=None)
     finally:
         for name in added:
             del os.environ[name]
