@@ -20,14 +20,14 @@ endif
 
 USERS_PATH := $(PATH)
 export PATH := $(BIN):$(PATH)
-export TF_CPP_MIN_LOG_LEVEL ?= 3
 
-.PHONY: help reproduce test lab train bench _lint _lock _check-lock
+.PHONY: help reproduce render test lab train bench _lint _lock _check-lock
 
 help:
 	@echo 'make reproduce   run the notebooks: PROFILE=smoke|quick|paper ONLY=03 SET="epochs=5"'
+	@echo 'make render      rebuild figures, tables and the results page, with no training: ONLY=03'
 	@echo 'make test        run the tests, with no data and no network'
-	@echo 'make lab         open the notebooks in JupyterLab'
+	@echo 'make lab         open the notebooks and the results in JupyterLab'
 	@echo 'make train       train the shipped network again (hours; resumes if stopped)'
 	@echo 'make bench       measure speed and memory (on an idle machine)'
 	@echo 'Add PYTHON=python3.13 to any of them to rebuild .venv with that interpreter.'
@@ -45,11 +45,14 @@ endif
 reproduce: $(READY)
 	@"$(BIN)/python" -m ecgkit.results._reproduce --profile "$(PROFILE)" --only "$(ONLY)" --set $(SET)
 
+render: $(READY)
+	@"$(BIN)/python" -m ecgkit.results._reproduce --render --profile paper --only "$(ONLY)"
+
 test: $(READY)
 	"$(BIN)/python" -m pytest $(ARGS)
 
 lab: $(READY)
-	"$(BIN)/jupyter" lab notebooks $(ARGS)
+	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks $(ARGS)
 
 train: $(READY)
 	@"$(BIN)/python" -m ecgkit._recipes.denoiser.train $(ARGS)

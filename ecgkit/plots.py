@@ -8,12 +8,13 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-__all__ = ["colour", "log_axis", "network", "palette", "theme", "traces"]
+__all__ = ["colour", "intervals", "log_axis", "network", "palette", "theme", "traces"]
 
 # From the Okabe-Ito and Tol palettes.
 _METHODS = {
@@ -55,6 +56,7 @@ _SPARE = ["#EE3377", "#33BBEE", "#EE7733", "#009988", "#5D3A9B"]
 def theme() -> None:
     """Apply the theme to all later figures."""
     style = {"figure.constrained_layout.use": True, "figure.dpi": 80, "grid.color": "0.92"}
+    style["pdf.fonttype"] = 42  # TrueType, which journals accept.
     sns.set_theme(style="whitegrid", palette="colorblind", font_scale=0.95, rc=style)
 
 
@@ -95,6 +97,28 @@ def log_axis(axes: Axes, which: str = "y") -> None:
     axis.set_major_locator(LogLocator(subs=tuple(steps)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def intervals(
+    table: pd.DataFrame, axes: Axes, key: str | Mapping[str, str], *, label: str | None = None
+) -> None:
+    """Draw the columns ``mean``, ``low`` and ``high`` of a table as points with error bars.
+
+    Numbers in the index go along the x axis, and their points are joined. Names get a row each.
+    ``key`` gives the colour, as in :func:`palette`: one key for all, or one for each name.
+    """
+    errors = np.array([table["mean"] - table["low"], table["high"] - table["mean"]])
+    errors[~np.isfinite(errors)] = np.nan
+    if isinstance(key, str) and pd.api.types.is_numeric_dtype(table.index):
+        axes.errorbar(
+            table.index, table["mean"], errors, fmt="o-", c=_keyed(key), ms=4, label=label
+        )
+        return
+    for row, (name, mean) in enumerate(table["mean"].items()):
+        ink = _keyed(key if isinstance(key, str) else key[str(name)])
+        axes.errorbar(mean, row, xerr=errors[:, [row]], fmt="o", color=ink, capsize=3)
+    axes.set_yticks(range(len(table)), table.index)
+    axes.set_ylim(len(table) - 0.5, -0.5)
 
 
 def traces(

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "results" / "paper"
 DOCUMENTS = [
     ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
     *sorted((ROOT / "docs").glob("*.md")),
     ROOT / "results" / "README.md",
 ]
@@ -42,10 +43,7 @@ def test_the_readmes_headline_figures_are_the_measured_ones():
     board = pd.read_csv(PAPER / "06_leaderboard" / "leaderboard.csv", index_col="method")
     for method in ("U-Net (shipped)", "Butterworth 0.5-40 Hz", "NeuroKit2 ecg_clean"):
         row = board.loc[method]
-        assert f"| {method} | {row.gain:.1f} [{row.low:.1f}, {row.high:.1f}] | " in readme
-    scores = pd.read_csv(PAPER / "07_qt_benchmark" / "scores.csv", index_col="method")
-    ssd, *others = (f"{score:.3f}" for score in scores.loc["unet"])
-    assert re.search(rf"benchmark \| {ssd} \[.*\] \| " + r" \| ".join(others), readme)
+        assert f"| {method} | {row.gain:.1f} ({row.low:.1f} to {row.high:.1f}) | " in readme
 
 
 @every_document

@@ -1,11 +1,9 @@
 """Writes ``results/README.md``, and the docs' tables of figures, from the result files."""
 
-import ast
-import json
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
-import nbformat
 import pandas as pd
 
 from ecgkit._utils import atomic
@@ -13,159 +11,175 @@ from ecgkit.results import _tables, _verdicts
 from ecgkit.results._run import FOUND_FILE
 from ecgkit.results._tables import markdown
 
-# Each notebook's title, and the figure that tells most.
-_NOTEBOOKS = {
-    "00_signals_and_noise": ("Signals and noise", "synthetic_and_real"),
-    "01_antczak_stacked_lstm": ("Antczak 2018, v1: stacked LSTMs", "figure4_mixes"),
-    "02_antczak_pretraining": ("Antczak 2018, v2: pretraining", "figure7_pretrained_or_not"),
+OUTDATED_FILE = "outdated.txt"
+
+# Each paper's notebook: the paper's name, its claim, and the figure that tells most.
+_PAPERS = {
+    "01_antczak_stacked_lstm": (
+        "Antczak 2018, v1",
+        "A stacked LSTM that is trained on simulated ECG denoises real ECG, and the more simulated "
+        "data the better.",
+        "figure4_mixes",
+    ),
+    "02_antczak_pretraining": (
+        "Antczak 2018, v2",
+        "Pretraining a deep LSTM on simulated ECG beats training on real ECG alone, and beats "
+        "wavelet thresholding.",
+        "by_amplitude",
+    ),
     "03_nonyelu_ublstm": (
-        "Nonyelu et al.: the UBLSTM, on noise of fixed phase",
+        "Nonyelu et al.",
+        "A bidirectional LSTM, the UBLSTM, removes baseline wander and powerline interference.",
         "fixed_and_random_phase",
     ),
-    "04_eurasto_autoencoder": ("Eurasto 2022: an autoencoder", "figure5_example"),
-    "05_keshavarzi_rnn_svr": ("Keshavarzi: RNN against SVR, on synthetic ECG", "figure3_example"),
-    "06_leaderboard": ("Every method on one test", "leaderboard"),
-    "07_qt_benchmark": ("The QT baseline-wander benchmark", "against_published"),
-    "08_clinical_fidelity": ("Does the diagnosis survive?", "findings"),
+    "04_eurasto_autoencoder": (
+        "Eurasto 2022",
+        "A tiny convolutional autoencoder beats Butterworth filters.",
+        "broadcast",
+    ),
+    "05_keshavarzi_rnn_svr": (
+        "Keshavarzi",
+        "On simulated ECG, a recurrent network (RNN) beats support vector regression (SVR), and "
+        "gains much from more data.",
+        "figures2_4_5_by_snr",
+    ),
 }
-_INTRODUCTION = """# Which claims hold
+# A notebook reports on a control by opening a point of "What we found" with its name in bold.
+_CONTROLS = ("The noisy input", "A flat line", "A tuned filter", "Random phase", "A perfect output")
+_OTHERS = {
+    "00_signals_and_noise": "signals, noises and metrics",
+    "07_qt_benchmark": "the QT baseline-wander benchmark",
+    "08_clinical_fidelity": "whether a diagnosis survives denoising",
+}
+_INTRODUCTION = """# Which published claims about ECG denoising hold
 
-`make reproduce PROFILE=paper` writes this page from the files in [paper/](paper/). "Published" is a
-paper's own figure; "ours" comes from the notebook. All are judged by [one rule](#the-rule)."""
-_FOUND_HEADING = "## What we found"
-_EARLIER_RULE = (
-    "> **These results come from an earlier version of the notebook, and their verdicts from the "
-    'earlier rule**, which knew no "inconclusive" and no "better than published", and did not '
-    "check a network's training. Some will change."
-)
-_EARLIER_CODE = "> **The notebook's code has changed since this run.**"
-_MIXED_PRECISION = " LSTMs trained in [mixed precision](../docs/reproducing.md#mixed-precision)."
+We rebuilt five papers and tested their claims. Each link opens a notebook that explains the paper
+and shows our run. MSE is the mean squared error against the clean ECG, RMSE is its root, and SNR is
+the signal-to-noise ratio."""
+_CHECKLIST = """## Controls that changed a conclusion
 
+Score these beside any new denoiser. Parentheses hold 95 % confidence intervals."""
+_LEADERBOARD = """## Every method on one test
 
-def _code(notebook: Path) -> list[str]:
-    cells = nbformat.read(notebook, as_version=4).cells
-    own = (cell for cell in cells if "injected-parameters" not in cell.metadata.get("tags", ()))
-    return [cell.source for cell in own if cell.cell_type == "code"]
+Each method cleans the same real ECG of unseen patients, under five kinds of added noise. The gain
+is the mean rise in SNR. Since a method can gain by erasing small waves, we also add six simulated
+abnormalities, and give the percentage that is kept of the one that fares worst. The papers'
+networks trained briefly; ecgkit's own U-Net had far more time and data.
+[The notebook](paper/06_leaderboard/06_leaderboard.ipynb) has the details."""
+_VERDICTS = """## Verdicts
 
-
-def _central_claims(notebook: Path) -> list[str]:
-    """The claims that a notebook's code marks as central."""
-    calls = (node for cell in _code(notebook) for node in ast.walk(ast.parse(cell)))
-    return [
-        str(call.args[0].value)
-        for call in calls
-        if isinstance(call, ast.Call)
-        and any(ast.unparse(keyword) == "central=True" for keyword in call.keywords)
-        and call.args
-        and isinstance(call.args[0], ast.Constant)
-    ]
+A paper's central claims are in bold. The [table of claims](../notebooks/claims.csv) fixes each
+test, and one rule decides it:"""
+_AWAITED = "*Awaits its full-size run.*"
+_INTERVAL = re.compile(r"\(95 % CI (\S+ to [^\s)]+)(?: %| dB)?\)")
 
 
-def _claims_table(claims: pd.DataFrame) -> pd.DataFrame:
-    verdict = "**" + claims.verdict + "**"
-    if "why" in claims:
-        verdict += (": " + claims.why).where(claims.why != "", "")
-    shown = claims[["claim", "published", "ours"]].assign(verdict=verdict)
-    return shown.rename(columns=str.capitalize)
+def _short(sentence: str) -> str:
+    """The page says once what its intervals are."""
+    return _INTERVAL.sub(r"(\1)", sentence)
 
 
+@dataclass(frozen=True)
 class _Result:
-    """What a notebook left in the paper profile, beside the notebook as it is today."""
+    """What a paper's notebook left in the paper profile."""
 
-    def __init__(self, paper: Path, name: str) -> None:
-        self.name, self.folder = name, paper / name
-        self.title = f"{name[:2]} {_NOTEBOOKS[name][0]}"
-        self.source = paper.parent.parent / "notebooks" / f"{name}.ipynb"
-        self.executed = self.folder / f"{name}.ipynb"
-        self.exists = (self.folder / "claims.csv").exists()
-        self.claims = _tables.claims(self.folder) if self.exists else pd.DataFrame()
-        self.by_this_rule = "why" in self.claims
+    folder: Path
 
     @property
-    def _notice(self) -> str:
-        rerun = f" `make reproduce PROFILE=paper ONLY={self.name[:2]}` renews them."
-        if not self.by_this_rule:
-            return _EARLIER_RULE + rerun
-        changed = self.source.exists() and _code(self.source) != _code(self.executed)
-        return _EARLIER_CODE + rerun.replace("them", "its results") if changed else ""
+    def claims(self) -> pd.DataFrame | None:
+        """Its verdicts, unless there are none under today's table of claims."""
+        if not (self.folder / "claims.csv").exists():
+            return None
+        table = _tables.claims(self.folder)
+        return table[~table.is_target] if "id" in table else None
 
     @property
-    def _scope(self) -> str:
-        scope = self.claims.scope[0].partition("; ")[2] if len(self.claims) else ""
-        return scope and f"*{scope}.*"
+    def points(self) -> list[str]:
+        if self.claims is None:
+            return []
+        lines = (self.folder / FOUND_FILE).read_text("utf-8").splitlines()
+        return [_short(line.removeprefix("- ")) for line in lines]
 
-    @property
-    def _found(self) -> str:
-        if (self.folder / FOUND_FILE).exists():
-            return (self.folder / FOUND_FILE).read_text("utf-8").strip()
-        cells = (cell.source for cell in nbformat.read(self.executed, as_version=4).cells)
-        found = next((source for source in cells if source.startswith(_FOUND_HEADING)), "")
-        return found.partition("\n")[2].strip()
-
-    def opening(self) -> list[str]:
-        if self.by_this_rule:
-            central = self.claims[self.claims.central == "True"]
-            parts = [markdown(_claims_table(central)), self._scope] if len(central) else []
-        else:
-            awaited = _central_claims(self.source) if self.source.exists() else []
-            table = pd.DataFrame({"Claim": awaited, "Verdict": "*awaits its full-size run*"})
-            earlier = "An earlier version's verdicts, under the earlier rule, are further down."
-            parts = [markdown(table), earlier if self.exists else ""] if awaited else []
-        return parts and [f"**{self.title}**", *parts]
-
-    def counts(self) -> dict[str, str]:
-        if not self.exists:
-            return {"Notebook": f"{self.title}: *not yet run at full size*"}
-        found = self.claims.verdict.value_counts()
-        met, missed = (found.get(outcome, 0) for outcome in (_verdicts.MET, _verdicts.MISSED))
-        return {
-            "Notebook": self.title + ("" if self.by_this_rule else " *(earlier rule)*"),
-            **{name.capitalize(): str(found.get(name, "")) for name in _verdicts.VERDICTS},
-            "Our targets met": f"{met} of {met + missed}" if met + missed else "",
-        }
+    def link(self, text: str, start: str = "") -> str:
+        return f"[{text}]({start}paper/{self.folder.name}/{self.folder.name}.ipynb)"
 
     def section(self) -> list[str]:
-        if not self.exists:
-            return []
-        run = json.loads((self.folder / "run.json").read_text())
-        link, theirs = f"paper/{self.name}/", self.claims[~self.claims.is_target]
-        is_board = self.name.startswith("06")
+        name, claims = self.folder.name, self.claims
+        title, _, figure = _PAPERS[name]
+        heading = f"### {name[:2]}. {title}"
+        if claims is None:
+            return [heading, _AWAITED]
+        notice = ""
+        if (self.folder / OUTDATED_FILE).exists():
+            reason = (self.folder / OUTDATED_FILE).read_text("utf-8")
+            notice = f"> **Outdated:** {reason} Run `make reproduce PROFILE=paper ONLY={name[:2]}`."
+        claim = claims.claim.where(claims.central != "True", "**" + claims.claim + "**")
+        table = {
+            "Claim": claim + (": " + claims.published).where(claims.published != "yes", ""),
+            "We measured": claims.ours.map(_short),
+            "Verdict": claims.verdict + (": " + claims.why).where(claims.why != "", ""),
+        }
+        scope = claims.scope.iloc[0].partition("; ")[2]
         return [
-            f"## {self.title}",
-            self._notice,
-            f"[Notebook]({link}{self.name}.ipynb), [all files]({link}). Seed {run['seed']}, "
-            f"{run['hardware']['cores']} cores ({run['hardware']['processor']})."
-            + (_MIXED_PRECISION if run.get("bfloat16") else ""),
-            self._found,
-            _tables.leaderboard(self.folder.parent) if is_board else "",
-            f"![{_NOTEBOOKS[self.name][0]}]({link}{_NOTEBOOKS[self.name][1]}.png)",
-            markdown(_claims_table(theirs)) if len(theirs) else "",
-            _tables.targets(self.claims) if self.claims.is_target.any() else "",
-            self._scope,
+            heading,
+            notice,
+            markdown(pd.DataFrame(table)),
+            scope and f"*{scope}.*",
+            f"![{figure.replace('_', ' ')}](paper/{name}/{figure}.png)",
         ]
 
 
+def _overview(paper: Path, start: str = "") -> str:
+    """Five rows: the paper, its claim, and what we found. Links begin with ``start``."""
+    rows = []
+    for name, (title, claim, _) in _PAPERS.items():
+        result = _Result(paper / name)
+        rows.append((result.link(title, start), claim, [*result.points, _AWAITED][0]))
+    return markdown(pd.DataFrame(rows, columns=["Paper", "What it claims", "What we found"]))
+
+
+def _checklist(results: list[_Result]) -> str:
+    return "\n".join(
+        f"- {point} ({result.link(result.folder.name[:2])})"
+        for control in _CONTROLS
+        for result in results
+        for point in result.points
+        if point.startswith(f"**{control}.**")
+    )
+
+
+def _tally(results: list[_Result]) -> str:
+    verdicts = [verdict for r in results if r.claims is not None for verdict in r.claims.verdict]
+    counts = ", ".join(f"{verdicts.count(name)} {name}" for name in _verdicts.VERDICTS)
+    return f"The {len(verdicts)} verdicts: {counts}." if verdicts else ""
+
+
 def page(paper: Path) -> str:
-    results = [_Result(paper, name) for name in _NOTEBOOKS]
+    results = [_Result(paper / name) for name in _PAPERS]
+    has_leaderboard = (paper / "06_leaderboard" / "leaderboard.csv").exists()
+    others = "; ".join(_Result(paper / name).link(title) for name, title in _OTHERS.items())
     parts = [
         _INTRODUCTION,
-        "## The papers' central claims",
-        *(part for result in results for part in result.opening()),
-        "## The rule",
+        _overview(paper),
+        *([_CHECKLIST, checklist] if (checklist := _checklist(results)) else []),
+        *([_LEADERBOARD, _tables.leaderboard(paper)] if has_leaderboard else []),
+        f"More notebooks: {others}.",
+        _VERDICTS,
         _verdicts.RULE,
-        "## All verdicts, counted",
-        markdown(pd.DataFrame([result.counts() for result in results])),
+        _tally(results),
         *(part for result in results for part in result.section()),
+        "`make render` writes this page from the files in `paper/`.",
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def refreshed(text: str, paper: Path) -> str:
     """The text, with each ``<!-- name -->`` ... ``<!-- /name -->`` block made anew."""
+    blocks = _tables.BLOCKS | {"study": lambda paper: _overview(paper, "results/")}
 
     def block(found: re.Match[str]) -> str:
         try:
-            return f"<!-- {found[1]} -->\n{_tables.BLOCKS[found[1]](paper)}\n<!-- /{found[1]} -->"
+            return f"<!-- {found[1]} -->\n{blocks[found[1]](paper)}\n<!-- /{found[1]} -->"
         except FileNotFoundError:
             return found[0]
 
@@ -178,7 +192,3 @@ def write(results: Path, project: Path) -> None:
         text = document.read_text("utf-8")
         if (new := refreshed(text, results / "paper")) != text:
             atomic.write_text(document, new)
-
-
-if __name__ == "__main__":
-    write(Path("results"), Path())

@@ -31,3 +31,9 @@ def versions() -> dict[str, str]:
         found = [*metadata.distributions(name=name), *metadata.distributions(name=f"{name}-cpu")]
         found_versions[name] = found[0].version if found else "absent"
     return found_versions
+
+
+def machine() -> dict[str, Any]:
+    """What a training ran on. ``kernel`` is the value of ``$ECGKIT_KERNEL``."""
+    kernel = os.environ.get("ECGKIT_KERNEL", "")
+    return {"hardware": hardware(), "versions": versions(), "kernel": kernel}

@@ -1,4 +1,4 @@
-"""``make reproduce``: run the notebooks through papermill."""
+"""``make reproduce`` and ``make render``: run the notebooks through papermill."""
 
 import argparse
 import logging
@@ -18,13 +18,13 @@ import papermill
 import yaml
 
 from ecgkit.datasets import PhysioNet, _catalog, _download
-from ecgkit.results import _engine, _page
+from ecgkit.results import _engine, _experiment, _page, _project
 
 # The databases that each notebook reads. One that is not listed may read any.
 _NEEDS = {
     "00": ("nstdb", "ptbdb"),
-    "01": ("ptb-xl", "ptbdb"),
-    "02": ("ptb-xl", "ptbdb"),
+    "01": ("ecg-arrhythmia", "ptb-xl", "ptbdb"),
+    "02": ("ecg-arrhythmia", "ptb-xl", "ptbdb"),
     "03": ("challenge-2017",),
     "04": ("challenge-2017",),
     "05": (),
@@ -33,13 +33,9 @@ _NEEDS = {
     "08": ("challenge-2017", "nstdb", "ptbdb", "qtdb", "svdb", "vfdb"),
     "09": (),
 }
-_BANNER = (
-    "> **SYNTHETIC stand-in data.** This run exercises the code. It says nothing about real ECG."
-)
-# Native libraries log their start-up to stderr, whatever level is asked for.
-_CHATTER = re.compile(
-    r"^(WARNING: All log messages|[IWE]\d{4} |To enable the following).*\n?", re.M
-)
+_BANNER = "> **SYNTHETIC data.** This run exercises the code. It says nothing about real ECG."
+_WORKERS = {"jobs", "scheduler"}
+_OUTDATED = "its stored results: "
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
 
@@ -67,25 +63,26 @@ def _lacks_data(notebooks: list[Path]) -> bool:
         return False
     print(
         f"No real data: {root} lacks {', '.join(missing)}, and PhysioNet does not answer.\n"
-        "Connect to the internet, or set ECGKIT_DATA to a folder that holds these databases.\n"
-        "Running on SYNTHETIC stand-ins instead, which say nothing about real ECG."
+        "Connect to the internet, or set ECGKIT_DATA to a folder that holds these databases."
     )
     return True
 
 
 def _tidy(path: Path, synthetic: bool) -> None:
-    """Take local paths, log chatter and dead widgets (progress bars) out of an executed copy."""
+    """Take local paths and dead widgets (progress bars) out of an executed copy."""
     notebook = nbformat.read(path, as_version=4)
     notebook.metadata.pop("papermill", None)
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         if "injected-parameters" in cell.metadata.get("tags", ()):
-            cell.source = re.sub(r"^(output|scheduler) = .*\n", "", cell.source, flags=re.M)
+            cell.source = re.sub(
+                r"^(output|scheduler|jobs|retrain) = .*\n", "", cell.source, flags=re.M
+            )
         if cell.cell_type == "code":
             for output in cell.outputs:
                 if output.output_type == "stream":
-                    output.text = _CELL_FILE.sub("<cell>", _CHATTER.sub("", output.text))
+                    output.text = _CELL_FILE.sub("<cell>", output.text)
                     for folder, name in (
                         (sys.prefix, "<env>"),
                         (Path.cwd(), "."),
@@ -120,9 +117,10 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
     """
     draft = folder.with_name(f"{folder.name}.unfinished")
     shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir(parents=True)
     executed, log = draft / notebook.name, draft / "kernel.log"
+    os.environ[_project.STORED_VARIABLE] = str(folder.resolve())
     try:
+        draft.mkdir(parents=True)
         with warnings.catch_warnings(action="ignore"), _diverted_stderr(log) as terminal:
             papermill.execute_notebook(
                 notebook,
@@ -139,6 +137,8 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
                 cwd=notebook.parent,
             )
     except papermill.PapermillExecutionError as error:
+        if error.ename == "Outdated":
+            return f"{_OUTDATED}{error.evalue}"
         first_line = error.source.strip().splitlines()[0]
         return f"cell {error.exec_count} (`{first_line}`): {error.ename}: {error.evalue}"
     except Exception as error:  # A dead kernel or a damaged notebook must not stop the others.
@@ -146,10 +146,37 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
     finally:
         if executed.exists():
             _tidy(executed, bool(parameters["synthetic"]))
-    log.unlink()
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.rename(folder)
+    return _replace(folder, draft)
+
+
+def _replace(folder: Path, draft: Path) -> str | None:
+    """Swap by renaming, which fails as a whole where Windows would delete only half a folder."""
+    earlier = folder.with_name(f"{folder.name}.earlier.unfinished")
+    shutil.rmtree(earlier, ignore_errors=True)
+    try:
+        (draft / "kernel.log").unlink(missing_ok=True)
+        if folder.exists():
+            folder.rename(earlier)
+        draft.rename(folder)
+    except OSError as error:
+        if earlier.exists() and not folder.exists():
+            earlier.rename(folder)
+        return (
+            f"replacing {folder}: {error}. Close any file that is open there, and run again. "
+            f"The new results are in {draft}"
+        )
+    shutil.rmtree(earlier, ignore_errors=True)
     return None
+
+
+def _renderable(notebook: Path, folder: Path) -> bool:
+    """Whether a notebook has results that can be rebuilt without training. If not, says so."""
+    parameters = papermill.inspect_notebook(notebook)
+    if (folder / _experiment.FOLDER).exists() or (folder.exists() and "jobs" not in parameters):
+        return True
+    if "jobs" in parameters:
+        print(f"{notebook.stem} is left as it is: {folder} holds no stored trainings.")
+    return False
 
 
 def _setting(text: str) -> tuple[str, object]:
@@ -166,36 +193,47 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="make reproduce", description=__doc__)
     parser.add_argument("--profile", default="quick", choices=["smoke", "quick", "paper"])
     parser.add_argument("--only", default="")
+    parser.add_argument("--render", action="store_true", help="use stored trainings, and no other")
     parser.add_argument("--set", type=_setting, nargs="*", default=[], metavar="NAME=VALUE")
     parser.add_argument("--notebooks", type=Path, default=Path("notebooks"))
     parser.add_argument("--results", type=Path, default=Path("results"))
     options = parser.parse_args(arguments)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     for name in ("ECGKIT_DATA", "ECGKIT_CACHE"):  # The notebooks run in another folder.
         if os.environ.get(name):
             os.environ[name] = str(Path(os.environ[name]).expanduser().resolve())
 
     notebooks, settings = select(options.notebooks, options.only), dict(options.set)
-    accepted = {nb: set(papermill.inspect_notebook(nb)) if settings else set() for nb in notebooks}
+    accepted = {nb: set(papermill.inspect_notebook(nb)) for nb in notebooks}
     if unknown := set(settings).difference(*accepted.values()):
         known = ", ".join(sorted(set().union(*accepted.values())))
         sys.exit(f"No selected notebook has a parameter {', '.join(unknown)}. They have: {known}.")
     smoke = options.profile == "smoke"
-    synthetic = smoke or bool(settings.get("synthetic")) or _lacks_data(notebooks)
+    if options.render:
+        os.environ[_project.NO_TRAINING_VARIABLE] = "1"
+        stored = options.results / options.profile
+        notebooks = [each for each in notebooks if _renderable(each, stored / each.stem)]
+    synthetic = smoke or bool(settings.get("synthetic"))
+    if not synthetic and (synthetic := _lacks_data(notebooks)):
+        if options.render:
+            sys.exit("Rendering scores the stored networks again, so it needs the real data.")
+        print("Running on SYNTHETIC data instead, which says nothing about real ECG.")
     label = options.profile + ("-synthetic" if synthetic and not smoke else "")
-    if set(settings) - {"jobs", "scheduler", "synthetic"}:
+    if set(settings) - {*_WORKERS, "synthetic", "retrain"}:
         label += "-custom"
+    settings.setdefault("retrain", not options.render)
 
     failures = {}
     for notebook in notebooks:
-        began = time.perf_counter()
+        began, folder = time.perf_counter(), options.results / label / notebook.stem
         own = {name: value for name, value in settings.items() if name in accepted[notebook]}
         parameters = {**own, "profile": options.profile, "synthetic": synthetic}
         print(f"{notebook.stem} ...")
-        if problem := execute(notebook, options.results / label / notebook.stem, parameters):
+        if problem := execute(notebook, folder, parameters):
             failures[notebook.stem] = problem
+            if problem.startswith(_OUTDATED):
+                (folder / _page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
         outcome = f"FAILED in {problem}" if problem else "done"
         print(f"  {outcome} ({time.perf_counter() - began:.0f} s)")
     if label == "paper":

@@ -1,11 +1,13 @@
 """One execution of a notebook, and the files that it writes."""
 
 import json
+import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, fields, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,9 +19,11 @@ from matplotlib.figure import Figure
 from ecgkit import plots
 from ecgkit._utils import atomic
 from ecgkit.datasets import PhysioNet, StandIns, _catalog
-from ecgkit.results import _provenance, _verdicts
-from ecgkit.results._verdicts import Judgement, Span
-from ecgkit.training import _kernel
+from ecgkit.results import _claims, _project, _provenance, _scores, _verdicts
+from ecgkit.results._claims import Row
+from ecgkit.results._experiment import Experiment, Store
+from ecgkit.results._store import Score, Task, Train
+from ecgkit.results._verdicts import INCONCLUSIVE, NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, Span
 
 FOUND_FILE = "what_we_found.md"
 _FORMAT_VERSION = 1
@@ -40,15 +44,19 @@ def _show(text: str) -> None:
         display(Markdown(text))
 
 
+def _with_caveat(row: Row, of_failure: str, of_success: str) -> Row:
+    caveat = {NOT_REPRODUCED: of_failure, REPRODUCED: of_success}.get(row.verdict)
+    return replace(row, verdict=INCONCLUSIVE, why=caveat) if caveat else row
+
+
 class Run:
     """One execution of a notebook.
 
     Files go to ``output``. By default that is ``results/explore/<name>`` beside the notebooks'
     folder, so that trying things in Jupyter never overwrites what ``make reproduce`` wrote.
     The ``smoke`` profile always uses synthetic data. ``parameters`` are recorded in ``run.json``.
+    With ``retrain``, no stored training is used.
     Set ``scope`` to a limit that must stand beside the verdicts, such as "45 of 290 patients".
-
-    Claims are judged by the rule in ``results/README.md``. The ``central`` ones open that page.
     """
 
     def __init__(
@@ -59,6 +67,7 @@ class Run:
         seed: int,
         synthetic: bool = False,
         output: str | None = None,
+        retrain: bool = False,
         **parameters: object,
     ) -> None:
         if profile not in _PROFILES:
@@ -67,9 +76,10 @@ class Run:
         project = Path("..") if Path.cwd().name == "notebooks" else Path()
         self.folder = Path(output) if output else project / "results" / "explore" / name
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._name, self._profile, self._seed = name, profile, seed
+        self._name, self._profile, self._seed, self._retrain = name, profile, seed, retrain
         self._parameters = dict(parameters)
-        self._claims: dict[str, dict[str, object]] = {}
+        self._claims: dict[str, Row] = {}
+        self._experiments: dict[str, Experiment] = {}
         self.scope = ""
         self._began = time.time()
         plots.theme()
@@ -79,8 +89,16 @@ class Run:
     @property
     def _caveat(self) -> str:
         if self.data.synthetic:
-            return "SYNTHETIC stand-in data: says nothing about real ECG"
+            return "SYNTHETIC data: says nothing about real ECG"
         return "" if self._profile == "paper" else f"{self._profile} profile: reduced sizes"
+
+    @property
+    def _store(self) -> Store:
+        if self._retrain:
+            return Store(None, self.folder)
+        stored = os.environ.get(_project.STORED_VARIABLE)
+        default = Path("results", self._profile, self._name)
+        return Store(Path(stored) if stored else _project.root() / default, self.folder)
 
     def choose(
         self, name: str, given: _Value | None, *, smoke: _Value, quick: _Value, paper: _Value
@@ -97,41 +115,102 @@ class Run:
         self._parameters[name] = value
         return value
 
+    def experiment(
+        self,
+        name: str,
+        train: Train,
+        score: Score,
+        tasks: Sequence[Task],
+        *,
+        keep: Sequence[Task] = (),
+        jobs: int = -1,
+        scheduler: str | None = None,
+    ) -> Experiment:
+        """Train and score a network for each task, unless the same training is stored already.
+
+        A stored training is used if its network, data and settings are unchanged, and if scoring
+        the stored weights again gives the stored scores. The result has the tables ``scores``,
+        ``curves`` and ``summary``, and ``model(**arguments)`` gives a network that was kept.
+
+        Parameters
+        ----------
+        train
+            ``train(fit, **task)`` builds a Keras model, trains it with ``fit`` and returns it.
+            ``fit`` takes the arguments of :func:`ecgkit.training.fit`.
+        score
+            ``score(model)`` gives a table with a ``patient`` column.
+        tasks
+            The arguments of ``train`` for each training, such as ``{"depth": 2, "seed": 0}``.
+        keep
+            Store the weights of the first task that matches each of these. Default: the first task.
+        jobs, scheduler
+            As in :func:`ecgkit.training.sweep`.
+        """
+        workers = {"jobs": jobs, "scheduler": scheduler}
+        self._experiments[name] = self._store.experiment(name, train, score, tasks, keep, **workers)
+        return self._experiments[name]
+
+    def stored(self, name: str, compute: Callable[[], pd.DataFrame], **inputs: Any) -> pd.DataFrame:
+        """The table that ``compute()`` gives, or the stored one if ``inputs`` are unchanged.
+
+        This is for slow work that trains no Keras model. ``inputs`` are settings and arrays.
+        """
+        return self._store.table(name, compute, **inputs)
+
     def figure(self, name: str, figure: Figure | None = None) -> None:
-        """Save a figure (default: the current one) as ``name.png``, and show it."""
+        """Save a figure (default: the current one) as ``name.png`` and ``name.pdf``; show it."""
         figure = figure or plt.gcf()
         if self._caveat:
             ink = "#CC3311" if self.data.synthetic else "0.5"
             figure.text(1, 0, self._caveat, ha="right", va="top", color=ink, size="small")
-        with atomic.replacing(self.folder / f"{name}.png") as draft:
-            figure.savefig(draft, dpi=110, bbox_inches="tight")
+        # With no date in it, an unchanged PDF has the same bytes.
+        for suffix, metadata in {"png": {}, "pdf": {"CreationDate": None}}.items():
+            with atomic.replacing(self.folder / f"{name}.{suffix}") as draft:
+                figure.savefig(draft, dpi=110, bbox_inches="tight", metadata=metadata)
         if "inline" in plt.get_backend():
             plt.show()
         plt.close(figure)
 
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(data="synthetic") if self.data.synthetic else table
+
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Save a table as ``name.csv``, with its index if that has a name, and return it."""
-        marked = table.assign(data="synthetic") if self.data.synthetic else table
-        text = marked.to_csv(index=any(table.index.names), float_format="%.6g", lineterminator="\n")
-        atomic.write_text(self.folder / f"{name}.csv", text)
+        flat = table.reset_index(allow_duplicates=True) if any(table.index.names) else table
+        _scores.write(self._marked(flat), self.folder / f"{name}.csv")
         return table
 
-    def _record(
-        self, claim: str, published: object, ours: object, judged: Judgement, central: bool
+    def scores(self, *tables: pd.DataFrame) -> pd.DataFrame:
+        """Join the tables of per-patient scores, save them for :func:`scores`, and return them."""
+        joined = pd.concat(tables, ignore_index=True)
+        _scores.write(self._marked(joined), self.folder / _scores.FILE)
+        return joined
+
+    def _record(self, row: Row) -> None:
+        self._claims[row.claim] = row
+        published = (
+            "" if row.published in ("yes", "our target") else f"Published: {row.published}. "
+        )
+        ours = f"Measured: {row.ours}." if row.ours else ""
+        why = f" ({row.why})" if row.why else ""
+        _show(f"> {row.claim}: **{row.verdict}**{why}.  \n> {published}{ours}")
+
+    def verdict(
+        self, claim: str, ours: _claims.Evidence = "", *, doing_nothing: float | None = None
     ) -> None:
-        published, ours = _shown(published), _shown(ours)
-        self._claims[claim] = {
-            "claim": claim,
-            "published": published,
-            "ours": ours,
-            "verdict": judged.verdict,
-            "why": judged.why,
-            "central": central,
-        }
-        is_target = judged.verdict in (_verdicts.MET, _verdicts.MISSED)
-        figures = f"Measured: {ours}." if is_target else f"Published: {published}. Ours: {ours}."
-        why = f" ({judged.why})" if judged.why else ""
-        _show(f"> {claim}: **{judged.verdict}**{why}.  \n> {figures}")
+        """Give the verdict on the claim that has this ``id`` in ``notebooks/claims.csv``.
+
+        ``ours`` is an :func:`effect`, several by name that must all hold, or the interval of a
+        number that the paper publishes. ``doing_nothing`` is then the noisy input's score.
+        """
+        planned = _claims.planned(_project.root() / _project.CLAIMS, self._name)
+        if claim not in planned.index:
+            raise ValueError(
+                f"{_project.CLAIMS} has no claim {claim!r} for {self._name}. Add it, or use one "
+                f"of {', '.join(planned.index)}."
+            )
+        evidence = tuple(ours) if isinstance(ours, pd.Series) else ours
+        self._record(_claims.judged(planned.loc[claim], evidence, doing_nothing))
 
     def claim(
         self,
@@ -147,9 +226,8 @@ class Run:
 
         ``why`` is shown beside the verdict.
         """
-        verdict = _verdicts.REPRODUCED if holds else _verdicts.NOT_REPRODUCED
-        judged = Judgement(_verdicts.NOT_TESTABLE if holds is None else verdict, why)
-        self._record(claim, published, ours, judged, central)
+        verdict = NOT_TESTABLE if holds is None else REPRODUCED if holds else NOT_REPRODUCED
+        self._record(Row(claim, _shown(published), _shown(ours), verdict, "", why, central))
 
     def claim_figure(
         self,
@@ -165,27 +243,34 @@ class Run:
         success_doubt: str = "",
         central: bool = False,
     ) -> None:
-        """Judge a published figure against ours, a number or an ``Interval``.
+        """Judge a published number that is not in the table of claims, by the same rule.
 
         Parameters
         ----------
+        ours
+            A number or an ``Interval``.
         better
-            ``"lower"``, ``"higher"``, or ``None`` for a figure that must match.
+            ``"lower"``, ``"higher"``, or ``None`` for a number that must match.
         tolerance
-            In the figure's unit. By default 10 % of it, or 1 if ``unit`` is ``"dB"``.
+            The margin, in the number's unit. By default 10 % of it, or 1 if ``unit`` is ``"dB"``.
         trivial
-            The scores of the untouched input and of a constant, by name.
+            The scores of methods that do not denoise, such as the noisy input, by name.
         doubt, success_doubt
-            Reasons, such as :func:`doubt` gives, that make a failure or a success inconclusive.
+            Caveats that make a failure, or a success, inconclusive.
         """
         if tolerance is None:
-            relative = abs(published) * _verdicts.TOLERANCES["%"] / 100
-            tolerance = _verdicts.TOLERANCES["dB"] if unit == "dB" else relative
-        span = ours if isinstance(ours, tuple) else (ours, ours, ours)
-        judged = _verdicts.of_figure(published, span, better, tolerance, trivial or {})
+            relative = abs(published) * _verdicts.MARGINS["%"] / 100
+            tolerance = _verdicts.MARGINS["dB"] if unit == "dB" else relative
+        span, trivial = ours if isinstance(ours, tuple) else (ours, ours, ours), trivial or {}
+        verdict = _verdicts.verdict(
+            span, tolerance, published, better=better, doing_nothing=[*trivial.values()]
+        )
+        scored = ", ".join(f"{name} scores {value:.3g}" for name, value in trivial.items())
         rounded = np.format_float_positional(tolerance, 2, fractional=False, trim="-")
         texts = f"{published:g} ± {rounded} {unit}".strip(), f"{_shown(ours)} {unit}".strip()
-        self._record(claim, *texts, _verdicts.doubted(judged, doubt, success_doubt), central)
+        row = Row(claim, *texts, verdict, "", scored * (verdict == NOT_TESTABLE), central)
+        row = replace(row, unit=unit, published_value=published, margin=tolerance)
+        self._record(_with_caveat(_claims.with_numbers(row, span), doubt, success_doubt))
 
     def claim_lead(
         self,
@@ -199,36 +284,44 @@ class Run:
         rival_doubt: str = "",
         central: bool = False,
     ) -> None:
-        """Judge a claim that one method beats another.
+        """Judge a claim "A beats B" that is not in the table of claims, by the same rule.
 
         Parameters
         ----------
         lead
-            The ``Interval`` of its lead, in ``"%"`` or ``"dB"``; or several by name, which must
-            all hold. The weakest is then shown.
+            The ``Interval`` of A's advantage, in ``"%"`` or ``"dB"``; or several by name, which
+            must all hold. The weakest is then shown.
         published
-            The paper's own lead, in the same unit.
+            The advantage that the paper reports, in the same unit. It is shown, not judged.
         tie
-            The claim is only that it does no worse.
+            The claim is only that A does no worse.
         doubt, rival_doubt
-            From :func:`doubt`. The first makes a failure inconclusive, the second a success.
+            Caveats that make a failure, or a success, inconclusive.
         """
-        leads = dict(lead) if isinstance(lead, Mapping) else {"": lead}
-        judged, ours = Judgement(_verdicts.NOT_TESTABLE), "nothing to compare at these settings"
-        if leads:
-            each = [_verdicts.of_lead(span, unit, published, tie) for span in leads.values()]
-            index = _verdicts.weakest(each, [*leads.values()])
-            name, span = [*leads.items()][index]
-            judged = _verdicts.doubted(each[index], doubt, rival_doubt)
-            weakest = f" (weakest of {len(leads)}: {name})" if len(leads) > 1 else ""
-            ours = f"a lead of {span} {unit}{weakest}"
-        theirs = "yes" if published is None else f"a lead of {published:.3g} {unit}"
-        self._record(claim, theirs, ours, judged, central)
+        if unit not in _verdicts.MARGINS:
+            raise ValueError(f"unit must be one of {', '.join(_verdicts.MARGINS)}, got {unit!r}.")
+        spans, margin = (
+            dict(lead) if isinstance(lead, Mapping) else {"": lead},
+            _verdicts.MARGINS[unit],
+        )
+        theirs = "yes" if published is None else f"{published:.3g} {unit} better"
+        row = Row(claim, theirs, _claims.NOTHING_TO_COMPARE, NOT_TESTABLE, central=central)
+        if spans:
+            each = [_verdicts.verdict(s[:3], margin, 0 if tie else None) for s in spans.values()]
+            index = _verdicts.deciding(each, [span[0] for span in spans.values()])
+            name, span = [*spans.items()][index]
+            ours = "{:.3g} {unit} better (95 % CI {:.3g} to {:.3g})".format(*span[:3], unit=unit)
+            ours += f"; the weakest of {len(spans)} comparisons: {name}" * (len(spans) > 1)
+            smaller = each[index] == REPRODUCED and published is not None and span[2] < published
+            why = "the effect is smaller than published" * bool(smaller)
+            row = replace(row, ours=ours, verdict=each[index], why=why, unit=unit, margin=margin)
+            row = _claims.with_numbers(row, span)
+        self._record(_with_caveat(row, doubt, rival_doubt))
 
     def target(self, target: str, measured: object, met: bool) -> None:
         """Record a target of our own. It is met or missed, and counted apart from the claims."""
-        judged = Judgement(_verdicts.MET if met else _verdicts.MISSED)
-        self._record(target, "our target", measured, judged, central=False)
+        outcome = _verdicts.MET if met else _verdicts.MISSED
+        self._record(Row(target, "our target", _shown(measured), outcome))
 
     def found(self, *points: str) -> None:
         """Show and save "What we found": Markdown points, made from the run's own numbers.
@@ -241,7 +334,7 @@ class Run:
         _show(text)
 
     def finish(self) -> pd.DataFrame:
-        """Write ``claims.csv`` and ``run.json``, and return the claims."""
+        """Write ``claims.csv``, ``run.json`` and the trainings' tables, and return the claims."""
         used = {
             database: {
                 "version": "synthetic" if self.data.synthetic else _catalog.VERSIONS[database],
@@ -250,6 +343,7 @@ class Run:
             }
             for database, names in self.data._used.items()
         }
+        kernels = {kernel for each in self._experiments.values() for kernel in each._kernels}
         record = {
             "format_version": _FORMAT_VERSION,
             "notebook": self._name,
@@ -259,7 +353,7 @@ class Run:
             "parameters": self._parameters,
             "versions": _provenance.versions(),
             "hardware": _provenance.hardware(),
-            "bfloat16": _kernel.wanted() == "bfloat16",
+            "bfloat16": "bfloat16" in (kernels or {_provenance.machine()["kernel"]}),
             "started": datetime.fromtimestamp(self._began, UTC).isoformat(timespec="seconds"),
             "seconds": round(time.time() - self._began, 1),
             "data": used,
@@ -267,8 +361,11 @@ class Run:
         atomic.write_text(
             self.folder / "run.json", json.dumps(record, indent=2, default=str) + "\n"
         )
-        shown = ["claim", "published", "ours", "verdict"]
-        claims = pd.DataFrame([*self._claims.values()], columns=[*shown, "scope", "why", "central"])
+        for file, table in {"trainings": "summary", "learning_curves": "curves"}.items():
+            if tables := {name: getattr(each, table) for name, each in self._experiments.items()}:
+                self.table(file, pd.concat(tables, names=["experiment"]).droplevel(1))
+        columns = [column.name for column in fields(Row)]
+        claims = pd.DataFrame(map(asdict, self._claims.values()), columns=columns)
         claims["scope"] = "; ".join(filter(None, [self._caveat or "paper profile", self.scope]))
         pd.set_option("display.max_colwidth", None)
-        return self.table("claims", claims)[shown]
+        return self.table("claims", claims)[["claim", "published", "ours", "verdict"]]

@@ -8,13 +8,7 @@ import pandas as pd
 from ecgkit.results import _verdicts
 
 _SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
-_EARLIER = "Release 0.1's network"
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
-_BENCHMARK_ROWS = {
-    "unet": "A separate U-Net, with augmentation and inputs made for this benchmark",
-    "unet_published_terms": "The same layers, trained on the published methods' terms",
-    "shipped": "The shipped network, not trained for it",
-}
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -41,85 +35,43 @@ def claims(folder: Path) -> pd.DataFrame:
     return table
 
 
-def targets(table: pd.DataFrame) -> str:
-    own = table[table.is_target]
-    met = own.verdict.map({_verdicts.MET: "yes", _verdicts.MISSED: "**no**"})
-    return markdown(pd.DataFrame({"Target": own.claim, "Measured": own.ours, "Met": met}))
-
-
-def _ranking(board: pd.DataFrame) -> dict[str, pd.Series]:
+def _ranking(board: pd.DataFrame) -> pd.DataFrame:
     """The columns that the leaderboard and the README's headline share."""
-    interval = " [" + _fixed(board.low) + ", " + _fixed(board.high) + "]"
-    columns = {"Method": board.method, "Mean SNR gain, dB": _fixed(board.gain) + interval}
-    if "learned" not in board:  # Release 0.1's file.
-        return columns | {"No noise: SNR, dB": _fixed(board.no_noise_snr)}
-    for where, title in {"light": "light noise", "mix": "mix at 6 dB"}.items():
-        kept = board[f"least_kept_{where}"]
-        named = (" (" + board[f"finding_{where}"] + ")").where(kept < 99.5, "")
-        columns[f"Least-kept finding, {title}"] = _fixed(kept, 0) + " %" + named
-    return columns | {"No noise: SNR above 2 Hz, dB": _fixed(board.no_noise_snr_above_2_hz)}
+    interval = " (" + _fixed(board.low) + " to " + _fixed(board.high) + ")"
+    columns = {"Method": board.method, "SNR gain, dB": _fixed(board.gain) + interval}
+    if "learned" in board:  # Release 0.1's file has no findings.
+        for where, title in {"light": "light noise", "mix": "heavy noise"}.items():
+            columns[f"Abnormality kept in {title}, %"] = _fixed(board[f"least_kept_{where}"], 0)
+    return pd.DataFrame(columns)
 
 
 def leaderboard(paper: Path) -> str:
     board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    table = pd.DataFrame(
-        {
-            **_ranking(board),
-            **{kind: _fixed(board[kind]) for kind in ("bw", "ma", "em", "white", "mix")},
-            "Parameters": _fixed(board.parameters, 0),
-            "Times real time": _fixed(board.times_real_time.round(-1), 0),
-        }
-    )
-    if "learned" in board:
-        unranked = ": *has not learned, going by the validation patients; not ranked*"
-        table["Method"] += board.learned.map({True: "", False: unranked})
-        counts = _fixed(board.stretches, 0) + " / " + _fixed(board.findings_stretches, 0)
-        table["Stretches: SNR / findings"] = counts
-    return markdown(table)
+    if "learned" not in board:
+        return markdown(_ranking(board))
+    board = board[board.learned]
+    return markdown(_ranking(board).assign(**{"Segments for those": board.findings_stretches}))
 
 
 def _headline(paper: Path) -> str:
     board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
     shown = board[board.method.isin([_SHIPPED, _FILTER, "NeuroKit2 ecg_clean"])]
-    return markdown(pd.DataFrame(_ranking(shown)))
-
-
-def _benchmark(paper: Path) -> str:
-    folder = paper / "07_qt_benchmark"
-    ours = pd.read_csv(folder / "scores_in_detail.csv", index_col=["method", "score"])
-    theirs = pd.read_csv(folder / "published.csv", index_col="method").loc["MECG-E"]
-    titles = {"ssd": "SSD", "mad": "MAD", "prd": "PRD, %", "cosine": "Cosine"}
-    rows = []
-    for method, name in _BENCHMARK_ROWS.items():
-        row = {"Method": name, "SSD": "*not yet run*"}
-        if (method, "ssd") in ours.index:
-            scores = ours.loc[method]
-            row |= {title: f"{scores['mean'][score]:.3f}" for score, title in titles.items()}
-            row["SSD"] += f" [{scores.low['ssd']:.2f}, {scores.high['ssd']:.2f}]"
-        rows.append(row)
-    published = {title: f"{theirs[score]:.3f}" for score, title in titles.items()}
-    rows.append({"Method": "MECG-E, as published"} | published)
-    return markdown(pd.DataFrame(rows, columns=["Method", *titles.values()]))
-
-
-def _targets(paper: Path) -> str:
-    names = ("06_leaderboard", "08_clinical_fidelity")
-    return targets(pd.concat([claims(paper / name) for name in names], ignore_index=True))
+    return markdown(_ranking(shown))
 
 
 def _fidelity(paper: Path) -> str:
     measures = [
         ("r_peaks", "sensitivity", "R peaks found, %", 1),
         ("r_peaks", "precision", "Found peaks that are real, %", 1),
-        ("waves", "qrs_percent", "QRS height error, p95, %", 1),
+        ("waves", "qrs_percent", "QRS amplitude error, p95, %", 1),
         ("waves", "st_uv", "ST level error, p95, µV", 0),
-        ("waves", "p_uv", "P height error, p95, µV", 0),
-        ("waves", "t_uv", "T height error, p95, µV", 0),
+        ("waves", "p_uv", "P amplitude error, p95, µV", 0),
+        ("waves", "t_uv", "T amplitude error, p95, µV", 0),
         ("st_shift", "every_beat", "ST shift in every beat: median kept, %", 0),
         ("st_shift", "three_beats", "ST shift in three beats: median kept, %", 0),
-        ("ventricular_beats", "kept", "Ventricular beats within 20 % of their height, %", 1),
+        ("ventricular_beats", "kept", "Ventricular beats within 20 % of their amplitude, %", 1),
         ("pauses", "broken", "Pauses in which a beat is detected, %", 0),
-        ("rhythm", "p_added_p95_uv", "P height added in AF, p95, µV", 0),
+        ("rhythm", "p_added_p95_uv", "P amplitude added in AF, p95, µV", 0),
         ("rhythm", "f1", "Rhythm classifier's F1", 2),
     ]
     rows = []
@@ -139,11 +91,7 @@ def _findings(paper: Path) -> str:
         paper / "08_clinical_fidelity/findings.csv", index_col=["method", "finding"]
     )
     cells = table.loc["U-Net"].apply(_fixed, decimals=0)
-    title = "Kept, %"
-    if _EARLIER in table.index:
-        cells += " (" + table.loc[_EARLIER].apply(_fixed, decimals=0) + ")"
-        title += " (release 0.1)"
-    return markdown(cells.rename_axis(title).reset_index())
+    return markdown(cells.rename_axis("Kept, %").reset_index())
 
 
 def _recorded(paper: Path) -> str:
@@ -152,23 +100,22 @@ def _recorded(paper: Path) -> str:
         for name in ("arrhythmias", "real_noise", "motion")
     )
     columns = {
-        "Fibrillation, flutter, tachycardia: 10 s that lose half, %": _fixed(episodes.halved),
+        "Ventricular arrhythmia: 10 s segments that lose half, %": _fixed(episodes.halved),
         f"Missed and false beats, of {beats.beats.max():,} in real noise": beats.errors,
-        **{f"Drawn {kind}: gain, dB": _fixed(motion[kind]) for kind in motion},
+        **{f"Simulated {kind}: SNR gain, dB": _fixed(motion[kind]) for kind in motion},
     }
     return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
 
 
 def _speed(paper: Path) -> str:
     table = pd.read_csv(paper / "bench.csv")
-    table["value"] = table.value.map("{:g}".format)
-    return markdown(table.rename(columns=str.capitalize))
+    return markdown(
+        pd.DataFrame({"Measure": table.measure, "Value": table.value.map("{:g}".format)})
+    )
 
 
 BLOCKS = {
     "headline": _headline,
-    "benchmark": _benchmark,
-    "targets": _targets,
     "findings": _findings,
     "recorded": _recorded,
     "fidelity": _fidelity,

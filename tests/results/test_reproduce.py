@@ -11,7 +11,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ecgkit.results import Run, _verdicts
+from ecgkit.results import Run, _claims, _page, _project, _reproduce, _verdicts, scores
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -60,7 +60,8 @@ def test_smoke(smoke_runs, notebook):
     assert process.returncode == 0, process.stderr
     run = json.loads((folder / "run.json").read_text())
     assert run["synthetic"]
-    assert set(run["parameters"]) == parameters_of(notebook) - {
+    assert set(run["parameters"]) >= parameters_of(notebook) - {
+        "retrain",
         "profile",
         "seed",
         "synthetic",
@@ -71,13 +72,21 @@ def test_smoke(smoke_runs, notebook):
     claims = pd.read_csv(folder / "claims.csv")
     assert list(claims)[:4] == ["claim", "published", "ours", "verdict"]
     assert set(claims.verdict) <= {*_verdicts.VERDICTS, "met", "missed"}
-    assert list(folder.glob("*.png"))
+    planned = _claims.planned(ROOT / _project.CLAIMS, notebook.name)
+    assert set(claims.id.dropna()) == set(planned.index)
+    figures = {file.stem for file in folder.glob("*.png")}
+    assert figures
+    assert figures == {file.stem for file in folder.glob("*.pdf")}
+    if notebook.stem in _page._PAPERS:
+        assert _page._PAPERS[notebook.stem][2] in figures
+        assert scores(notebook.name[:2], folder.parent).patient.notna().all()
     assert all((pd.read_csv(table).data == "synthetic").all() for table in folder.glob("*.csv"))
     executed = (folder / notebook.name).read_text()
     assert "SYNTHETIC" in executed
     assert str(folder.parent) not in executed
     assert str(ROOT) not in executed
     assert "widget-view" not in executed
+    assert "absl::InitializeLog" not in executed
 
 
 def write_notebook(path, source):
@@ -127,6 +136,24 @@ def test_a_wrong_selection_lists_the_choices(tmp_path, arguments, message):
     process = reproduce(tmp_path, *arguments)
     assert process.returncode
     assert message in process.stderr
+
+
+def test_a_folder_that_cannot_be_renamed_stays_whole(tmp_path, monkeypatch):
+    """Windows refuses to rename a folder in which a file is open."""
+    folder, draft = tmp_path / "01", tmp_path / "01.unfinished"
+    for each in (folder, draft):
+        each.mkdir()
+        (each / "claims.csv").write_text(each.name)
+
+    def refuse(source, target):
+        raise PermissionError("in use by another process")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", refuse)
+        assert "Close any file" in _reproduce._replace(folder, draft)
+    assert [(each / "claims.csv").read_text() for each in (folder, draft)] == ["01", draft.name]
+    assert _reproduce._replace(folder, draft) is None
+    assert [file.read_text() for file in tmp_path.glob("*/*")] == [draft.name]
 
 
 def test_a_count_below_one_is_refused_by_name(tmp_path):

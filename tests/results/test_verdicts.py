@@ -1,13 +1,12 @@
-"""The verdict rule, on cases worked by hand, and the page made from a run's files."""
+"""The verdict rule, on cases worked by hand."""
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgkit.results import Run, _page, _verdicts, doubt
+from ecgkit.results import Run, _claims, _project, _verdicts, doubt, effect
 
 NAME = "04_eurasto_autoencoder"
 
@@ -26,14 +25,14 @@ def verdict(run):
     [
         ((10, 9.5, 10.9), {}, "reproduced"),
         ((8, 5, 10.5), {}, "reproduced"),
-        ((4, 3, 8.9), {}, "better than published"),
+        ((4, 3, 8.9), {}, "reproduced"),
         ((12, 11.1, 13), {}, "not reproduced"),
         ((10, 5, 15), {}, "inconclusive"),
         ((10, -np.inf, np.inf), {}, "inconclusive"),
         (np.nan, {}, "inconclusive"),
-        (4.0, {"trivial": {"a constant": 10.9}}, "inconclusive"),
-        (4.0, {"trivial": {"a constant": 11.1}}, "better than published"),
-        (12.0, {"trivial": {"a constant": 1}}, "not reproduced"),
+        (4.0, {"trivial": {"a constant": 10.9}}, "not testable"),
+        (4.0, {"trivial": {"a constant": 11.1}}, "reproduced"),
+        (12.0, {"trivial": {"a constant": 1}}, "not testable"),
         (12.0, {"doubt": "undertrained"}, "inconclusive"),
         (10.0, {"doubt": "undertrained"}, "reproduced"),
         (4.0, {"success_doubt": "easy patients"}, "inconclusive"),
@@ -64,7 +63,7 @@ def test_decibels_have_a_tolerance_of_one(run, ours, expected):
         ((2, 1, 3), {}, "reproduced"),
         ((-2, -3, -1), {}, "not reproduced"),
         ((0, -3, 3), {}, "not reproduced"),
-        ((0, -3, 3), {"published": 2}, "inconclusive"),
+        ((0, -3, 3), {"published": 2}, "not reproduced"),
         ((0, -3, 3), {"unit": "dB"}, "inconclusive"),
         ((5, -3, 13), {}, "inconclusive"),
         ((-2, -9, -1), {"tie": True}, "reproduced"),
@@ -79,7 +78,7 @@ def test_decibels_have_a_tolerance_of_one(run, ours, expected):
         ({}, {}, "not testable"),
     ],
 )
-def test_a_lead(run, lead, options, expected):
+def test_a_beats_b(run, lead, options, expected):
     run.claim_lead("A beats B", lead, **options)
     assert verdict(run) == expected
 
@@ -87,11 +86,10 @@ def test_a_lead(run, lead, options, expected):
 @given(st.floats(0, 20), st.floats(0, 5), st.floats(0, 5), st.sampled_from(["lower", "higher"]))
 def test_a_wider_interval_never_earns_a_success_or_a_failure(mean, width, more, better):
     narrow, wide = (
-        _verdicts.of_figure(10, (mean, mean - each, mean + each), better, 1, {}).verdict
+        _verdicts.verdict((mean, mean - each, mean + each), 1, 10, better=better)
         for each in (width, width + more)
     )
-    allowed = {narrow, "inconclusive"} | ({"reproduced"} if "better" in narrow else set())
-    assert wide in allowed
+    assert wide in {narrow, "inconclusive"}
 
 
 def test_doubts_come_from_the_curves():
@@ -118,43 +116,55 @@ def test_the_plain_form_and_targets(run):
     ]
 
 
-def write_notebook(folder, code):
-    folder.mkdir(exist_ok=True)
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
-    nbformat.write(notebook, folder / f"{NAME}.ipynb")
+def errors(ratios):
+    """Scores in which the method's error is these multiples of the baseline's."""
+    baseline = pd.DataFrame({"patient": range(len(ratios)), "method": "filter", "mse": 2.0})
+    return pd.concat([baseline, baseline.assign(method="network", mse=2 * np.array(ratios))])
 
 
-def test_the_page_opens_with_central_claims_and_tells_an_outdated_run(run, tmp_path):
-    code = "run.claim_lead('It wins', lead, central=True)"
-    for folder in (run.folder, tmp_path / "notebooks"):
-        write_notebook(folder, code)
-    run.scope = "3 of 9 patients"
-    run.claim_lead("It wins", (2, 1, 3), rival_doubt="flat", central=True)
-    run.claim("A detail", 1, 1, True)
-    run.target("Fast", "3 s", True)
-    run.found(f"It took {1 + 2} s.", "")
-    run.finish()
-    opening, rest = _page.page(run.folder.parent).split("## The rule")
-    assert "**inconclusive**: flat |\n\n*3 of 9 patients.*" in opening
-    assert "A detail" not in opening
-    assert "autoencoder | 1 |  |  | 1 |  | 1 of 1 |" in rest
-    assert "- It took 3 s.\n" in rest
-    assert "\n> " not in rest
+@pytest.mark.parametrize(
+    ("kind", "published", "ratios", "expected"),
+    [
+        ("beats", "", [0.98, 0.981, 0.979], "reproduced"),
+        ("beats", "", [0.99, 1.0, 1.01], "not reproduced"),
+        ("beats", "", [0.5, 1.0, 1.5], "inconclusive"),
+        ("no worse", "", [1.04, 1.05, 1.06], "reproduced"),
+        ("no worse", "", [1.14, 1.15, 1.16], "not reproduced"),
+        # The paper leaves 0.4 of the error, so the margin allows 0.44.
+        ("effect size", "60", [0.429, 0.43, 0.431], "reproduced"),
+        ("effect size", "60", [0.449, 0.45, 0.451], "not reproduced"),
+    ],
+)
+def test_each_kind_of_planned_claim(kind, published, ratios, expected):
+    plan = {"claim": "It wins", "kind": kind, "published": published, "margin": "10 %"}
+    found = effect(errors(ratios), "network", "filter")
+    row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
+    assert row.verdict == expected
+    assert row.estimate == pytest.approx(100 * (1 - np.prod(ratios) ** (1 / 3)))
+    assert row.patients == 3
 
-    write_notebook(tmp_path / "notebooks", code + "\nmore = 1")
-    assert "code has changed since this run" in _page.page(run.folder.parent)
 
-    rows = [["It won", "yes", "yes", "reproduced"], ["ecgkit: fast", "", "9 s", "not reproduced"]]
-    earlier = pd.DataFrame(rows, columns=["claim", "published", "ours", "verdict"])
-    earlier.assign(scope="paper profile").to_csv(run.folder / "claims.csv", index=False)
-    opening, rest = _page.page(run.folder.parent).split("## The rule")
-    assert "| It wins | *awaits its full-size run* |" in opening
-    assert "earlier version of the notebook" in rest
-    assert "*(earlier rule)* | 1 |  |  |  |  | 0 of 1 |" in rest
+def test_a_planned_number_is_not_testable_if_doing_nothing_reaches_it(tmp_path):
+    run = Run("01_antczak_stacked_lstm", "paper", seed=0, output=tmp_path)
+    run.verdict("E error", (0.01, 0.009, 0.011), doing_nothing=0.04)  # Published: 0.0717.
+    run.verdict("best mix error", (0.01, 0.009, 0.011), doing_nothing=0.04)  # Published: 0.0121.
+    assert run.finish().verdict.tolist() == ["not testable", "reproduced"]
+    assert pd.read_csv(tmp_path / "claims.csv").published_value.tolist() == [0.0717, 0.0121]
+    with pytest.raises(ValueError, match=r"no claim 'typo'.*E error"):
+        run.verdict("typo")
+
+
+def test_the_table_of_claims_uses_the_rules_margins():
+    table = pd.read_csv(_project.root() / _project.CLAIMS)
+    tested = table[~table.kind.isin(["not testable", "count"])]
+    assert set(tested.margin) == {f"{size:g} {unit}" for unit, size in _verdicts.MARGINS.items()}
+    assert tested[["metric", "test_set"]].notna().all(axis=None)
+    assert (table.seeds[table.central == "yes"] >= 5).all()
+    assert not table.duplicated(["notebook", "id"]).any()
 
 
 @pytest.mark.parametrize(("published", "said"), [(16, True), (7, False)])
-def test_a_lead_that_holds_but_is_smaller_says_so(run, published, said):
+def test_an_effect_that_holds_but_is_smaller_says_so(run, published, said):
     run.claim_lead("A beats B", (4, 1, 8), published=published)
     assert verdict(run) == "reproduced"
     assert ("smaller than published" in (run.folder / "claims.csv").read_text()) == said
