@@ -8,8 +8,10 @@ from scipy.ndimage import median_filter
 from ecgkit._denoise import windows
 
 FLATLINE_SECONDS = 0.4  # A live ECG never repeats one value for this long.
+PULSE_SECONDS = 0.6
 TRANSIENT_RATIO = 7.0  # A transient exceeds this many typical QRS amplitudes within 0.2 s.
 SETTLED_RATIO = 1.5  # It lasts for as long as it exceeds this many.
+FILL_RATIO = 1e5  # A fill value exceeds this number, and this many typical values.
 _LEVEL_SECONDS = 0.25
 _CORNER_STEPS = 20
 
@@ -27,6 +29,19 @@ def covered(spans: Iterable[Iterable[int]], length: int) -> np.ndarray:
     return mask
 
 
+def without_fill_values(samples: np.ndarray) -> np.ndarray:
+    """A float64 copy, with NaN for values such as 1e20 by which some formats mark a gap."""
+    lead = np.array(samples, float)
+    if not max(np.fmax.reduce(lead), -np.fmin.reduce(lead)) > FILL_RATIO:
+        return lead
+    # Each distinct value counts once, since most of a lead may be filled.
+    sizes = np.abs(lead)
+    distinct = np.unique(sizes[np.isfinite(sizes)])
+    if len(distinct) > 2:
+        lead[sizes > FILL_RATIO * max(np.median(distinct), 1)] = np.nan
+    return lead
+
+
 def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> np.ndarray:
     """The (start, stop) of each segment that repeats one finite value.
 
@@ -36,6 +51,17 @@ def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> 
     needed = np.where(found[:, 1] == len(lead), int(at_end * fs), int(FLATLINE_SECONDS * fs))
     found = found[found[:, 1] - found[:, 0] >= needed]
     return found[np.isfinite(lead[found[:, 0]])]
+
+
+def lone_pulses(lead: np.ndarray, flat: np.ndarray, fs: float) -> np.ndarray:
+    """The (start, stop) of each brief deflection from a perfectly flat level that it returns to.
+
+    ``flat`` is what :func:`flatlines` gives. A test pulse is like this, and has no baseline of its
+    own from which the flatlines could be bridged.
+    """
+    between = np.column_stack([flat[:-1, 1], flat[1:, 0]])
+    returns = lead[flat[:-1, 0]] == lead[flat[1:, 0]]
+    return between[returns & (between[:, 1] - between[:, 0] < PULSE_SECONDS * fs)]
 
 
 def quantisation_step(values: np.ndarray) -> float:

@@ -44,7 +44,8 @@ class Measurements:
     def __init__(self, edges: np.ndarray) -> None:
         count, self.edges = len(edges) - 1, edges
         self.variance = np.zeros(count)  # The sum of std squared, over the live samples.
-        self.dead, self.clipped, self.beatless = np.zeros((3, count))  # Numbers of samples.
+        # Numbers of samples:
+        self.dead, self.clipped, self.beatless, self.unfamiliar = np.zeros((4, count))
         self.top, self.bottom = np.full(count, -np.inf), np.full(count, np.inf)
         self.gaps: list[np.ndarray] = []
 
@@ -52,6 +53,7 @@ class Measurements:
         """Count the part ``own`` of a chunk that begins at sample ``start`` of the lead."""
         estimate = chunk.estimate
         assert estimate.std is not None and estimate.no_heartbeat is not None
+        assert estimate.unfamiliar is not None
         missing = np.isnan(estimate.cleaned)
         dead = (missing | artefacts.covered(chunk.flatlines, len(raw)))[own]
         clipped = artefacts.clipped(np.where(missing, np.nan, raw), fs)[own] & ~dead
@@ -63,6 +65,7 @@ class Measurements:
             (self.dead, dead),
             (self.clipped, clipped),
             (self.beatless, (estimate.no_heartbeat[own] > 0.5) & ~dead),
+            (self.unfamiliar, (estimate.unfamiliar[own] > 0.2) & ~dead),
         ):
             total[at] += np.add.reduceat(values, cuts, dtype=float)
         cleaned = np.where(dead, np.nan, estimate.cleaned[own])
@@ -106,6 +109,7 @@ def _rate_lead(
         (missing, Level.UNUSABLE, Cause.MISSING),
         (measured.clipped > CLIPPED_SECONDS * fs, Level.UNUSABLE, Cause.CLIPPED),
         (beatless, Level.UNUSABLE, Cause.NO_HEARTBEAT),
+        (measured.unfamiliar > np.diff(measured.edges) / 2, Level.CARE, Cause.UNFAMILIAR),
         (error > limits.usable, Level.UNUSABLE, Cause.NOISE),
         (measured.clipped > 0, Level.CARE, Cause.CLIPPED),
         (error > limits.good, Level.CARE, Cause.NOISE),
@@ -117,9 +121,12 @@ def _rate_lead(
 
 
 def lead_error(segment_errors: np.ndarray) -> float:
-    """One figure for a lead, from the segments that have a signal."""
+    """One figure for a lead, from the segments that have a signal.
+
+    The geometric mean, so that one transient does not decide it.
+    """
     finite = segment_errors[np.isfinite(segment_errors)]
-    return float(np.median(finite)) if len(finite) else np.inf
+    return float(np.exp(np.log(finite + 1e-12).mean())) if len(finite) else np.inf
 
 
 def rate(

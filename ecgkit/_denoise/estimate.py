@@ -12,8 +12,10 @@ class Estimate:
 
     cleaned: np.ndarray
     std: np.ndarray | None = None  # The standard deviation of the error, in the signal's unit.
-    # From 0 to 1: how far the output was replaced by the band-passed input, for lack of beats.
-    no_heartbeat: np.ndarray | None = None
+    no_heartbeat: np.ndarray | None = None  # The probability that no beats can be seen.
+    # From 0 to 1: how far the output is the filtered input, because it has beats of a shape that
+    # the network does not know.
+    unfamiliar: np.ndarray | None = None
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The fields that are present, by name."""

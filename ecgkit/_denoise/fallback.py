@@ -1,16 +1,18 @@
-"""Where the network finds no heartbeat, its output fades to the band-passed input.
+"""Where the network finds no heartbeat, its output fades to the filtered input.
 
 Fibrillation and motion artefact look alike, and only beats that continue through the segment tell
 them apart. Without beats the network cannot know what to remove, and a flat output would look like
 asystole.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
+from ecgkit._denoise import recurrence, windows
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.features import highpass_gain
 
@@ -21,6 +23,9 @@ POWER_KEPT = (0.012, 0.004)  # The fraction of the input's 2-12 Hz power that th
 RELATIVE_POWER = (0.04, 0.015)  # The output's power, relative to its maximum in the window.
 SECONDS = 5  # Power is averaged over this long, so that a shorter pause is still cleaned.
 LOWPASS_HZ = 40
+_SPIKE_SECONDS, _FLOOR_SECONDS = 0.03, 0.4
+_STANDS_OUT = 12  # Power above the low-pass is kept from this many times its running median.
+_CERTAIN = 0.97
 _LOWEST_LOGIT = np.log(PROBABILITY[0] / (1 - PROBABILITY[0]))
 
 
@@ -39,6 +44,10 @@ def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
 
 
+def _power(signal: np.ndarray, seconds: float, fs: float) -> np.ndarray:
+    return _running_mean((signal**2).reshape(-1, STEP).mean(axis=1), round(seconds * fs / STEP))
+
+
 def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
     """The running power at about 2-12 Hz, from the differences between the means of steps."""
     coarse = signal.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, signal.dtype)
@@ -46,41 +55,88 @@ def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
     return _running_mean(coarse * coarse, round(SECONDS * per_second))
 
 
-def weights(
-    highpassed: np.ndarray, cleaned: np.ndarray, logit: np.ndarray | None, fs: float
-) -> np.ndarray:
-    """The weight of the band-passed input at each step, from 0 to 1.
+class _Evidence(NamedTuple):
+    """For each step, what speaks against the network's output."""
 
-    ``logit`` is the network's "no heartbeat" output, if it has one.
-    """
+    fade: np.ndarray  # The weight of the filtered input, from 0 to 1.
+    beatless: np.ndarray  # The probability of "no heartbeat".
+
+
+def _evidence(
+    highpassed: np.ndarray, cleaned: np.ndarray, logit: np.ndarray | None, fs: float
+) -> _Evidence | None:
+    """None in the usual case, in which the output stands."""
     per_second = fs / STEP
     before, after = (_band_power(each, per_second) for each in (highpassed, cleaned))
     kept = (after + 1e-12) / (before + 1e-12)
     relative = after / (after.max() + 1e-12)
     sure = logit is None or logit[STEP // 2 :: STEP].max() < _LOWEST_LOGIT
-    # The usual case.
     if sure and kept.min() > POWER_KEPT[0] and relative.min() > RELATIVE_POWER[0]:
-        return np.zeros(len(kept))
+        return None
     silent = _ramp(relative, RELATIVE_POWER) * _ramp(kept, (0.6, 0.3))
-    fade = np.maximum(_ramp(kept, POWER_KEPT), silent)
     # The powers are means over several seconds, so the result applies to most of those.
-    if fade.any():
-        fade = maximum_filter1d(fade, round((SECONDS - 1) * per_second))
+    fade = beatless = maximum_filter1d(
+        np.maximum(_ramp(kept, POWER_KEPT), silent), round((SECONDS - 1) * per_second)
+    )
     if logit is not None:
         probability = (1 + np.tanh(logit[STEP // 2 :: STEP] / 2)) / 2
-        fade = np.maximum(fade, _ramp(_running_mean(probability, round(per_second)), PROBABILITY))
-    return _running_mean(fade, round(per_second / 2)) if fade.any() else fade
+        probability = _running_mean(probability, round(per_second))
+        fade = np.maximum(fade, _ramp(probability, PROBABILITY))
+        beatless = np.maximum(beatless, probability)
+    if not fade.any():
+        return None
+    return _Evidence(_running_mean(fade, round(per_second / 2)), beatless)
 
 
-def apply(estimate: Estimate, highpassed: np.ndarray, fade: np.ndarray, fs: float) -> None:
-    """Fade ``estimate``, in place, to the band-passed input, all of which may be error."""
-    count = len(highpassed)
-    passed = idct(dct(highpassed) * (1 - highpass_gain(count, fs, LOWPASS_HZ)))
-    rms = np.sqrt(_running_mean((passed**2).reshape(-1, STEP).mean(axis=1), round(fs / STEP)))
-    centres = np.arange(STEP / 2, count, STEP)
-    weight, rms = (np.interp(np.arange(count), centres, each) for each in (fade, rms))
+def _filtered(highpassed: np.ndarray, fs: float) -> np.ndarray:
+    """The input, low-passed except where a pacing spike or a sharp QRS stands out of the noise."""
+    fast = idct(dct(highpassed) * highpass_gain(len(highpassed), fs, LOWPASS_HZ))
+    power = windows.running_mean(fast * fast, int(_SPIKE_SECONDS * fs) | 1)
+    floor = median_filter(
+        power[STEP // 2 :: STEP], int(_FLOOR_SECONDS * fs / STEP) | 1, mode="mirror"
+    )
+    noise = _STANDS_OUT * floor.repeat(STEP) + 1e-20
+    return highpassed - fast / (1 + np.minimum(power / noise, 1e3) ** 4)
+
+
+def _has_beats(
+    highpassed: np.ndarray,
+    cleaned: np.ndarray,
+    beatless: np.ndarray,
+    centres: np.ndarray,
+    fs: float,
+) -> np.ndarray:
+    """For each step, from 0 to 1: whether beats are there, though the network does not know them.
+
+    Repetition is not enough. Rhythmic motion repeats too, but the network removes all of it. So do
+    pacing spikes during fibrillation, but there the network is certain.
+    """
+    whole, sharp = (
+        recurrence.repeats(highpassed, fs, view, centres)
+        for view in (recurrence.WHOLE, recurrence.SHARP)
+    )
+    before, after = (_power(each, SECONDS, fs) for each in (highpassed, cleaned))
+    found = (whole | (sharp & (beatless < _CERTAIN))) & (after > POWER_KEPT[0] * before)
+    return _running_mean(found.astype(float), round(fs / STEP / 2))
+
+
+def apply(estimate: Estimate, highpassed: np.ndarray, logit: np.ndarray | None, fs: float) -> None:
+    """Fade ``estimate``, in place, to the filtered input where the network finds no heartbeat.
+
+    ``logit`` is the network's "no heartbeat" output, if it has one.
+    """
+    evidence = _evidence(highpassed, estimate.cleaned, logit, fs)
+    if evidence is None:
+        return
+    centres = np.arange(STEP / 2, len(highpassed), STEP)
+    per_sample = partial(np.interp, np.arange(len(highpassed)), centres)
+    weight, passed = per_sample(evidence.fade), _filtered(highpassed, fs)
+    if estimate.no_heartbeat is not None and estimate.unfamiliar is not None:
+        beats = per_sample(_has_beats(highpassed, estimate.cleaned, evidence.beatless, centres, fs))
+        estimate.no_heartbeat[:] = per_sample(evidence.beatless) * weight * (1 - beats)
+        estimate.unfamiliar[:] = weight * beats
+        if estimate.std is not None:
+            # Without beats all of the input may be error. With them, what the network would remove.
+            rms = per_sample(np.sqrt(_power(passed - beats * estimate.cleaned, 1, fs)))
+            estimate.std[:] = np.hypot(estimate.std, weight * rms)
     estimate.cleaned += weight * (passed - estimate.cleaned)
-    if estimate.std is not None:
-        estimate.std[:] = np.hypot(estimate.std, weight * rms)
-    if estimate.no_heartbeat is not None:
-        estimate.no_heartbeat[:] = weight

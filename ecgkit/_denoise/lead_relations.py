@@ -27,7 +27,7 @@ class Relations:
     """The linear relations that hold in one segment, given as leads x samples."""
 
     def __init__(self, raw: np.ndarray, cleaned: np.ndarray) -> None:
-        known = np.isfinite(raw)
+        known = np.isfinite(cleaned)
         # Leads that are mostly missing would leave too few complete samples to test the others.
         used = known.mean(axis=1) >= 0.5 * known.mean(axis=1).max()
         complete = known[used].all(axis=0)

@@ -82,13 +82,11 @@ class Network:
         fs, highpassed = self.settings.fs, inputs[:, 0]
         output = Output(*np.asarray(self.predict(inputs[None]))[0].T)
         result = Estimate(output.cleaned.astype(np.float32))
-        fade = fallback.weights(highpassed, result.cleaned, output.no_heartbeat_logit, fs)
         if with_uncertainty:
-            result.no_heartbeat = np.zeros(len(inputs), np.float32)
+            result.no_heartbeat, result.unfamiliar = np.zeros((2, len(inputs)), np.float32)
             if output.log_error_scale is not None and self.settings.std_factor is not None:
                 result.std = np.exp(output.log_error_scale) * self.settings.std_factor
-        if fade.any():
-            fallback.apply(result, highpassed, fade, fs)
+        fallback.apply(result, highpassed, output.no_heartbeat_logit, fs)
         result.cleaned *= scale
         if result.std is not None:
             result.std *= scale

@@ -95,8 +95,8 @@ def clean_leads(
     number of samples finished since its last call. To get the signal quality, pass the leads'
     names as ``assess``.
     """
-    slowdowns = small_animals.slowdowns(leads, fs)
-    if max(slowdowns) > 1 and not method.learned:
+    slowdown = small_animals.slowdown(leads, fs)
+    if slowdown > 1 and not method.learned:
         warn(
             "This heart is as fast as a rat's or a mouse's. The bandpass and wavelet methods are "
             "set for people, and shrink its QRS. Use the default method, which adapts.",
@@ -107,14 +107,15 @@ def clean_leads(
     with_uncertainty = std is not None or no_heartbeat is not None
     with_uncertainty |= bool(assess) and method.rates_quality
 
-    def chunks() -> Iterator[_Chunk]:
-        for index, lead in enumerate(leads):
-            places = _places(len(lead), fs / slowdowns[index])
-            for place, own in zip(places, _own_parts(places), strict=True):
-                yield _Chunk(index, place, own, lead[place])
+    places = _places(len(leads[0]), fs / slowdown)
+    chunks = (
+        _Chunk(index, place, own, lead[place])
+        for index, lead in enumerate(leads)
+        for place, own in zip(places, _own_parts(places), strict=True)
+    )
 
     def work(chunk: _Chunk) -> _Result:
-        clean = partial(steps.clean, chunk.samples, fs, slowdown=slowdowns[chunk.lead])
+        clean = partial(steps.clean, chunk.samples, fs, slowdown=slowdown)
         result = clean(method, with_uncertainty=with_uncertainty)
         if not assess:
             return chunk, result.estimate, None
@@ -122,7 +123,7 @@ def clean_leads(
         return chunk, result.estimate, rated
 
     filled = 0
-    for (index, place, own, samples), piece, rated in _in_order(work, chunks()):
+    for (index, place, own, samples), piece, rated in _in_order(work, chunks):
         filled = filled if place.start else 0
         windows.put(cleaned[index], piece.cleaned, place, filled)
         # These are not cross-faded, since std may be infinite.
@@ -139,7 +140,7 @@ def clean_leads(
     quality = None
     if assess:
         quality = assessment.rate(measured, fs, assess, electrodes.standard_names(assess, leads))
-    return Outcome(max(slowdowns) if method.learned else 1, quality)
+    return Outcome(slowdown if method.learned else 1, quality)
 
 
 def _clean_array(
@@ -250,8 +251,8 @@ def denoise(
     Returns
     -------
     cleaned : numpy.ndarray
-        float64, of the same shape and unit, centred on zero and not shifted in time. NaN and
-        infinite samples come out as NaN, and flat segments as flat.
+        float64, of the same shape and unit, centred on zero and not shifted in time. NaN,
+        infinity and fill values such as 1e20 come out as NaN, and flat segments as flat.
     std : numpy.ndarray
         With ``return_std``: the same shape and unit. It is NaN in gaps, large where the heart
         could not be seen, and infinite where a lead is flat throughout.
@@ -278,7 +279,9 @@ def denoise(
     leads = array.reshape(len(array), -1)
     inputs.warn_of_time(signal, leads)
     names = inputs.lead_names(signal, leads.shape[1]) if return_quality else None
-    results, (_, quality) = _clean_array(array, fs, cleaner, bool(return_std), names)
+    results, (slowdown, quality) = _clean_array(array, fs, cleaner, bool(return_std), names)
+    if slowdown > 1:
+        small_animals.warn_of_slowdown(slowdown, stacklevel=2)
     if quality:
         return (*results, replace(quality, one_dimensional=array.ndim == 1))
     return tuple(results) if return_std else results[0]

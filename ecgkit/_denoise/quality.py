@@ -33,10 +33,21 @@ class Cause(IntEnum):
     CLIPPED = 2
     MISSING = 3
     NO_HEARTBEAT = 4
+    UNFAMILIAR = 5  # Beats repeat, but the network does not know their shape and leaves them be.
 
     @property
     def label(self) -> str:
-        return ("", "noise", "clipped", "missing or flat", "no heartbeat recognised")[self]
+        return _CAUSE_LABELS[self]
+
+
+_CAUSE_LABELS = {
+    Cause.NONE: "",
+    Cause.NOISE: "noise",
+    Cause.CLIPPED: "clipped",
+    Cause.MISSING: "missing or flat",
+    Cause.NO_HEARTBEAT: "no heartbeat recognised",
+    Cause.UNFAMILIAR: "unfamiliar waveform",
+}
 
 
 class Mark(NamedTuple):

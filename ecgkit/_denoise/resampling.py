@@ -57,8 +57,6 @@ def nearest(values: np.ndarray, by: Fraction, length: int) -> np.ndarray:
 
 def restore_estimate(estimate: Estimate, by: Fraction, length: int) -> Estimate:
     """Bring back to the original rate what was estimated at ``by`` times that rate."""
-    std, no_heartbeat = (
-        None if values is None else nearest(values, 1 / by, length)
-        for values in (estimate.std, estimate.no_heartbeat)
-    )
-    return Estimate(restore(estimate.cleaned, by, length), std, no_heartbeat)
+    others = estimate.arrays()
+    cleaned = restore(others.pop("cleaned"), by, length)
+    return Estimate(cleaned, **{key: nearest(each, 1 / by, length) for key, each in others.items()})

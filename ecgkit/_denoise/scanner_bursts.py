@@ -16,6 +16,9 @@ AMPLITUDE_RATIO = 2.5  # A burst exceeds this many amplitudes of the QRS between
 # A burst's least path length (sum of absolute differences) over its range. A QRS has 2 to 4.
 PATH_RATIO = 5.0
 LOWEST_HZ = 10.0  # Tachycardia and fibrillation are slower.
+# A fragmented or paced QRS oscillates too, but around a deflection, and an induced voltage does
+# not. Brief bursts are taken for beats if a 60 ms mean keeps this fraction of their area.
+LONGEST_QRS_SECONDS, SMOOTH_PART = 0.35, 0.2
 _CELL_SECONDS = 0.025
 _CELLS_PER_BEAT = 50
 _CUTOFFS_HZ = (40, 24)
@@ -58,10 +61,10 @@ def _find(lead: np.ndarray, live: np.ndarray, fs: float) -> tuple[np.ndarray, fl
         return None
     events, path = events[oscillating], path[oscillating]
     single = lead.astype(np.float32)
-    fast = np.abs(single - windows.running_mean(single, round(0.06 * fs) | 1))
-    slow = np.abs(single - windows.running_mean(single, round(0.3 * fs) | 1))
+    smooth, level = (windows.running_mean(single, round(each * fs) | 1) for each in (0.06, 0.3))
+    fast, area = np.abs(single - smooth), per_event(np.add, np.abs(single - level), cell)
     # A sine's mean absolute slope over its mean absolute value is 2 pi times its frequency.
-    rapid = path * fs > 2 * np.pi * LOWEST_HZ * per_event(np.add, slow, cell)
+    rapid = path * fs > 2 * np.pi * LOWEST_HZ * area
     if not rapid.any():
         return None
     spans = np.maximum(events + np.array([-1, 1]), 0)
@@ -73,12 +76,15 @@ def _find(lead: np.ndarray, live: np.ndarray, fs: float) -> tuple[np.ndarray, fl
     amplitudes = (top - minimum_filter1d(np.minimum.reduceat(lead, starts), 3))[between]
     beats = np.arange(0, len(amplitudes) - _CELLS_PER_BEAT + 1, _CELLS_PER_BEAT)
     amplitude = float(np.median(np.maximum.reduceat(amplitudes, beats)))
-    oscillating = rapid & (2 * per_event(np.maximum, fast, cell) > AMPLITUDE_RATIO * amplitude)
-    return (
-        (artefacts.covered(spans[oscillating] * cell, len(lead)), amplitude)
-        if oscillating.any()
-        else None
-    )
+    bursts = rapid & (2 * per_event(np.maximum, fast, cell) > AMPLITUDE_RATIO * amplitude)
+    # An event may run on in faint noise, so only its large part counts towards its duration.
+    large = 2 * np.maximum.reduceat(fast, starts) > amplitude
+    duration = per_event(np.add, np.append(large, 0), 1) * cell / fs
+    brief = bursts & (duration < LONGEST_QRS_SECONDS)
+    smooth_part = per_event(np.add, np.abs(smooth - level), cell) / area
+    if brief.any() and np.median(smooth_part[brief]) > SMOOTH_PART:
+        bursts &= ~brief
+    return (artefacts.covered(spans[bursts] * cell, len(lead)), amplitude) if bursts.any() else None
 
 
 def suppress(lead: np.ndarray, live: np.ndarray, fs: float) -> Bursts | None:

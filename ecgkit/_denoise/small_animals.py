@@ -3,6 +3,7 @@
 The network was trained on human beats. A small animal's beats look similar when played slower.
 """
 
+import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -11,13 +12,17 @@ import numpy as np
 from scipy.fft import dct, idct, prev_fast_len
 from scipy.ndimage import maximum_filter1d
 
-from ecgkit._denoise import windows
+from ecgkit._denoise import artefacts, windows
+from ecgkit._utils.checks import EcgkitWarning
 
 PROBE_SECONDS = 3
 FAST_HZ = 190 / 60
 INHUMAN_HZ = 340 / 60
 # The median frequency of a QRS's power above 20 Hz. A person's is lower than this.
 NARROW_HZ = 40.0
+# The least correlation between beats. Muscle noise on a person reaches 0.8, and beats at an SNR of
+# 6 dB stay above 0.9.
+LIKENESS = 0.87
 MAX_SLOWDOWN = 10
 _HUMAN_HZ = 75 / 60
 _PATH_RATIO = 5.0  # A beat's largest path length (sum of absolute differences) over its amplitude.
@@ -69,9 +74,9 @@ def _rate(samples: np.ndarray, fs: float) -> float:
     """The heart rate in Hz if it is a small animal's, 0 if a person's, NaN if no beats are seen."""
     thinning = max(int(fs / 1500), 1)
     count, fs = prev_fast_len(len(samples) // thinning, real=True), fs / thinning
-    probe = np.asarray(samples[: count * thinning], float)
+    probe = samples[: count * thinning]
     known = np.isfinite(probe)
-    if known.mean() < 0.8 or not np.ptp(probe[known]):
+    if not np.ptp(probe[known]):
         return np.nan
     if not known.all():
         probe = np.interp(np.arange(len(probe)), np.flatnonzero(known), probe[known])
@@ -99,7 +104,8 @@ def _rate(samples: np.ndarray, fs: float) -> float:
     correlation = (
         beats @ template / (np.linalg.norm(beats, axis=1) * np.linalg.norm(template) + 1e-30)
     )
-    if np.median(correlation) < 0.75 or np.median(np.abs(intervals - interval)) > 0.2 * interval:
+    jitter = np.median(np.abs(intervals - interval)) / interval
+    if np.median(correlation) < LIKENESS or jitter > 0.1:
         return np.nan
     unbroken = interval * (len(peaks) + 1) > 0.75 * count
     if not unbroken or np.abs(np.diff(template)).sum() > _PATH_RATIO * np.ptp(template):
@@ -114,35 +120,46 @@ def _rate(samples: np.ndarray, fs: float) -> float:
     return 0.0 if _hides_a_person(probe, peaks, np.ptp(template), fs) else float(fs / interval)
 
 
-def _rates(lead: Any, fs: float) -> np.ndarray:
-    """:func:`_rate` at several places in a lead. Stops early once the lead is clearly human."""
+def _lead_rates(lead: Any, fs: float) -> list[float] | None:
+    """The heart rates found in a lead that is clearly a small animal's, and otherwise None.
+
+    The list is empty for a lead without signal, which says nothing either way.
+    """
     length = min(int(PROBE_SECONDS * fs), len(lead))
     count = min(_PROBES, round(len(lead) / length))
-    rates: list[float] = []
     starts = np.linspace(0, len(lead) - length, count).astype(int).tolist()
+    rates: list[float] = []
     for start in starts[1::3] + starts[::3] + starts[2::3]:
-        rates.append(_rate(lead[start : start + length], fs))
-        if rates.count(0) >= (3 if rates.count(0) == len(rates) and count > 4 else count / 2):
-            break
-    return np.array(rates)
+        probe = artefacts.without_fill_values(lead[start : start + length])
+        known = probe[np.isfinite(probe)]
+        if len(known) >= 0.8 * length and np.ptp(known):
+            rates.append(_rate(probe, fs))
+        if rates.count(0) >= min(3, count / 2):
+            return None
+    fast = [rate for rate in rates if rate > 0]
+    clear = len(fast) > 2 * rates.count(0) and len(fast) >= len(rates) / 2
+    return fast if clear or not rates else None
 
 
-def slowdowns(leads: Sequence[Any], fs: float) -> list[int]:
-    """The factor by which to slow each lead: 1 for people. The leads need only be sliceable."""
+def slowdown(leads: Sequence[Any], fs: float) -> int:
+    """The factor by which to slow a recording. The leads need only be sliceable.
+
+    It is 1, as for people, unless every lead with a signal is clearly a small animal's.
+    """
     if fs < _LOWEST_FS:
-        return [1] * len(leads)
-    rates = [_rates(lead, fs) for lead in leads]
-    fast = [each[each > 0] for each in rates]
-    slow = [np.sum(each == 0) for each in rates]
-    sure = [
-        found
-        for found, against, each in zip(fast, slow, rates, strict=True)
-        if len(found) > against and len(found) >= len(each) / 3
-    ]
-    if not sure:
-        return [1] * len(leads)
-    scale = min(round(np.median(np.concatenate(sure)) / _HUMAN_HZ), MAX_SLOWDOWN, int(fs / 50))
-    # A lead too noisy to tell goes with the others.
-    return [
-        1 if against > len(each) / 2 else scale for against, each in zip(slow, rates, strict=True)
-    ]
+        return 1
+    rates: list[float] = []
+    for lead in leads:
+        if (found := _lead_rates(lead, fs)) is None:
+            return 1
+        rates += found
+    return min(round(np.median(rates) / _HUMAN_HZ), MAX_SLOWDOWN, int(fs / 50)) if rates else 1
+
+
+def warn_of_slowdown(factor: int, stacklevel: int) -> None:
+    warnings.warn(
+        f"This heart is as fast as a rat's or a mouse's, so the signal was cleaned {factor} times "
+        f"slower, and the high-pass is {factor} times higher. If it is a person's, check fs.",
+        EcgkitWarning,
+        stacklevel=stacklevel + 1,
+    )

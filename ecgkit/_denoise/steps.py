@@ -24,11 +24,16 @@ class CleanedChunk(NamedTuple):
     flatlines: np.ndarray  # The (start, stop) of each segment in which the input was constant.
 
 
-def _band_between(lead: np.ndarray, fs: float, low: float, high: float) -> np.ndarray:
-    """What a high-pass at ``low`` Hz keeps and one at ``high`` Hz removes."""
-    padded = np.pad(lead, (0, next_fast_len(len(lead), real=True) - len(lead)), "symmetric")
-    gain = highpass_gain(len(padded), fs, low) - highpass_gain(len(padded), fs, high)
-    return idct(dct(padded) * gain)[: len(lead)]
+def _slow_part(lead: np.ndarray, cleaned: np.ndarray, fs: float, method: Cleaner) -> np.ndarray:
+    """What to add to ``cleaned`` to lower its high-pass from the method's own to the one asked for.
+
+    Below its own cutoff the method then removes nothing, not even what it took for wander.
+    """
+    count = next_fast_len(len(lead), real=True)
+    before, after = dct(np.pad([lead, cleaned], ((0, 0), (0, count - len(lead))), "symmetric"))
+    wanted, own = (highpass_gain(count, fs, hz) for hz in (method.highpass, method.own_highpass))
+    below = 1 / (1 + (np.arange(count) * fs / (2 * count) / (1.2 * method.own_highpass)) ** 16)
+    return idct((wanted - own) * before + below * (own * before - after))[: len(lead)]
 
 
 def _at_working_rate(
@@ -58,7 +63,7 @@ def _at_working_rate(
         for (start, stop), content in zip(transients, contents, strict=True):
             result.std[start:stop] += np.maximum(artefacts.running_rms(content, fs), hidden_std)
     if method.highpass < method.own_highpass:
-        result.cleaned += _band_between(lead, method_fs, method.highpass, method.own_highpass)
+        result.cleaned += _slow_part(lead, result.cleaned, method_fs, method)
     for (start, stop), content in zip(transients, contents, strict=True):
         result.cleaned[start:stop] += content
     if bursts:
@@ -72,34 +77,25 @@ def _at_working_rate(
 
 def _without_signal(missing: np.ndarray, method: Cleaner, with_uncertainty: bool) -> Estimate:
     """The result for a chunk that is missing or flat throughout."""
-    result = Estimate(np.where(missing, np.nan, 0.0))
+    result = Estimate(np.zeros(len(missing)))
     if with_uncertainty and method.has_std:
         result.std = np.where(missing, np.nan, np.inf)
     if with_uncertainty and method.learned:
-        result.no_heartbeat = np.zeros(len(missing))
+        result.no_heartbeat, result.unfamiliar = np.zeros((2, len(missing)))
     return result
 
 
-def clean(
-    samples: np.ndarray,
+def _with_signal(
+    lead: np.ndarray,
+    missing: np.ndarray,
+    flat: np.ndarray,
     fs: float,
     method: Cleaner,
-    slowdown: int = 1,
-    *,
-    with_uncertainty: bool = False,
-    flat_at_end: float = artefacts.FLATLINE_SECONDS,
-) -> CleanedChunk:
-    """Clean ``samples`` as if they were played ``slowdown`` times slower.
-
-    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
-    """
-    lead = samples.astype(np.float64)
-    missing = ~np.isfinite(lead)
-    flatlines = artefacts.flatlines(lead, fs, flat_at_end)
-    flat = artefacts.covered(flatlines, len(lead))
+    slowdown: int,
+    with_uncertainty: bool,
+) -> Estimate:
+    """Bridge the gaps, normalise, lift out pacing spikes and resample; then clean, and undo it."""
     dead = missing | flat
-    if dead.all():
-        return CleanedChunk(_without_signal(missing, method, with_uncertainty), flatlines)
     mains, played_fs = spectral_lines.mains_bands(fs, slowdown), fs / slowdown
     if dead.any():
         artefacts.bridge(lead, dead, played_fs)
@@ -118,7 +114,7 @@ def clean(
     )
     result = resampling.restore_estimate(result, by, len(lead))
     if result.std is not None:
-        if len(flatlines):
+        if flat.any():
             result.std[flat] += artefacts.hidden_beat_std(result.cleaned[~dead])
         result.std *= unit
         result.std[missing] = np.nan
@@ -126,8 +122,40 @@ def clean(
         result.no_heartbeat[missing] = 0
     if spikes:
         result.cleaned[spikes.places] += spikes.values
-    cleaned = result.cleaned = result.cleaned * unit
-    for start, stop in flatlines:
+    result.cleaned = result.cleaned * unit
+    return result
+
+
+def clean(
+    samples: np.ndarray,
+    fs: float,
+    method: Cleaner,
+    slowdown: int = 1,
+    *,
+    with_uncertainty: bool = False,
+    flat_at_end: float = artefacts.FLATLINE_SECONDS,
+) -> CleanedChunk:
+    """Clean ``samples`` as if they were played ``slowdown`` times slower.
+
+    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
+    """
+    lead = artefacts.without_fill_values(samples)
+    flatlines = artefacts.flatlines(lead, fs, flat_at_end)
+    pulses = [
+        (slice(start, stop), lead[start:stop] - lead[start - 1])
+        for start, stop in artefacts.lone_pulses(lead, flatlines, fs)
+    ]
+    missing, flat = ~np.isfinite(lead), artefacts.covered(flatlines, len(lead))
+    for place, _ in pulses:
+        flat[place] = True
+    if (missing | flat).all():
+        result = _without_signal(missing, method, with_uncertainty)
+    else:
+        result = _with_signal(lead, missing, flat, fs, method, slowdown, with_uncertainty)
+    cleaned = result.cleaned
+    for start, stop in artefacts.runs(flat) if pulses else flatlines:
         cleaned[start:stop] = np.median(cleaned[start:stop]) if stop - start < 2 * fs else 0
+    for place, pulse in pulses:
+        cleaned[place] += pulse
     cleaned[missing] = np.nan
     return CleanedChunk(result, flatlines)

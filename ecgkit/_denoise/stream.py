@@ -52,7 +52,7 @@ class Stream:
         self._wanted = self._count(FIRST_SECONDS)  # The number of samples until the next run.
         self._draft = np.empty((0, 0))  # The last run's estimate of the samples not yet returned.
         self._flat_level = np.empty(0)  # Each lead's last output if it was in a flatline, else NaN.
-        self._slowdowns: list[int] = []
+        self._slowdown, self._warned = 1, False
         self._runs = 0
         self._one_dimensional = True
 
@@ -98,6 +98,9 @@ class Stream:
                 seen = len(self._recent) / self._fs
                 self._wanted = self._count(np.interp(seen, (0, CONTEXT_SECONDS), HOP_SECONDS))
                 ready.append(self._run(self._count(LAG_SECONDS) - self._wanted))
+        if self._slowdown > 1 and not self._warned:
+            self._warned = True
+            small_animals.warn_of_slowdown(self._slowdown, stacklevel=2)
         return self._shaped(np.concatenate(ready))
 
     def flush(self) -> np.ndarray:
@@ -134,14 +137,14 @@ class Stream:
         if lacking:
             leads = np.pad(leads, ((0, 0), (lacking, 0)), constant_values=np.nan)
         if self._runs % _HOPS_PER_SPECIES_CHECK == 0:
-            self._slowdowns = small_animals.slowdowns(list(leads), self._fs)
+            self._slowdown = small_animals.slowdown(list(leads), self._fs)
         self._runs += 1
-        leads = leads[:, -max(self._count(CONTEXT_SECONDS / min(self._slowdowns)), pending) :]
+        leads = leads[:, -max(self._count(CONTEXT_SECONDS / self._slowdown), pending) :]
         # A flatline must be recognised before its first sample is returned.
         patience = ahead / self._fs if ahead else artefacts.FLATLINE_SECONDS
         pieces = [
-            steps.clean(lead, self._fs, self._method, slowdown, flat_at_end=patience)
-            for lead, slowdown in zip(leads, self._slowdowns, strict=True)
+            steps.clean(lead, self._fs, self._method, self._slowdown, flat_at_end=patience)
+            for lead in leads
         ]
         cleaned = np.array([piece.estimate.cleaned for piece in pieces])
         last = cleaned[:, -pending:]

@@ -11,6 +11,7 @@ from ecgkit import denoise, filters, metrics, noise, synthesize
 from ecgkit._denoise import network, pipeline, windows
 
 FS = 360
+GAP_VALUES = [np.nan, np.inf, -np.inf, 1e20, -9.96921e36, 2**31 - 1]
 every_method = pytest.mark.parametrize("method", ["unet", "bandpass", "wavelet"])
 
 
@@ -114,9 +115,7 @@ def test_dead_leads_do_not_affect_the_others(noisy, method):
 
 @given(
     st.lists(
-        st.tuples(
-            st.integers(0, 3599), st.integers(1, 3000), st.sampled_from([np.nan, np.inf, -np.inf])
-        ),
+        st.tuples(st.integers(0, 3599), st.integers(1, 3000), st.sampled_from(GAP_VALUES)),
         max_size=5,
     ),
     st.sampled_from(pipeline.NAMES),
@@ -127,7 +126,7 @@ def test_gaps_come_out_as_nan_and_nothing_else_does(noisy, gaps, method):
         signal[start : start + length] = value
     before = signal.copy()
     np.testing.assert_array_equal(
-        np.isnan(denoise(signal, FS, method=method)), ~np.isfinite(signal)
+        np.isnan(denoise(signal, FS, method=method)), signal != noisy[:3600]
     )
     np.testing.assert_array_equal(signal, before)
 
@@ -143,6 +142,14 @@ def test_a_gap_or_flatline_stays_flat_and_local(ecg, noisy, value, method):
         metrics.snr(ecg[away], cleaned[away])
         > metrics.snr(ecg, denoise(noisy, FS, method=method)) - 1.5
     )
+
+
+@pytest.mark.parametrize("length", [1, 20 * FS])
+def test_a_fill_value_is_cleaned_around_like_nan(noisy, length):
+    leads = np.column_stack([noisy, np.roll(noisy, 9), noisy - np.roll(noisy, 9)])
+    filled, gappy = leads.copy(), leads.copy()
+    filled[999 : 999 + length, 0], gappy[999 : 999 + length, 0] = 1e20, np.nan
+    np.testing.assert_array_equal(denoise(filled, FS), denoise(gappy, FS))
 
 
 @pytest.mark.parametrize("generator", [noise.white, noise.muscle, noise.wander, noise.mains])

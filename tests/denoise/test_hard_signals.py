@@ -13,6 +13,7 @@ from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
 from ecgkit._denoise import (
     lead_relations,
     resampling,
+    scanner_bursts,
     small_animals,
     spectral_lines,
     tones,
@@ -103,7 +104,7 @@ def test_a_tone_on_a_harmonic_of_the_heart_leaves_the_harmonic():
 def test_real_tachycardia_and_fibrillation_lose_nothing_and_are_no_mouse(real, name):
     lead = np.nan_to_num(real("vfdb", name)[:, 0])
     assert np.abs(filters.butterworth(tones_in(lead, 250), 250, high=15, order=4)).max() < 0.01
-    assert set(small_animals.slowdowns(list(lead.reshape(-1, 7500)), 250)) == {1}
+    assert {small_animals.slowdown([part], 250) for part in lead.reshape(-1, 7500)} == {1}
 
 
 def sped_up(heart, per_minute, fs):
@@ -121,7 +122,9 @@ def test_rats_and_mice_keep_their_qrs_and_lose_their_noise(heart, per_minute, fs
     added = noise.mix(
         *(each(len(clean), fs, seed=0) for each in (noise.white, noise.mains, noise.wander))
     )
-    cleaned = denoise(noise.add(clean, added, snr=6), fs)
+    with pytest.warns(EcgkitWarning, match=r"mouse.*\d+ times slower") as caught:
+        cleaned = denoise(noise.add(clean, added, snr=6), fs)
+    assert [each.filename for each in caught] == [__file__]
     assert np.median(cleaned[beats] / clean[beats]) > 0.9
     assert metrics.snr(clean, cleaned) > 10
 
@@ -155,11 +158,27 @@ PULSES = np.exp(-0.5 * ((TIME % 0.125 - 0.06) / 0.003) ** 2)
     ids=["muscle", "tone", "beating tones", "square", "stimulator", "scanner"],
 )
 def test_a_person_with_fast_noise_is_not_taken_for_a_mouse(heart, added):
-    assert small_animals.slowdowns([heart + added], FS) == [1]
+    assert small_animals.slowdown([heart + added], FS) == 1
 
 
 def test_a_column_of_pulses_does_not_slow_a_person_beside_it(heart):
-    assert small_animals.slowdowns([heart, PULSES], FS)[0] == 1
+    assert small_animals.slowdown([heart, PULSES], FS) == 1
+
+
+def test_a_recording_is_slowed_only_if_every_lead_with_a_signal_is_a_small_animals(ecg):
+    mouse = sped_up(ecg, 600, 1000)[0]
+    hiss = noise.white(len(mouse), 1000, seed=0)
+    assert small_animals.slowdown([mouse, -mouse, 0 * mouse, np.nan * mouse], 1000) == 8
+    assert small_animals.slowdown([mouse, hiss], 1000) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tremor_of_motor_unit_potentials_is_no_mouse(heart, seed):
+    rng, train = np.random.default_rng(seed), np.zeros(len(heart))
+    train[np.cumsum(rng.integers(30, 55, 190))] = 1
+    potentials = np.convolve(train, [0.3, 1, -1, -0.3], "same") * rng.normal(0.5, 0.3, len(heart))
+    lead = 0.3 * heart + potentials + noise.muscle(len(heart), FS, amplitude=0.05, seed=seed)
+    assert {small_animals.slowdown([part], FS) for part in lead.reshape(3, -1)} == {1}
 
 
 @pytest.mark.parametrize(("fs", "width"), [(500, 1), (1000, 1), (1000, 2), (8000, 4)])
@@ -194,6 +213,16 @@ def test_the_heart_stays_between_scanner_bursts_and_std_covers_the_error(heart, 
     assert metrics.snr(heart[between], cleaned[between]) > 12
     assert cleaned[within].std() > 0.7 * heart[within].std()
     assert np.mean((np.abs(cleaned - heart) < 2 * std)[within]) > 0.9
+
+
+@pytest.mark.parametrize("size", [0.15, 0.3])
+def test_a_fragmented_qrs_is_no_scanner_burst_but_an_oscillation_as_brief_is(heart, size):
+    qrs, live = np.zeros(len(heart), bool), np.ones(len(heart), bool)
+    qrs[r_peaks(heart, FS)] = True
+    fragments = binary_dilation(qrs, iterations=25) * noise.white(len(heart), FS, seed=0)
+    amplitude = qrs_amplitude(heart)
+    assert scanner_bursts.suppress(heart + size * amplitude * fragments, live, FS) is None
+    assert scanner_bursts.suppress(heart + 5 * amplitude * sine(90) * (TIME % 0.7 < 0.14), live, FS)
 
 
 def test_50_khz_is_cleaned_like_360_hz(heart):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecgkit import Stream, denoise, metrics, noise, synthesize
+from ecgkit import EcgkitWarning, Stream, denoise, metrics, noise, synthesize
 from ecgkit._utils.resample import by_ratio
 
 FS = 360
@@ -72,7 +72,9 @@ def test_gaps_flatlines_transients_and_tones_stay_local(ecg, noisy):
 
 def test_a_mouse_keeps_its_qrs(ecg):
     mouse = by_ratio(ecg, Fraction(1, 3))
-    assert metrics.snr(mouse, streamed(mouse, 1000)) > 25
+    with pytest.warns(EcgkitWarning, match="8 times slower") as caught:
+        assert metrics.snr(mouse, streamed(mouse, 1000)) > 25
+    assert [each.filename for each in caught] == [__file__]
 
 
 def test_relations_between_leads_hold(ecg, noisy):
