@@ -17,9 +17,9 @@ _BEAT_LABELS = ("MEDIAN", "REPRESENTATIVE", "AVERAGE")
 
 
 def _without_padding(counts: np.ndarray, padding: float, fs: float) -> np.ndarray:
-    """Padding becomes NaN. If the signal itself takes that value, such as 0, only long runs do."""
+    """Padding becomes NaN. If it lies within the signal's range, as 0 does, only long runs do."""
     padded = counts == padding
-    if (np.abs(counts[~padded] - padding) <= 1).any():
+    if len(rest := counts[~padded]) and rest.min() - 1 <= padding <= rest.max() + 1:
         for start, stop in runs(padded):
             at_an_end = start == 0 or stop == len(counts)
             padded[start:stop] = stop - start >= (0.05 if at_an_end else 0.4) * fs
