@@ -11,6 +11,7 @@ import numpy as np
 from ecgkit._io import metadata
 from ecgkit._io.channels import Channel, Contents, FileError, check_loadable, check_size, rows, warn
 from ecgkit._io.infer import table, variables
+from ecgkit._io.infer.rows import Column
 from ecgkit._utils.recording import Event
 
 _SCANNED = 2 * 10**7  # Larger arrays are not searched for time columns: that would load them.
@@ -63,7 +64,7 @@ def _read_npy(path: Path, fs: float | None) -> Contents:
     array = variables.by_sample(first)
     if array.size > _SCANNED:
         return Contents([Channel("", "", 1, values) for values in array.T], rate_from="")
-    columns = [table.Column("", "", np.array(values, float)) for values in array.T]
+    columns = [Column("", "", np.array(values, float)) for values in array.T]
     return table.to_contents(columns, None, rate_given=fs is not None)
 
 

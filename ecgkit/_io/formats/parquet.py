@@ -11,6 +11,7 @@ from ecgkit._io import optional
 from ecgkit._io.channels import Contents, check_loadable
 from ecgkit._io.formats import json
 from ecgkit._io.infer import names, table, variables
+from ecgkit._io.infer.rows import Column, text_column
 
 
 def read(path: Path, fs: float | None) -> Contents:
@@ -33,7 +34,7 @@ def read(path: Path, fs: float | None) -> Contents:
             return variables.to_contents(stored.to_pylist(), fs)
         if arrow.types.is_timestamp(kind) or arrow.types.is_duration(kind):
             ticks = column.to_numpy()
-            columns.append(table.Column("time", "s", (ticks - ticks[0]) / np.timedelta64(1, "s")))
+            columns.append(Column("time", "s", (ticks - ticks[0]) / np.timedelta64(1, "s")))
             if arrow.types.is_timestamp(kind) and not start:
                 start = ticks[0].astype("datetime64[us]").item()
                 start = start.replace(tzinfo=UTC) if start and kind.tz else start
@@ -42,7 +43,10 @@ def read(path: Path, fs: float | None) -> Contents:
         ):
             label = "" if name.isdecimal() else re.sub(r"__index_level_\d+__", "time", name)
             numbers = column.cast("float64", safe=False).to_numpy()
-            columns.append(table.Column(*names.split_unit(label), np.array(numbers)))
+            columns.append(Column(*names.split_unit(label), np.array(numbers)))
+        elif "string" in str(kind):
+            cells = column.to_pandas()
+            columns.append(text_column(name, (t if isinstance(t, str) else "" for t in cells)))
     described = {
         key.decode(errors="replace"): json.parsed(value.decode(errors="replace"))
         for key, value in (stored.schema.metadata or {}).items()

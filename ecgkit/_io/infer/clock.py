@@ -66,31 +66,6 @@ def repaired(times: np.ndarray) -> np.ndarray:
     return found
 
 
-def repeats(stamps: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
-    """The rows that repeat an earlier row's stamp and values, as a packet sent twice does.
-
-    Equal rows are also normal under a coarse clock. So they count only if every stamp has the same
-    number of rows, apart from exact copies.
-    """
-    if (np.diff(stamps) > 0).all():
-        return np.empty(0, int)
-    order, values = np.argsort(stamps, kind="stable"), np.column_stack(columns)
-    firsts = np.flatnonzero(np.diff(stamps[order], prepend=np.nan) != 0)
-    sizes = np.diff(firsts, append=len(order))
-    first, size = np.repeat(firsts, sizes), np.repeat(sizes, sizes)
-    place, commonest = np.arange(len(order)) - first, int(np.bincount(sizes).argmax())
-    for packet in sorted({1, max(commonest // 2, 1), commonest}):
-        extra = place >= packet
-        copies, originals = order[extra], order[(first + place % packet)[extra]]
-        if (
-            not (size[extra] % packet).any()
-            and np.array_equal(values[copies], values[originals], equal_nan=True)
-            and len(np.unique(values[copies], axis=0)) > 2  # A few equal values may be chance.
-        ):
-            return np.sort(copies)
-    return np.empty(0, int)
-
-
 def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     """Which steps between stamps are dropouts, rather than rounding or jitter."""
     counts, steps = np.diff(rows), np.diff(stamps)

@@ -1,25 +1,15 @@
 """Sorting a table's columns into times, counters and signals, and converting them to channels."""
 
 from dataclasses import dataclass, field, replace
-from itertools import compress
 
 import numpy as np
 
-from ecgkit._io.channels import Channel, Contents, FileError, Role, Samples, scattered, warn
-from ecgkit._io.infer import clock, ecg_likeness, names, rates
+from ecgkit._io.channels import Channel, Contents, FileError, Samples, scattered, warn
+from ecgkit._io.infer import clock, ecg_likeness, names, rates, rows
+from ecgkit._io.infer.rows import Column, rises
 
 MAX_COLUMNS = 64
 _USUAL_TIME_UNITS = ("stated", "s", "ms", "us", "ns")
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column of numbers. ``role`` is set only if the file states it explicitly."""
-
-    name: str
-    unit: str
-    values: np.ndarray
-    role: Role = "unknown"
 
 
 @dataclass
@@ -30,12 +20,6 @@ class _Sorted:
     counters: list[np.ndarray] = field(default_factory=list)
     signals: list[Column] = field(default_factory=list)
     rate: float | None = None
-
-
-def rises(values: np.ndarray) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    ticks = np.count_nonzero(steps > 0)
-    return bool(ticks >= 3 and np.count_nonzero(steps < 0) <= 0.02 * ticks)
 
 
 def _is_status(values: np.ndarray) -> bool:
@@ -55,20 +39,6 @@ def _is_packed(columns: list[Column]) -> bool:
     down = np.abs(np.diff(block, axis=0)).mean()
     # In packets, the step to the next row is like any other. For similar leads it is ``down``.
     return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
-
-
-def _without_repeats(columns: list[Column]) -> list[Column]:
-    """Drop the rows that a device sent twice."""
-    timed = [names.is_time(c.name, c.unit) or rises(c.values) for c in columns]
-    values = [c.values for c, is_clock in zip(columns, timed, strict=True) if not is_clock]
-    for column in compress(columns, timed) if values else ():
-        if len(rows := clock.repeats(column.values, values)):
-            warn(
-                f"{len(rows):,} rows, from data row {rows[0] + 1} on, repeat the time and values "
-                "of earlier rows. They were dropped."
-            )
-            return [replace(c, values=np.delete(c.values, rows)) for c in columns]
-    return columns
 
 
 def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[dict[str, float], np.ndarray | None]:
@@ -133,7 +103,8 @@ def _sort(columns: list[Column]) -> _Sorted:
         named_lead = named_role == "ecg" or column.unit in names.MILLIVOLTS
         if named_lead and (named_time or names.is_counter(column.name)) and rises(values):
             named_lead = False  # As in "ECG timestamp".
-        if named_time and rises(values) and np.mean(np.diff(values) > 0) > 0.5:
+        stamped = "timestamp" in column.name.lower() and np.isfinite(values).all()
+        if named_time and rises(values) and (stamped or np.mean(np.diff(values) > 0) > 0.5):
             named_role = "unknown"  # As in "TimestampSync", which is no sync signal.
         if column.role != "unknown" or named_lead:
             found.signals.append(column)
@@ -150,7 +121,8 @@ def _sort(columns: list[Column]) -> _Sorted:
             if named_time and 1e12 < np.nanmin(values) < 1e13:
                 found.times.append(column)
             else:
-                found.counters.append(missing)
+                repaired = clock.counter_steps(clock.repaired(values))
+                found.counters.append(missing if repaired is None else repaired)
         elif named_time or (len(columns) > 1 and (rises(values) or rises(-values))):
             if named_time or not names.is_counter(column.name):
                 found.times.append(column)
@@ -212,7 +184,7 @@ def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) 
 
 def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
     """Convert the signal columns to channels, with NaN where time or a counter skips samples."""
-    table = _unpacked(_sort(_without_repeats(columns)))
+    table = _unpacked(_sort(rows.samples_only(columns)))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
     possible, places = _timing(table, ignore_disorder=rate_given)

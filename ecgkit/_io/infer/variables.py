@@ -17,6 +17,7 @@ from ecgkit._io import segments
 from ecgkit._io.channels import Channel, Contents, FileError, Role
 from ecgkit._io.infer import names, nested, rates, table
 from ecgkit._io.infer.nested import Variable
+from ecgkit._io.infer.rows import Column, rises, text_column
 from ecgkit._io.text import cells
 
 Key = tuple[str, ...]
@@ -139,7 +140,7 @@ class _Described:
             return 0
         return 3 if around else 2 if _is_plain(self.signal.key) else 1
 
-    def columns(self, chosen: bool, alone: bool = False) -> list[table.Column]:
+    def columns(self, chosen: bool, alone: bool = False) -> list[Column]:
         """Its columns. The file's labels apply only if it is the one chosen signal (``alone``)."""
         inherits = chosen and alone and not any(self._own_labels)
         labels = self._labels(self._all) if inherits else self._own_labels
@@ -150,7 +151,7 @@ class _Described:
             float
         )
         (name, named_unit), rank = names.split_unit(self._title()), self.rank()
-        clocks = [chosen and len(labels) > 1 and table.rises(values) for values in array.T]
+        clocks = [chosen and len(labels) > 1 and rises(values) for values in array.T]
         columns = []
         for index, values in enumerate(array.T):
             label, unit = names.split_unit(labels[index])
@@ -164,7 +165,7 @@ class _Described:
                 role = "likely" if role == "unknown" and rank == 4 and several else role
             if self.processing and not chosen and self.processing != label:
                 label = f"{label} {self.processing}".strip()
-            columns.append(table.Column(label, unit, values, role))
+            columns.append(Column(label, unit, values, role))
         return columns
 
 
@@ -213,7 +214,7 @@ def _is_clock(variable: Variable) -> bool:
     timed, counted = nested.is_time(variable.key), names.is_counter(variable.key)
     if variable.value.ndim > 1 or not (timed or counted):
         return False
-    return (timed and not names.says_ecg(variable.key)) or table.rises(variable.value.astype(float))
+    return (timed and not names.says_ecg(variable.key)) or rises(variable.value.astype(float))
 
 
 def _of_records(records: list[dict], fs: float | None) -> Contents:
@@ -248,7 +249,7 @@ def to_contents(stored: Any, fs: float | None) -> Contents:
     stated = rates.single(filter(None, (item.rate(lenient) for item in chosen)), lenient)
 
     columns = [
-        table.Column(*names.split_unit(clock.key), clock.value.astype(float))
+        Column(*names.split_unit(clock.key), clock.value.astype(float))
         for clock in clocks
         for home in [clock.path[:-1]]
         if len(clock.value) == lengths[0]
@@ -266,6 +267,11 @@ def to_contents(stored: Any, fs: float | None) -> Contents:
                 ]
             elif item.length == lengths[0]:
                 columns += item.columns(chosen=False)
+    columns += [
+        text_column(v.key, v.value.tolist())
+        for v in variables
+        if v.value.dtype.kind == "U" and v.value.shape == (lengths[0],) and v.path[:-1] in homes
+    ]
     contents = table.to_contents(columns, stated, rate_given=lenient)
     return replace(
         contents, channels=contents.channels + beside, start=contents.start or _start(variables)

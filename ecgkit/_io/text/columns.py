@@ -1,14 +1,17 @@
 """Converting the rows of a table into columns of numbers."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ecgkit._io.channels import FileError, warn
-from ecgkit._io.infer import names, table
+from ecgkit._io.infer import names
+from ecgkit._io.infer.rows import Column, text_column
 from ecgkit._io.text import cells, header, layout
 
 _ROWS_AT_ONCE = 200_000
@@ -32,8 +35,8 @@ def _rows(
             continue
         if not plainly_data and (layout.is_comment(line) or line in repeated):
             continue
-        if body.kinds[0] != "text" and layout.message(line):
-            notes["messages"] += not layout.is_status(line)
+        if body.kinds[0] != "text" and (message := layout.message(line)):
+            notes[message] += 1
             continue
         if empty >= _EMPTY_ROWS_IN_A_GAP:
             yield from [missing] * empty
@@ -52,7 +55,24 @@ def _rows(
         yield row + missing[len(row) :]
 
 
-def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[table.Column]:
+def _apply_text(columns: list[Column], index: int) -> None:
+    """Refuse a last column of text that hides numbers, and apply the unit that it may give."""
+    name, found = columns[-1].name, columns[-1].texts[1:]
+    odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
+    if odd_numbers > max(10, len(found) / 2) and names.role(name) != "other":
+        raise FileError(
+            f"its column {index + 1} has brackets or signs around its numbers. "
+            "Save it with plain numbers, and a minus in front."
+        )
+    units = {names.unit(text) for text in found[:100] if names.role(text) != "other"}
+    voltages = units and units <= names.MILLIVOLTS.keys()
+    if len(columns) > 1 and voltages and (units != {"V"} or "unit" in name.lower()):
+        if len(units) > 1:
+            raise FileError(f"its column {index + 1} gives several units. Save it with one.")
+        columns[-2] = replace(columns[-2], unit=columns[-2].unit or min(units))
+
+
+def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[Column]:
     kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
     parts: list[list] = [[] for _ in labels]
     unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
@@ -63,7 +83,9 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
         for index, column in enumerate(zip(*chunk, strict=True)):
             if kinds[index] == "clock":
                 parts[index] += column
-            elif kinds[index] != "text":
+            elif kinds[index] == "text":
+                parts[index] += map(sys.intern, map(cells.bare, column))
+            elif kinds[index] == "number" or labels[index].name:
                 values, bad = cells.numbers(column, index, marks)
                 parts[index].append(values)
                 unreadable[index] += bad
@@ -75,12 +97,15 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
         if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
             raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
         warn(f"{problem}. They count as missing samples.")
-    if notes["messages"]:
-        warn(f"{notes['messages']} lines hold a message instead of a sample, and were skipped.")
+    if notes["unknown"]:
+        warn(f"{notes['unknown']} lines hold a message instead of a sample, and were skipped.")
     columns = []
     for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
         if kind == "clock":
-            columns.append(table.Column("time", "s", cells.seconds(parts[index])))
+            columns.append(Column("time", "s", cells.seconds(parts[index])))
+        elif kind == "text":
+            columns.append(text_column(label.name, parts[index]))
+            _apply_text(columns, index)
         elif kind == "number" or (kind == "missing" and label.name and not unreadable[index]):
             if unreadable[index] > _MOST_DAMAGE * count:
                 if names.role(label.name) == "other":
@@ -96,7 +121,7 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
                 )
             values = np.concatenate(parts[index])
             values[np.isinf(values)] = np.nan
-            columns.append(table.Column(label.name, label.unit, values, label.role))
+            columns.append(Column(label.name, label.unit, values, label.role))
     timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
     if 0 < notes["empty"] < count / 2 and not timed:
         warn(
@@ -108,9 +133,9 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
 
 def labelled(
     rows: list[str], delimiter: str, labels: list[header.Label], skipped: int
-) -> list[table.Column]:
+) -> list[Column]:
     """Read the columns that a header has declared. They follow ``skipped`` other columns."""
-    kinds: list[cells.Kind] = ["text" for _ in range(skipped)]
+    kinds: list[cells.Kind] = ["missing" for _ in range(skipped)]
     kinds += ["number" for _ in labels]
     body = layout.Body(delimiter, kinds, 0, len(rows))
     return read(rows, body, [header.Label()] * skipped + labels)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -17,10 +18,10 @@ COMMENT = ("#", "%", "//")
 SINGLE = ""  # The "delimiter" of a file with one column.
 _SEARCHED_LINES = 5000
 _SPREADSHEET_ERROR = re.compile(r'"?#(N/A|NV|[A-Z/0]+[!?])')
-_MESSAGE = re.compile(  # "BPM: 72" or "72 bpm", after the serial monitor's time of day, if any
-    r"(?:\d+:\d\d:[\d.]+\t)?[^\w-]*(?:([A-Za-z][A-Za-z_ ]{1,30})[:= ]\s*-?\d[\d.]*\s*[A-Za-z%]*"
-    r"|\d[\d.]* ?(bpm))\s*",
-    re.I,
+# A message is "BPM: 72, IBI: 830", "72 bpm" or "Heartbeat!", after a time of day if any.
+_PAIR = r"([A-Za-z][A-Za-z_ ]{1,30}?) ?([:=, ]) *-?\d[\d.]*+(?: ?(?:%|bpm|ms|[CFV])\b|%)?+"
+_MESSAGE = re.compile(
+    rf"(?:\d+:\d\d:[\d.]+\t)?[^\w-]*+(?:(?:{_PAIR}[,;\s]*+)+|\d[\d.]* ?bpm\s*|\D*beat\D*)", re.I
 )
 
 
@@ -32,18 +33,19 @@ def is_comment(line: str) -> bool:
     return line.lstrip(' "').startswith(COMMENT) and not _SPREADSHEET_ERROR.match(line)
 
 
-def message(line: str) -> str:
-    """The label of a line that a device prints between its samples, or ``""`` for other lines."""
-    found = _MESSAGE.fullmatch(line)
-    label = found[1] or found[2] if found else ""
-    # A lead-off notice is printed in place of a sample.
-    in_place = label and (names.role(label) == "ecg" or re.search(r"(?i)\blo\b|off", label))
-    return "" if in_place else label
+def message(line: str) -> Literal["status", "unknown", ""]:
+    """Whether a device printed the line between its samples, and whether its subject is known."""
+    if not _MESSAGE.fullmatch(line):
+        return ""
+    labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [["bpm"], [":"]]
+    roles = [names.role(label) for label in labels]
+    if "ecg" in roles or re.search(r"(?i)\blo\b|off", line):
+        return ""  # A lead-off notice is printed in place of a sample.
+    return "status" if roles[0] == "other" else "unknown" if marks[0] in ":=" else ""
 
 
 def is_status(line: str) -> bool:
-    """Whether a line reports another quantity, such as the heart rate or the battery's charge."""
-    return bool(label := message(line)) and names.role(label) == "other"
+    return message(line) == "status"
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from ecgkit._io.channels import Contents, FileError, warn
+from ecgkit._io.channels import Contents, FileError
 from ecgkit._io.infer import names, table, variables
 from ecgkit._io.text import cells, columns, header, layout
 
@@ -30,7 +30,7 @@ def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
     if sum(bool(_TELEPLOT.search(line)) for line in probe) > len(probe) / 2:
         lines = [_TELEPLOT.sub(_from_teleplot, line) for line in lines]
         probe = layout.sample(lines)
-    labelled = re.compile(r"(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
+    labelled = re.compile(r"(?:^> ?)?(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
     found = Counter(tuple(labelled.findall(line[:500])) for line in probe).most_common(2)
     if len(found) == 2 and all(own and count > max(0.1 * len(probe), 20) for own, count in found):
         raise FileError(
@@ -83,58 +83,6 @@ def list_cells(lines: list[str], fs: float | None) -> Contents | None:
     return variables.to_contents(records, fs)
 
 
-def _column_of(lines: list[str], body: layout.Body, index: int) -> list[str | None]:
-    """A column's cell on each line of the body, or ``None`` where a line is not a whole row."""
-    rows = (layout.split(line, body.delimiter) for line in lines[body.start : body.stop])
-    return [cells.bare(row[index]) if len(row) >= len(body.kinds) else None for row in rows]
-
-
-def _with_text_column(
-    lines: list[str], body: layout.Body, labels: list[header.Label], index: int
-) -> None:
-    """Apply what a text column says: the unit of the values, or which sensor each row is from."""
-    column, name = _column_of(lines, body, index), labels[index].name
-    found = {text for text in column if text and text != name}
-    odd_numbers = sum(bool(re.fullmatch(r"\W*\d[\d.,]*\W*", text)) for text in found)
-    if odd_numbers > max(10, len(found) / 2) and names.role(name) != "other":
-        raise FileError(
-            f"its column {index + 1} has brackets or signs around its numbers. "
-            "Save it with plain numbers, and a minus in front."
-        )
-    if len(found) > table.MAX_COLUMNS:
-        return
-    units = {names.unit(text) for text in found}
-    if (
-        index
-        and units
-        and units <= names.MILLIVOLTS.keys()
-        and (units != {"V"} or "unit" in name.lower())
-    ):
-        if len(units) > 1:
-            raise FileError(f"its column {index + 1} gives several units. Save it with one.")
-        labels[index - 1] = replace(labels[index - 1], unit=labels[index - 1].unit or min(units))
-        return
-    if len(found) < 2 or column.count("") > len(column) / 2:
-        return  # A column that is mostly empty holds remarks.
-    foreign = {text for text in found if names.role(text) == "other"}
-    rest = found - foreign
-    commonest = Counter(filter(None, column)).most_common(1)[0][0]
-    if rest == {commonest} and (names.role(commonest) == "ecg" or names.is_generic(commonest)):
-        dropped = [at for at, text in enumerate(column, body.start) if text in foreign]
-        warn(f"{len(dropped):,} rows were skipped: column {index + 1} names another sensor.")
-        for at in dropped:
-            lines[at] = ""
-    elif (
-        re.fullmatch(r"(?i)lead|channel|sensor", name)
-        or names.says_ecg(commonest)
-        or {names.role(text) for text in rest} == {"ecg"}
-    ):
-        raise FileError(
-            f"its column {index + 1} shows that the rows belong to several channels. "
-            "Save it with a column for each channel."
-        )
-
-
 def sample_rows(lines: list[str], fs: float | None) -> Contents:
     lines, inline_names = _normalised(lines)
     if not (probe := layout.sample(lines)):
@@ -162,8 +110,6 @@ def sample_rows(lines: list[str], fs: float | None) -> Contents:
             labels[index], unit=labels[index].unit or names.unit(cells.unit_in(cell))
         )
     stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
-    for index in (index for index, kind in enumerate(body.kinds) if kind == "text"):
-        _with_text_column(lines, body, labels, index)
     contents = table.to_contents(columns.read(lines, body, labels), stated, fs is not None)
     return replace(
         contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start

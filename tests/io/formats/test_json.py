@@ -75,7 +75,7 @@ def test_json(read, layout, extension):
 def test_lost_and_repeated_packets_wherever_the_stamp_is_nested(read, packet):
     parts = ECG.reshape(-1, 16).tolist()
     sent = [packet(5000 + 64 * i, parts[i]) for i in [*range(40), 39, *range(43, len(parts))]]
-    with pytest.warns(EcgkitWarning, match=r"16 rows.*repeat"):
+    with pytest.warns(EcgkitWarning, match=r"out 16 of.*repeat"):
         recording = read("a.json", json.dumps({"data": sent}))
     lost = np.isin(np.arange(len(ECG)) // 16, [40, 41, 42])
     check(recording, ["ecg"], "", np.where(lost, np.nan, ECG))

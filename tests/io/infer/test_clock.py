@@ -80,25 +80,6 @@ def table(stamps, values=COUNTS, heading="time"):
     return f"{heading}\tecg\n" + rows(stamps, values)
 
 
-@pytest.mark.parametrize("per_stamp", [1, 20])
-@pytest.mark.parametrize("by_time", [False, True])
-@pytest.mark.parametrize("twice", [[30], [3, 50, 51], range(100)], ids=["one", "some", "all"])
-def test_packets_that_were_sent_twice_count_once(read_text, per_stamp, by_time, twice):
-    packets = np.sort([*range(100), *twice])
-    sent = (20 * packets[:, None] + np.arange(20)).ravel()
-    stamps = sent // per_stamp * per_stamp * 4
-    order = np.argsort(stamps, kind="stable") if by_time else slice(None)
-    with pytest.warns(EcgkitWarning, match=f"{20 * len(twice):,} rows.*repeat"):
-        check(read_text(table(stamps[order], COUNTS[sent][order])), ["ecg"], "", COUNTS)
-
-
-@pytest.mark.parametrize("tick", [5, 16, 1000])
-def test_equal_rows_under_a_coarse_clock_are_no_repeats(read_text, tick):
-    coarse = COUNTS // 50
-    recording = read_text(table(np.arange(2000) * 4 // tick * tick, coarse))
-    assert_array_equal(recording.signal[:, 0], coarse)
-
-
 @pytest.mark.parametrize("row", [0, 700, 1999])
 @pytest.mark.parametrize("wrong", [1e5, 130, 0, 1e15])
 def test_one_corrupt_time_stamp_is_ignored(read_text, row, wrong):
@@ -145,3 +126,9 @@ def test_a_high_rate_in_seconds_is_not_taken_for_minutes(read_text):
 @pytest.mark.parametrize("heading", ["S_TimestampSync_Unix_CAL", "Event time", "time_sync"])
 def test_a_clock_whose_name_also_suggests_another_signal(read_text, heading):
     check(read_text(table(1.6e12 + 4 * np.arange(2000), heading=heading)), ["ecg"], "", COUNTS)
+
+
+def test_one_corrupt_count_is_ignored(read_text):
+    with pytest.warns(EcgkitWarning, match="data row 2000 is far"):
+        recording = read_text(table([*range(1999), 25_000_000], heading="index"), fs=250)
+    check(recording, ["ecg"], "", COUNTS)

@@ -127,6 +127,10 @@ def with_lines(lines, extra, every):
         ("{}", "BPM: 75", "ECG"),
         ("{}", "Heart rate = 75 bpm", "ECG"),
         ("{}", "75 BPM", "ECG"),
+        ("{}", "BPM,75", "ECG"),
+        ("{}", "HR=75 RR=800", "ECG"),
+        ("{}", "Heartbeat detected!", "ECG"),
+        ("> ecg: {}", "> bpm: 75", "ecg"),
         ("ECG:{}", "Battery:93%", "ECG"),
         (">ecg:{}", ">bpm:75", "ecg"),
         (">ecg:{}|g", ">temp:36.5|np", "ecg"),
@@ -154,23 +158,17 @@ def test_an_unknown_message_is_reported_and_two_leads_in_turn_are_refused(read):
         read("a.txt", with_lines([f">I:{v}" for v in COUNTS], lambda _: ">II:5", 1), fs=FS)
 
 
-@pytest.mark.parametrize("every", [7, 263, 1777])
-def test_rows_of_another_sensor_are_found_wherever_they_are(read, every):
-    def table(kind):
-        own = rows(TIME, ["ECG"] * len(ECG), COUNTS, delimiter=",").splitlines()
-        return "time,type,value\n" + with_lines(own, lambda i: f"{TIME[i]},{kind},75", every)
-
-    with pytest.warns(EcgkitWarning, match=f"{2000 // every} rows were skipped"):
-        check(read("a.csv", table("Heart Rate")), ["value"], "", COUNTS)
-    with pytest.raises(ValueError, match="several channels"):
-        read("a.csv", table("Unheard of"))
+def test_a_missing_first_cell_is_no_message(read):
+    cells = np.where(TIME == 1, "NaN", COUNTS.astype(str))
+    recording = read("a.txt", "I II\n" + rows(cells, -COUNTS, delimiter=" "), fs=FS)
+    check(recording, ["I", "II"], "", np.column_stack([cells.astype(float), -COUNTS]))
 
 
 def test_remarks_and_beat_labels_name_no_sensor_but_a_changed_unit_is_refused(read):
     remarks = np.full(len(ECG), "", object)
     remarks[[*range(0, 2000, 7), 900]] = "stim"
     remarks[5] = "ECG"
-    for column in (remarks, np.where(TIME < 1, "V", "N")):
+    for column in (remarks, np.where(TIME < 1, "V", "N"), np.where(TIME < 1, "stim", "A")):
         check(read("a.txt", "t\tnote\tecg\n" + rows(TIME, column, ECG)), ["ecg"], "", ECG)
     with pytest.raises(ValueError, match="several units"):
         read("a.txt", "t\tecg\tunit\n" + rows(TIME, ECG, np.where(TIME == 1, "uV", "mV")))
