@@ -18,7 +18,8 @@ def demo(
     """Make a noisy synthetic recording, clean it and write a report. Needs no file or network."""
     from ecgkit._io import writing
     from ecgkit._jobs import demo_recording
-    from ecgkit._jobs.job import Job, Settings
+    from ecgkit._jobs.job import Job
+    from ecgkit._jobs.settings import Settings
 
     task = Job(
         output / "synthetic_noisy.csv",

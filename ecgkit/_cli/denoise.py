@@ -77,9 +77,35 @@ def denoise(
         typer.Option(help="unet is the pretrained network; the others are classical filters."),
     ] = MethodName.unet,
     model: Model = None,
+    highpass: Annotated[
+        float,
+        typer.Option(
+            metavar="HZ",
+            help="The lower edge of the kept band, from 0.01 to 0.5. 0.05 is the diagnostic band: "
+            "it keeps the ST level, and also most baseline wander.",
+        ),
+    ] = 0.5,
+    annotate: Annotated[
+        bool, typer.Option("--annotate", help="Write the signal quality marks as events.")
+    ] = False,
+    mask: Annotated[
+        bool,
+        typer.Option(
+            "--mask",
+            help="Blank the unusable segments. Those with no recognised heartbeat may be "
+            "fibrillation, so keep the raw file.",
+        ),
+    ] = False,
     report: Annotated[
         Path | None, typer.Option(help="Also write a .html or .png report; for a batch, a folder.")
     ] = None,
+    full_report: Annotated[
+        bool,
+        typer.Option(
+            "--full-report",
+            help="Put all of a long recording into the .html report, not only excerpts.",
+        ),
+    ] = False,
     file_format: Annotated[
         Format | None,
         typer.Option(
@@ -118,12 +144,24 @@ def denoise(
     ecgkit denoise recordings/ -o cleaned/ --jobs 4
     """
     from ecgkit._jobs import batch, job
+    from ecgkit._jobs.settings import Settings
 
     if jobs < 1 and jobs != -1:
         raise ValueError(f"--jobs must be 1 or more, or -1 for every core, got {jobs}.")
     check_rate(fs)
-    model = job.checked_model(method.value, model)
-    settings = job.Settings(fs, tuple(lead or ()), method.value, model, keep_start)
+    if full_report and (report is None or report.suffix.lower() == ".png"):
+        raise ValueError("--full-report is for an HTML report. Add --report NAME.html.")
+    settings = Settings(
+        fs=fs,
+        leads=tuple(lead or ()),
+        method=method.value,
+        model=model,
+        keep_start=keep_start,
+        highpass=highpass,
+        annotate=annotate,
+        mask=mask,
+        full_report=full_report,
+    ).checked()
     to_folder = output.is_dir() or not output.suffix
     if len(inputs) == 1 and not inputs[0].is_dir() and not to_folder:
         if file_format or scheduler:

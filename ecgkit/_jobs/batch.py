@@ -11,8 +11,9 @@ from tqdm import tqdm
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import journal, planning, summary_csv, workers
-from ecgkit._jobs.job import Job, Settings
+from ecgkit._jobs.job import Job
 from ecgkit._jobs.overwriting import Inputs, Permission
+from ecgkit._jobs.settings import Settings
 from ecgkit._jobs.workers import Outcome, Task
 from ecgkit._utils import atomic
 from ecgkit._utils.checks import warn

@@ -8,8 +8,8 @@ import numpy as np
 
 from ecgkit._denoise import pipeline
 from ecgkit._denoise.methods import Cleaner
-from ecgkit._denoise.quality import Uncertainty
-from ecgkit._io.channels import BLOCK, Channel, Spool
+from ecgkit._denoise.quality import Quality
+from ecgkit._io.channels import BLOCK, Channel, Lazy, Samples, Spool
 
 _BLOCKS_IN_MEMORY = 4
 
@@ -47,20 +47,35 @@ def _allocate(leads: list[Channel], dtype: type) -> list[Any]:
 @dataclass(frozen=True)
 class Cleaned:
     leads: list[Channel]
-    uncertainties: list[Uncertainty]
+    stds: list[Samples | None]
+    quality: Quality
     slowdown: int  # The factor by which a small animal's recording was slowed; 1 for people.
 
+    def masked(self, index: int) -> Channel:
+        """The lead, with NaN wherever it is unusable."""
+        lead = self.leads[index]
 
-def clean(leads: list[Channel], method: Cleaner, progress: Callable[[int], object]) -> Cleaned:
+        def fetch(start: int, stop: int) -> np.ndarray:
+            span = slice(start, stop)
+            return np.where(self.quality.usable_in(index, span), lead.samples[span], np.nan)
+
+        return replace(lead, samples=Lazy(len(lead.samples), fetch))
+
+
+def clean(
+    leads: list[Channel], method: Cleaner, with_std: bool, progress: Callable[[int], object]
+) -> Cleaned:
     samples = _allocate(leads, float)
-    std = _allocate(leads, np.float32) if method.has_std else None
-    no_heartbeat = _allocate(leads, np.float16) if method.learned else None
-    slowdown, _ = pipeline.clean_leads(
-        [lead.samples for lead in leads], leads[0].fs, method, samples, std, no_heartbeat, progress
+    stds = _allocate(leads, np.float32) if with_std and method.has_std else None
+    outcome = pipeline.clean_leads(
+        [lead.samples for lead in leads],
+        leads[0].fs,
+        method,
+        samples,
+        stds,
+        progress=progress,
+        assess=[lead.name for lead in leads],
     )
-    absent = [None] * len(leads)
-    return Cleaned(
-        [replace(lead, samples=own) for lead, own in zip(leads, samples, strict=True)],
-        list(map(Uncertainty, std or absent, no_heartbeat or absent)),
-        slowdown,
-    )
+    assert outcome.quality
+    cleaned = [replace(lead, samples=own) for lead, own in zip(leads, samples, strict=True)]
+    return Cleaned(cleaned, stds or [None] * len(leads), outcome.quality, outcome.slowdown)

@@ -14,7 +14,6 @@ The last line about an output holds. In version 3 its fields are:
 If a batch is killed, the next one sees from ``replaces`` whether a worker got to write the output.
 """
 
-import hashlib
 import json
 import os
 from collections import defaultdict
@@ -26,26 +25,13 @@ from typing import Any, BinaryIO
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import fingerprints, old_journals, summary_csv
-from ecgkit._jobs.job import Job, Settings
+from ecgkit._jobs.job import Job
+from ecgkit._jobs.settings import Settings
 from ecgkit._utils import locks
 
 NAME = ".ecgkit-batch.jsonl"
 FORMAT_VERSION = 3
 Entry = dict[str, Any]
-
-
-def _described(settings: Settings) -> dict[str, object]:
-    """Options at their default are left out, so that journals from before them still match."""
-    described: dict[str, object] = {
-        "fs": settings.fs,
-        "leads": list(settings.leads),
-        "method": settings.method,
-    }
-    if settings.model:
-        described["model"] = hashlib.sha256(settings.model.read_bytes()).hexdigest()
-    if settings.keep_start:
-        described["keep_start"] = True
-    return described
 
 
 @contextmanager
@@ -60,7 +46,7 @@ def opened(folder: Path, settings: Settings) -> Iterator["Journal"]:
 class Journal:
     def __init__(self, folder: Path, file: BinaryIO, settings: Settings) -> None:
         self._folder, self._resolved, self._file = folder, folder.resolve(), file
-        self._settings = _described(settings)
+        self._settings = settings.described()
         self._entries: dict[str, Entry] = {}
         file.seek(0)
         text = file.read().decode("ascii", "replace")

@@ -9,7 +9,8 @@ from pathlib import Path
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import summary_csv
-from ecgkit._jobs.job import Job, Settings
+from ecgkit._jobs.job import Job
+from ecgkit._jobs.settings import Settings
 
 _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
 # On a filename clash with any other extension, these extensions get no suffix.

@@ -4,24 +4,37 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ecgkit._denoise.quality import percent
+from ecgkit._denoise.quality import Level, Quality
 from ecgkit._io.infer import names
+from ecgkit._report import wording
 from ecgkit._utils import atomic
 
 NAME = "summary.csv"
 _JOB_COLUMNS = ("input", "status", "output", "detail")
-_QUALITY_COLUMNS = ("unreliable_percent", "unreliable_by_lead")
-
-
-def by_lead(fractions: Sequence[tuple[str, float]]) -> str:
-    return ", ".join(
-        f"{'lead ' * name.isdigit()}{name} {percent(fraction)}" for name, fraction in fractions
-    )
+_LEVEL_COLUMNS = ("good_percent", "care_percent", "unusable_percent")
+_QUALITY_COLUMNS = (
+    *("unreliable_percent", "unreliable_by_lead"),
+    *("error", "error_by_lead"),
+    *_LEVEL_COLUMNS,
+    "suspect_electrodes",
+)
 
 
 def unreliable_columns(fractions: Sequence[tuple[str, float]]) -> dict[str, str]:
     worst = f"{100 * max(fraction for _, fraction in fractions):.4g}" if fractions else ""
-    return {"unreliable_percent": worst, "unreliable_by_lead": by_lead(fractions)}
+    return {"unreliable_percent": worst, "unreliable_by_lead": wording.by_lead(fractions)}
+
+
+def quality_columns(quality: Quality) -> dict[str, str]:
+    levels, errors = quality.level_fractions(), zip(quality.names, quality.lead_errors, strict=True)
+    overall = (f"{100 * fraction:.4g}" for fraction in levels.mean(axis=0))
+    return {
+        **unreliable_columns(list(zip(quality.names, levels[:, Level.UNUSABLE], strict=True))),
+        "error": f"{quality.lead_errors.max():.4g}",
+        "error_by_lead": ", ".join(f"{wording.lead_name(name)} {e:.4g}" for name, e in errors),
+        **dict(zip(_LEVEL_COLUMNS, overall, strict=True)),
+        "suspect_electrodes": ", ".join(quality.suspect_electrodes()),
+    }
 
 
 def is_ours(path: Path) -> bool:

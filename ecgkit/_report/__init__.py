@@ -1,1 +1,1 @@
-"""The before-and-after report, as HTML or PNG."""
+"""The report of a cleaned recording: an HTML page or a PNG picture."""

@@ -1,6 +1,7 @@
-"""The report as one HTML file, with its data, style and script inside."""
+"""The report as one HTML file, with its data, style and scripts inside."""
 
-import base64
+import math
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,62 +10,125 @@ import jinja2
 import numpy as np
 
 from ecgkit._denoise import quality
-from ecgkit._report.summary import Excerpt, Lead
+from ecgkit._denoise.quality import Level
+from ecgkit._report import tiles, wording
+from ecgkit._report.leads import TRACES
+from ecgkit._report.packing import packed
+from ecgkit._report.report import LEVEL_COLOURS, TRACE_COLOURS, Report
 
-_STRIP_CELLS = 20_000
-
-
-def _packed(values: np.ndarray) -> dict[str, Any]:
-    """16 bits a value, about the median. The lowest stands for "missing"."""
-    finite = np.isfinite(values)
-    middle = float(np.median(values[finite])) if finite.any() else 0.0
-    step = float(np.abs(values[finite] - middle).max(initial=0)) / 32767 or 1.0
-    whole = np.where(finite, np.round((values - middle) / step), -32768).astype("<i2")
-    return {"middle": middle, "step": step, "data": base64.b64encode(whole.tobytes()).decode()}
+_SCRIPTS = ("data", "paper", "overview", "spectrum", "printing", "controls")
+_OUTLINE_BINS = 150_000  # Over all leads.
+_STEPS = 500  # Traces are rounded to this many steps per QRS amplitude.
+_STD_HZ = 50  # The uncertainty band is smooth, so only its maxima are stored, at this rate.
 
 
-def _excerpt(excerpt: Excerpt, height: float) -> dict[str, Any]:
-    # An error may be infinite, and a band wider than this fills the paper anyway.
-    std = None if excerpt.std is None else _packed(np.minimum(excerpt.std, 20 * height))
-    traces = {"raw": _packed(excerpt.raw), "cleaned": _packed(excerpt.cleaned), "std": std}
-    return {"start": excerpt.start} | traces
+def _step(cleaned: np.ndarray, fs: float, amplitude: float) -> float:
+    """Finer than usual in a tile with a quiet part, such as a pause."""
+    cuts = np.arange(0, len(cleaned), round(quality.SECONDS * fs))
+    ranges = np.fmax.reduceat(cleaned, cuts) - np.fmin.reduceat(cleaned, cuts)
+    return float(max(ranges[ranges > 0].min(initial=amplitude), amplitude / 10)) / _STEPS
 
 
-def _described(lead: Lead) -> dict[str, Any]:
-    merged = -(-len(lead.states) // _STRIP_CELLS)
-    worst = np.maximum.reduceat(lead.states, np.arange(0, len(lead.states), merged))
-    shown = lead.hertz <= 200
+def _packed_tiles(report: Report, layout: tiles.Tiles, std_skip: int) -> Iterator[tuple[int, Any]]:
+    for tile in layout.stored:
+        leads = []
+        for lead, amplitude in zip(report.leads, report.amplitudes, strict=True):
+            raw, cleaned, *std = tiles.thinned(lead.rows(layout.span(tile)), layout.skip)
+            step = _step(cleaned, report.quality.fs / layout.skip, amplitude)
+            # The std may be infinite, and a band wider than this fills the paper anyway.
+            cuts = np.arange(0, len(raw), std_skip)
+            bands = [np.minimum(np.fmax.reduceat(each, cuts), 20 * amplitude) for each in std]
+            leads.append([packed(values, step) for values in (raw, cleaned, *bands)])
+        yield tile, leads
+
+
+def _lead(report: Report, index: int, merged: int) -> dict[str, Any]:
+    lead, measured = report.leads[index], report.measured[index]
+    amplitude, cuts = report.amplitudes[index], np.arange(0, len(report.quality.levels), merged)
+    outline = {
+        trace: [
+            packed(end.reduceat(values, cuts), 10 * amplitude / _STEPS)
+            for end, values in zip((np.fmin, np.fmax), extremes, strict=True)
+        ]
+        for trace, extremes in zip(TRACES, measured.extremes, strict=True)
+    }
+    low, high = np.nan_to_num(measured.extremes[1])
+    hertz, decibels = measured.spectra.decibels()
     return {
         "name": lead.name,
         "unit": lead.unit,
-        "fs": lead.fs,
-        "seconds": lead.seconds,
-        "square": lead.square,
-        "magnified": lead.magnified,
-        "strip": "".join(map(str, worst)),
-        "stripSeconds": merged * quality.SECONDS,
-        "shares": list(map(quality.percent, quality.fractions(lead.states))),
-        "excerpts": [_excerpt(excerpt, lead.amplitude) for excerpt in lead.excerpts],
-        "hertz": lead.hertz[shown].round(2).tolist(),
-        "spectra": lead.spectra_db[:, shown].round(1).tolist(),
+        "amplitude": amplitude,
+        "square": report.squares[index],
+        "usualRange": [np.percentile(low, 25), np.percentile(high, 75)],
+        "outline": outline,
+        "highestHz": hertz.max(initial=0),
+        "spectra": [packed(each, 0.1) for each in decibels if len(each)],
     }
 
 
-def write(path: Path, leads: list[Lead], title: str, facts: str) -> None:
-    folder = resources.files(__package__)
-    template = jinja2.Environment(autoescape=True).from_string(
-        (folder / "page.html").read_text("utf-8")
+def _data(report: Report, layout: tiles.Tiles, std_skip: int) -> dict[str, Any]:
+    rated, texts = report.quality, dict[str, int]()
+    merged = math.ceil(rated.levels.size / _OUTLINE_BINS)
+    marks = []
+    for mark in rated.marks:
+        advice = f"; check the {mark.electrode} electrode" if mark.electrode else ""
+        text = texts.setdefault(f"{mark.level.label}: {mark.cause.label}{advice}", len(texts))
+        times = round(mark.onset, 2), round(mark.onset + mark.duration, 2)
+        marks.append([*times, mark.lead, int(mark.level), text])
+    return {
+        "seconds": report.length / rated.fs,
+        "fs": rated.fs / layout.skip,
+        "tileSize": layout.size // layout.skip,
+        "tileCount": layout.count,
+        "storedTiles": layout.stored,
+        "stdSkip": std_skip,
+        "segmentSeconds": quality.SECONDS,
+        "outlineSeconds": merged * quality.SECONDS,
+        "levelColours": LEVEL_COLOURS,
+        "traceColours": TRACE_COLOURS,
+        "marks": marks,
+        "markTexts": list(texts),
+        "worst": list(zip(layout.worst, layout.worst_times, strict=True)),
+        "leads": [_lead(report, index, merged) for index in range(len(report.leads))],
+    }
+
+
+def _table(report: Report) -> list[dict[str, Any]]:
+    fractions, errors = report.quality.level_fractions(), report.quality.lead_errors
+    return [
+        {
+            "name": lead.name,
+            "summary": wording.levels(fractions[index]),
+            "levels": [quality.percent(fraction) for fraction in fractions[index]],
+            "error": f"{100 * errors[index]:.1f} %" if errors[index] < np.inf else "no signal",
+            "removed": [
+                f"{rms:,.3f} mV" if lead.unit == "mV" else f"{rms:.3g} {lead.unit}"
+                for rms in report.removed[index].values()
+            ],
+        }
+        for index, lead in enumerate(report.leads)
+    ]
+
+
+def write(path: Path, report: Report) -> None:
+    def asset(name: str) -> str:
+        return (resources.files(__package__) / "assets" / name).read_text("utf-8")
+
+    layout = tiles.choose(report.quality, report.full)
+    std_skip = max(1, round(report.quality.fs / layout.skip / _STD_HZ))
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    pieces = environment.from_string(asset("page.html")).generate(
+        report=report,
+        layout=layout,
+        tile_seconds=tiles.SECONDS,
+        has_band=len(report.leads[0].sources) > 2,
+        legend=[(LEVEL_COLOURS[at], at.label, wording.MEANINGS[at]) for at in Level],
+        table=_table(report),
+        style=asset("page.css"),
+        script="\n".join(asset(f"{name}.js") for name in _SCRIPTS),
+        data=_data(report, layout, std_skip),
+        tiles=_packed_tiles(report, layout, std_skip),
     )
-    html = template.render(
-        title=title,
-        facts=facts,
-        script=(folder / "page.js").read_text("utf-8"),
-        legend=list(zip(quality.COLOURS, leads[0].meanings, strict=False)),
-        has_band=leads[0].excerpts[0].std is not None,
-        report={
-            "colours": quality.COLOURS,
-            "noHeartbeat": quality.NO_HEARTBEAT,
-            "leads": [_described(lead) for lead in leads],
-        },
-    )
-    path.write_text(html, encoding="utf-8", errors="replace")
+    with path.open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(pieces)

@@ -62,6 +62,9 @@ def test_lead_by_name_or_number(cli, recording, lead):
         ("denoise in.hea old.csv -o out.csv", "must be a folder"),
         ("denoise old.csv -o out.csv --fs 360", "1 second"),
         ("denoise old.csv -o out.csv --fs 2", "50 to 50000"),
+        ("denoise in.hea -o out --highpass 2", "0.01 to 0.5"),
+        ("denoise in.hea -o out.npy --annotate", ".npz"),
+        ("denoise in.hea -o out.csv --full-report", "--report"),
         ("denoise in.hea", "--output"),
         ("info old.csv", "--fs"),
     ],
@@ -80,8 +83,9 @@ def test_errors_are_one_line_and_change_nothing(cli, recording, line, message):
 
 def test_demo(cli):
     assert cli("demo")[0] == 0
-    (lead,) = report_data("ecgkit-demo/report.html")["leads"]
-    assert set(lead["strip"]) == {"0", "3"}
+    page = Path("ecgkit-demo/report.html").read_text()
+    assert "baseline drift, powerline hum, and muscle or movement noise." in page
+    assert [22, 24, 0, 2] in [mark[:4] for mark in report_data("ecgkit-demo/report.html")["marks"]]
     assert "--force" in cli("demo")[2]
 
 
@@ -99,12 +103,15 @@ def test_a_report_holds_no_personal_data_markup_or_links(cli, noisy):
     assert not any(re.search(b"Secret|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
 
 
-def test_the_run_says_what_it_cleaned_and_how_much_is_unreliable(cli, recording):
+def test_the_run_says_what_it_cleaned_and_how_much_is_unusable(cli, recording):
     recording.signal[: 6 * 360, 1] = np.nan
     ecgkit.write("in.npz", recording)
-    assert cli("denoise in.npz -o a.csv --method bandpass")[1].splitlines()[1:] == [
-        "Cleaned: II, V5. Kept as is: PLETH.",
-        "Unreliable: II 0 %, V5 20 %.",
+    said = cli("denoise in.npz -o a.csv")[1].splitlines()
+    assert said[1] == "Cleaned: II, V5. Kept as is: PLETH."
+    assert said[2].endswith(" and 10 % unusable.")
+    assert said[3:] == [
+        "Unusable: V5 20 %.",
+        "Advice: check that the electrodes and cables stay connected if you record again.",
     ]
     assert "--lead 3 takes it" in cli("info in.npz")[1]
     assert "Cleaned: PLETH." in cli("denoise in.npz -o b.csv --method bandpass --lead 3")[1]

@@ -18,6 +18,7 @@ from ecgkit import Recording
 from ecgkit._denoise import network
 from ecgkit._jobs import job, journal, workers
 from ecgkit._jobs.overwriting import Permission
+from ecgkit._jobs.settings import Settings
 
 COMMAND = [sys.executable, "-m", "ecgkit", "denoise"]
 
@@ -38,14 +39,18 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-def test_the_summary_gives_the_unreliable_percentage_for_skipped_files_too(cli, recording):
+def test_the_summary_gives_the_quality_of_skipped_files_too(cli, recording):
     recording.signal[: 6 * 360, 1] = np.nan
     ecgkit.write("in/a.npz", recording)
+    _, quality = ecgkit.denoise(recording.signal, 360, return_quality=True)
     for status in ("done", "skipped"):
         cli("denoise in -o out --method bandpass")
         row = rows()["a.npz"]
         assert row["status"] == status
         assert (row["unreliable_percent"], row["unreliable_by_lead"]) == ("20", "II 0 %, V5 20 %")
+        assert float(row["error"]) == pytest.approx(quality.error.max(), 1e-3)
+        assert float(row["good_percent"]) + float(row["care_percent"]) == pytest.approx(90)
+        assert row["unusable_percent"] == "10"
 
 
 def test_sidecar_and_settings_files_are_not_cleaned_as_recordings(cli, recording):
@@ -122,7 +127,7 @@ def test_an_output_written_just_before_a_kill_is_recognised(cli, recording, monk
 
 def task_in(folder, recording):
     ecgkit.write(folder / "in.npz", recording)
-    work = job.Job(folder / "in.npz", folder / "a.hea", None, job.Settings(method="bandpass"))
+    work = job.Job(folder / "in.npz", folder / "a.hea", None, Settings(method="bandpass"))
     return workers.Task(work, Permission(False, []), folder / "lease")
 
 

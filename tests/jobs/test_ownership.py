@@ -19,8 +19,9 @@ import ecgkit
 from ecgkit import Recording
 from ecgkit._jobs import batch, cleaning, job, journal, planning, workers
 from ecgkit._jobs.overwriting import Permission
+from ecgkit._jobs.settings import Settings
 
-FAST = job.Settings(method="bandpass")
+FAST = Settings(method="bandpass")
 
 
 @pytest.fixture

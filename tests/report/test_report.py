@@ -1,60 +1,121 @@
+"""What the report says and stores. ``test_browser.py`` uses the page."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from ecgkit._denoise import quality
-from ecgkit._denoise.quality import Uncertainty
-from ecgkit._io.channels import Channel
-from ecgkit._report import page, picture, summary
+import ecgkit
+from ecgkit import Recording, noise
+from ecgkit._denoise.quality import Level, percent
+from ecgkit._report import picture, tiles
 
-NONE = Uncertainty()
-
-
-def lead_of(raw, cleaned, uncertainty=NONE, unit="mV", fs=360):
-    lead = Channel("II", unit, fs, raw), Channel("II", unit, fs, cleaned), uncertainty
-    return summary.summarise(
-        *lead, quality.assess(lead[0].samples, lead[1].samples, lead[0].fs, lead[2]), 1
-    )
+SHORT = 3600
 
 
-def panels(lead):
-    return {axes.get_label(): axes for axes in picture.draw([lead], "", "").get_axes()}
+def panels(report):
+    return {axes.get_label(): axes for axes in picture.draw(report).get_axes()}
 
 
-def test_a_long_report_is_small_and_shows_the_worst_segment(ecg, tmp_path):
-    clean = np.tile(ecg, 480)  # Four hours
-    raw = clean.copy()
-    raw[7777 * 360 : 7778 * 360] = 9
-    lead = lead_of(raw, clean, Uncertainty(np.zeros(len(raw))))
-    page.write(tmp_path / "a.html", [lead], "", "")
-    assert (tmp_path / "a.html").stat().st_size < 3.2e6
-    assert 7760 in [excerpt.start for excerpt in lead.excerpts]
+@pytest.mark.parametrize("fs", [128, 360])
+@pytest.mark.parametrize(
+    ("kind", "said"),
+    [
+        (noise.wander, "what looked like baseline drift"),
+        (noise.mains, "what looked like powerline hum"),
+        (noise.muscle, "what looked like muscle or movement noise"),
+        (lambda length, *_, **__: np.full(length, 300), "very little from this recording"),
+    ],
+)
+def test_the_first_sentence_names_the_noise_that_was_removed(make_report, kind, said, fs):
+    ecg = ecgkit.synthesize(30, fs, respiration=0, seed=0)
+    raw = ecg + kind(len(ecg), fs, amplitude=0.1, seed=0)
+    raw[1000:1010] = np.nan
+    assert make_report(raw, ecg, fs=fs).opening[0] == f"Cleaning removed {said}."
+
+
+@pytest.mark.parametrize(
+    ("marks", "said"),
+    [
+        ([], "All of the signal is good"),
+        ([(0, 6, 0, Level.CARE)], r"All .* 10 % is usable with care \(in I\), .* orange"),
+        ([(0, 30, 1, Level.UNUSABLE), (0, 6, 0, Level.UNUSABLE)], "Only part .* 60 % is unusable,"),
+        ([(0, 6, 1, Level.UNUSABLE)], r"Most .* 10 % is unusable \(in II\), .* skin contact"),
+        ([(0, 30, lead, Level.UNUSABLE) for lead in (0, 1)], "None .* look at the raw trace"),
+    ],
+)
+def test_the_second_sentence_says_what_to_trust(make_report, ecg, marks, said):
+    assert re.match(said, make_report(ecg, ecg, names=["I", "II"], marks=marks).opening[1])
+
+
+@pytest.mark.filterwarnings("ignore:Lead V3 is flat")
+def test_a_flat_lead_and_a_noise_lead_are_named_in_the_opening(cli, ecg):
+    signal = np.outer(ecg[:SHORT], np.linspace(0.6, 1.5, 6))
+    signal[:, 2], signal[:, 4] = 0, np.random.default_rng(0).normal(0, 0.5, SHORT)
+    ecgkit.write("in.npz", Recording(signal, 360, [f"V{number}" for number in range(1, 7)]))
+    cli("denoise in.npz -o out.npz --report out.html")
+
+    opening = re.search('id="opening">(.*)</p>', Path("out.html").read_text())[1]
+    assert "33.3 % is unusable (in V3 and V5)" in opening
+    assert "check the V3 and V5 electrodes" in opening
+
+
+def test_a_fraction_is_never_rounded_to_none_or_all():
+    shown = list(map(percent, (0, 1e-5, 0.125, 1 - 1e-5, 1)))
+    assert shown == ["0 %", "under 0.1 %", "12.5 %", "over 99.9 %", "100 %"]
+
+
+@pytest.mark.parametrize("fs", [128, 600, 1000, 2048])
+def test_two_hours_of_two_leads_are_stored_whole(make_report, ecg, fs):
+    report = make_report(ecg, ecg, names=["I", "II"], fs=fs, seconds=7200)
+    layout = tiles.choose(report.quality, full=False)
+    assert layout.stored == list(range(layout.count))
+    assert layout.count * layout.size >= 7200 * fs
+
+
+def test_a_day_gets_excerpts_throughout_and_at_the_worst_marks(make_report, ecg):
+    marks = [(start, start + 2, 2, Level.CARE) for start in range(100, 86_000, 100)]
+    marks.append((7778, 7780, 1, Level.UNUSABLE))
+    quality = make_report(ecg, ecg, names="ABC", seconds=86_400, marks=marks).quality
+    layout = tiles.choose(quality, full=False)
+    assert {0, 7778 // 30, 85_900 // 30, 2879} < set(layout.stored)
+    assert 30 * np.diff(layout.stored).max() < 3600
+    assert len(layout.stored) * layout.size * 3 <= tiles.EXCERPT_SAMPLES
+    assert len(tiles.choose(quality, full=True).stored) == 2880
+
+
+def test_thinning_keeps_spikes():
+    raw = np.sin(2 * np.pi * 50 * np.arange(400_000) / 10_000) / 10
+    raw[[12_345, 333_334]] = 5, -4
+    (thinned,) = tiles.thinned(raw[None], 17)
+    assert (thinned[12_345 // 17], thinned[333_334 // 17]) == (5, -4)
 
 
 @pytest.mark.parametrize("millivolts", [0.1, 1, 8])
-def test_the_paper_has_the_standard_square_and_holds_all_of_the_raw_trace(ecg, millivolts):
+def test_the_pictures_traces_share_a_scale_that_holds_them_all(make_report, ecg, millivolts):
     cleaned = 1000 * millivolts * ecg
     raw = cleaned.copy()
     raw[1000] = 9000
-    axes = panels(lead_of(raw, cleaned, unit="uV"))
-    bottom, top = axes["Raw"].get_ylim()
-    assert bottom < raw[:3600].min() / 1000
-    assert top > raw[:3600].max() / 1000
-    for name in ("Raw", "Cleaned", "Removed"):
+    axes = panels(make_report(raw + 300_000, cleaned, unit="uV"))
+    bottom, top = axes["raw"].get_ylim()
+    assert bottom < raw[:SHORT].min() / 1000 < raw[:SHORT].max() / 1000 < top
+    for name in ("raw", "cleaned", "removed"):
+        assert axes[name].get_ylim() == (bottom, top)
         np.testing.assert_allclose(np.diff(axes[name].get_yticks()), 0.5)
 
 
-def test_the_band_is_two_std_either_way(ecg):
-    axes = panels(lead_of(ecg, ecg, Uncertainty(np.full(len(ecg), 0.03))))
-    amplitudes = axes["Cleaned"].collections[-1].get_paths()[0].vertices[:, 1]
-    assert amplitudes.max() == pytest.approx(ecg[:3600].max() + 0.06)
-    assert amplitudes.min() == pytest.approx(ecg[:3600].min() - 0.06)
+def test_the_pictures_band_is_two_std_either_way(make_report, ecg):
+    axes = panels(make_report(ecg, ecg, std=0.03))
+    heights = axes["cleaned"].collections[-1].get_paths()[0].vertices[:, 1]
+    assert heights.max() == pytest.approx(ecg[:SHORT].max() + 0.06)
+    assert heights.min() == pytest.approx(ecg[:SHORT].min() - 0.06)
 
 
-def test_thinning_a_fast_recording_keeps_spikes_and_the_spectrum():
-    raw = np.sin(2 * np.pi * 50 * np.arange(400_000) / 10_000) / 10
-    raw[[12_345, 333_334]] = 5, -4
-    lead = lead_of(raw, raw, fs=10_000)
-    (excerpt,) = lead.excerpts
-    assert (excerpt.raw.max(), excerpt.raw.min()) == (5, -4)
-    assert excerpt.raw.argmin() / lead.fs == pytest.approx(33.3334, abs=0.002)
-    assert lead.hertz[lead.spectra_db[0].argmax()] == pytest.approx(50, abs=0.2)
+def test_a_unit_that_cannot_be_true_gets_a_round_square(make_report, ecg):
+    report = make_report(ecg, ecg)
+    assert report.squares == [0.5]
+    for factor in (1e-3, 1e3):
+        scaled = replace(report, leads=[replace(report.leads[0], factor=factor)])
+        assert scaled.squares == [pytest.approx(0.5 * factor)]

@@ -1,0 +1,86 @@
+"""Signal quality in plain words, for the report and the terminal. None may suggest a diagnosis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgkit._denoise.quality import Cause, Level, Quality, percent
+
+MEANINGS = {
+    Level.GOOD: "the beats and the small waves between them can be read",
+    Level.CARE: "the beats can be read, but small waves may be altered",
+    Level.UNUSABLE: "do not rely on the cleaned trace",
+}
+_MOST_NAMED = 4
+_REMEDIES = {
+    Cause.MISSING: "check that the electrodes and cables stay connected",
+    Cause.CLIPPED: "check the skin contact and the recorder's gain",
+}
+_USUAL_REMEDY = "check the skin contact and keep still"
+
+
+def listed(words: Sequence[str]) -> str:
+    *first, last = words
+    comma = "," if len(first) > 1 and " or " in last else ""
+    return f"{', '.join(first)}{comma} and {last}" if first else last
+
+
+def lead_name(name: str) -> str:
+    return f"lead {name}" if name.isdigit() else name
+
+
+def by_lead(fractions: Sequence[tuple[str, float]]) -> str:
+    return ", ".join(f"{lead_name(name)} {percent(fraction)}" for name, fraction in fractions)
+
+
+def levels(fractions: np.ndarray, verb: str = "") -> str:
+    """For example, "80 % good and 20 % unusable"."""
+    return listed([f"{percent(fractions[at])} {verb}{at.label}" for at in Level if fractions[at]])
+
+
+def advice(quality: Quality) -> str:
+    """What to do about the commonest cause of the worst level."""
+    causes = quality.causes[quality.levels == quality.levels.max()]
+    cause = Cause(int(np.bincount(causes).argmax()))
+    if cause == Cause.UNFAMILIAR:  # It is not the electrodes' fault.
+        return "compare those parts with the raw trace"
+    remedy = _REMEDIES.get(cause, _USUAL_REMEDY)
+    if electrodes := list(quality.suspect_electrodes())[:_MOST_NAMED]:
+        remedy = f"check the {listed(electrodes)} electrode{'s' * (len(electrodes) > 1)}"
+    return f"{remedy} if you record again"
+
+
+def what_was_removed(kinds: Sequence[str]) -> str:
+    if not kinds:
+        return "Cleaning removed very little from this recording."
+    return f"Cleaning removed what looked like {listed(kinds)}."
+
+
+def _where(quality: Quality, level: Level) -> str:
+    """Names the leads that reach ``level``, if they are a few among several."""
+    reached = quality.level_fractions()[:, level] > 0
+    names = [lead_name(name) for name, it in zip(quality.names, reached, strict=True) if it]
+    return f" (in {listed(names)})" if len(names) <= _MOST_NAMED and not reached.all() else ""
+
+
+def what_to_trust(quality: Quality) -> str:
+    fractions, worst = quality.level_fractions().mean(axis=0), Level(int(quality.levels.max()))
+    if worst == Level.GOOD:
+        return f"All of the signal is good: {MEANINGS[Level.GOOD]}."
+    unusable = fractions[Level.UNUSABLE]
+    if quality.levels.min() == Level.UNUSABLE:
+        return (
+            "None of the signal is usable, so do not rely on the cleaned trace: look at the raw "
+            f"trace, and {advice(quality)}."
+        )
+    amount = "All" if not unusable else "Most" if unusable < 0.5 else "Only part"
+    if (quality.causes == Cause.NO_HEARTBEAT).any():
+        action = "look at the raw trace, not the cleaned one, in the parts marked red"
+    elif unusable:
+        action = "do not rely on the parts marked red"
+    else:
+        action = "trust only the beats, not the small waves, in the parts marked orange"
+    return (
+        f"{amount} of the signal can be used: {levels(fractions, 'is ')}{_where(quality, worst)}, "
+        f"so {action}, and {advice(quality)}."
+    )
