@@ -85,7 +85,7 @@ def _holds_list(value: object) -> bool:
 
 def _stamps(record: dict) -> dict:
     """A record's time stamps, including those in structs that hold no samples."""
-    found = {}
+    found: dict = {}
     for key, value in record.items():
         if not _holds_list(value) and names.role(str(key)) != "other":
             found |= (

@@ -120,7 +120,10 @@ def samples_only(columns: list[Column]) -> list[Column]:
     """The columns of numbers, with only the rows that are samples. Every row is checked."""
     for index in [index for index, column in enumerate(columns) if column.texts]:
         columns = _without(columns, _named_foreign(columns[index]), "name another sensor")
-    timed = [not c.texts and (names.is_time(c.name, "") or rises(c.values)) for c in columns]
+    timed = [
+        c.role == "unknown" and not c.texts and (names.is_time(c.name, "") or rises(c.values))
+        for c in columns
+    ]
     rest = [index for index, is_clock in enumerate(timed) if not is_clock]
     for clock in np.flatnonzero(timed) if rest else ():
         found = _repeats(columns[clock].values, [columns[index].values for index in rest])

@@ -37,7 +37,7 @@ def message(line: str) -> Literal["status", "unknown", ""]:
     """Whether a device printed the line between its samples, and whether its subject is known."""
     if not _MESSAGE.fullmatch(line):
         return ""
-    labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [["bpm"], [":"]]
+    labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [("bpm",), (":",)]
     roles = [names.role(label) for label in labels]
     if "ecg" in roles or re.search(r"(?i)\blo\b|off", line):
         return ""  # A lead-off notice is printed in place of a sample.

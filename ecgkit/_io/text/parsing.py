@@ -10,6 +10,7 @@ from ecgkit._io.infer import names, table, variables
 from ecgkit._io.text import cells, columns, header, layout
 
 _LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
+_OWN_CSV = re.compile(r"time \(s\),.*\n0\.(000|0{6,7}),")
 # The Teleplot serial plotter takes ">name:value", with an optional time in ms, unit and flags.
 _TELEPLOT = re.compile(r">(\w+):(?:([\d.]+):)?(-?[\d.]+)(?:§(\w*))?(?:\|\w*)?\s*$")
 
@@ -83,6 +84,13 @@ def list_cells(lines: list[str], fs: float | None) -> Contents | None:
     return variables.to_contents(records, fs)
 
 
+def _as_written(label: header.Label) -> header.Label:
+    """ecgkit tags a column only if its name does not give its role, so the name is final."""
+    role = names.role(label.name, label.unit)
+    final = role == "other" or names.is_processed(label.name)
+    return replace(label, role=role) if label.role == "unknown" and final else label
+
+
 def sample_rows(lines: list[str], fs: float | None) -> Contents:
     lines, inline_names = _normalised(lines)
     if not (probe := layout.sample(lines)):
@@ -109,6 +117,8 @@ def sample_rows(lines: list[str], fs: float | None) -> Contents:
         labels[index] = replace(
             labels[index], unit=labels[index].unit or names.unit(cells.unit_in(cell))
         )
+    if _OWN_CSV.match("\n".join(lines[:2])):
+        labels[1:] = map(_as_written, labels[1:])
     stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
     contents = table.to_contents(columns.read(lines, body, labels), stated, fs is not None)
     return replace(

@@ -128,7 +128,7 @@ def test_matlab_and_numpy_layouts(tmp_path):
         np.testing.assert_array_equal(recording.signal, PAIR)
 
 
-def test_two_rates_are_both_named_and_the_mains_is_no_rate(read):
+def test_two_rates_are_both_named_and_the_powerline_is_no_rate(read):
     with pytest.raises(ValueError, match="250 and 500 Hz"):
         read("a.mat", {"ecg": ECG, "fs": 250, "sampling_rate": 500})
     check(read("a.mat", {"ecg": ECG, "fs": 250, "sampling_rate": 500}, fs=FS), ["ecg"], "", ECG)

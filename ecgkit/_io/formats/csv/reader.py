@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ecgkit._io.channels import Channel, Contents, Role, check_loadable
+from ecgkit._io.channels import Contents, check_loadable
 from ecgkit._io.formats import biopac_text, json, labchart
 from ecgkit._io.formats.csv import event_file
-from ecgkit._io.infer import names, variables
+from ecgkit._io.infer import variables
 from ecgkit._io.text import decode, parsing
 
 
@@ -23,21 +23,16 @@ def from_lines(lines: list[str], fs: float | None) -> Contents:
     return next(filter(None, found), None) or parsing.sample_rows(lines, fs)
 
 
-def _as_written(channel: Channel, ours: bool) -> Channel:
-    """In ecgkit's own CSV, a lead may be empty throughout, or be named like a filtered copy."""
-    role: Role = "unknown" if channel.role == "blank" else channel.role
-    if ours and role == "unknown" and names.is_processed(channel.name):
-        role = names.role(channel.name, channel.unit)
-    return replace(channel, role=role)
-
-
 def read(path: Path, fs: float | None) -> Contents:
     check_loadable(path.stat().st_size, "text")
     lines = decode.lines(path.read_bytes())
     contents = from_lines(lines, fs)
     if lines[0].startswith("time (s),"):
-        ours = "".join(lines[1:2]).startswith(("0.000,", "0.000000,", "0.0000000,"))
-        contents = replace(contents, channels=[_as_written(c, ours) for c in contents.channels])
+        # In ecgkit's own CSV, an empty column is a lead that was off throughout.
+        channels = [
+            replace(c, role="unknown") if c.role == "blank" else c for c in contents.channels
+        ]
+        contents = replace(contents, channels=channels)
     for file in event_file.files(path)[1:]:
         events, start = event_file.read(file)
         contents = replace(contents, events=events, start=start)

@@ -1,4 +1,4 @@
-"""Assembling a cart's rhythm strips into one recording."""
+"""Assembling an electrocardiograph's rhythm strips into one recording."""
 
 import re
 from contextlib import suppress
@@ -27,7 +27,7 @@ def timestamp(text: str) -> datetime | None:
 
 
 def channel(name: str, unit: str, fs: float, samples: Samples, coded: bool = False) -> Channel:
-    """A cart's channel. It is a lead if it has a lead's code, and may be one if it is a voltage."""
+    """A channel is a lead if it has a lead's code, and may be one if it is a voltage."""
     unit = names.unit(re.sub(r"[\[\]]|^1$", "", unit))  # UCUM writes mm[Hg], and 1 for no unit.
     role: Role = "ecg" if coded else names.role(name, unit)
     if role == "unknown":
@@ -41,8 +41,8 @@ def _pulse_length(edge: np.ndarray, fs: float) -> int:
     for start, stop in runs((np.diff(edge, axis=0) == 0).all(axis=1)):
         if stop - start >= 0.03 * fs and start - end <= 0.01 * fs:
             end = stop + 1
-    heights = np.ptp(edge[:end], axis=0) if 0 < end < len(edge) else np.zeros(1)
-    return int(end) if (np.abs(heights - 1) < 0.1).any() else 0
+    amplitudes = np.ptp(edge[:end], axis=0) if 0 < end < len(edge) else np.zeros(1)
+    return int(end) if (np.abs(amplitudes - 1) < 0.1).any() else 0
 
 
 def _without_calibration(group: list[Channel]) -> tuple[float, list[Channel]]:
