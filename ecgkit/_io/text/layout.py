@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgkit._io.channels import FileError
 from ecgkit._io.infer import names
+from ecgkit._io.infer.rows import rises
 from ecgkit._io.text import cells
 from ecgkit._io.text.cells import Kind
 
@@ -124,10 +125,13 @@ def delimiter_of(lines: list[str], probe: list[str]) -> str:
             return delimiter
     if mostly(r"^[+-]?\d+(,\d+)?$", 0.9) and any("," in line for line in probe):
         return SINGLE if _commas_are_decimal(lines, probe) else ","
-    if mostly(r"^[+-]?\d+,\d+[eE][+-]?\d+$") or mostly(
-        r"^[+-]?\d{1,3}(\.\d{3})*,\d+$|^[+-]?\d+$", 0.97
-    ):
+    if mostly(r"^[+-]?\d+,\d+[eE][+-]?\d+$"):
         return SINGLE
+    if mostly(r"^[+-]?\d{1,3}(\.\d{3})*,\d+$|^[+-]?\d+$", 0.97):
+        # "1.004,512" is one number with a thousands mark, unless its first part rises like a time.
+        firsts = [found[1] for line in probe if (found := re.match(r"(-?\d+\.\d{3}),", line))]
+        timed = len(firsts) > len(probe) / 2 and rises(np.array(firsts, float))
+        return "," if timed else SINGLE
     if mostly(r"^([+-]?\d+(,\d+)?([eE][+-]?\d+)?( +|$)){2,}$"):
         return " "
     if mostly(","):

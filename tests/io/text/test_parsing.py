@@ -148,6 +148,12 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
         COUNTS,
         "",
     ),
+    "milliseconds beside counts": (lines(lambda i, v: f"{i / 250:.3f},{v}", COUNTS), COUNTS, ""),
+    "thousands in one column": (
+        "fs=250\n" + lines(lambda i, v: f"{v // 1000}.{v % 1000:03},5", COUNTS + 500),
+        COUNTS + 500.5,
+        "",
+    ),
     "quoted thousands": (
         "time,ecg\n" + lines(lambda i, v: f'{i / 250},"{v:,}"', COUNTS),
         COUNTS,
