@@ -1,0 +1,63 @@
+"""Notebook 09, with its controls set as a reader would set them."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import numpy as np
+import pytest
+
+import ecgkit
+from ecgkit import Recording
+
+NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_your_recording.ipynb"
+
+
+@pytest.fixture
+def run_notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plt, "show", lambda: None)
+    names = {}
+
+    def run(**parameters):
+        for cell in nbformat.read(NOTEBOOK, 4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+            if "parameters" in cell.metadata.get("tags", ()):
+                names.update(parameters)
+        return names
+
+    with plt.rc_context():
+        yield run
+    plt.close("all")
+    if "uploads" in names:
+        names["uploads"].cleanup()
+
+
+def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
+    np.save("bare.npy", noisy)
+    gappy = noisy[::2].copy()
+    gappy[4 * 180 : 6 * 180] = np.nan
+    ecgkit.write("stated.npz", Recording(gappy, 180))
+    names = run_notebook(path="bare.npy", fs=360)
+    saved = Path("results/explore/09_your_recording/cleaned").resolve()
+    assert str(saved / "1") in capsys.readouterr().out
+
+    names["source"].value = "stated.npz"
+    assert plt.gcf().get_suptitle() == "Your recording, 180 Hz"
+    assert (4, 2) in [(box.get_x(), box.get_width()) for box in plt.gcf().axes[1].patches]
+    names["save"].click()
+    for file, raw, fs in [("1/cleaned.csv", noisy, 360), ("2/cleaned.npz", gappy, 180)]:
+        result = ecgkit.read(saved / file)
+        assert result.fs == fs
+        np.testing.assert_allclose(result.signal[:, 0], ecgkit.denoise(raw, fs), atol=1e-5)
+        assert (saved / file).with_name("report.html").exists()
+
+    names["rate"].value = 250
+    assert "Using the given rate, 250 Hz" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("start", [30, 500, -1])
+def test_a_start_outside_the_recording_is_explained(run_notebook, start):
+    with pytest.raises(ValueError, match="the recording runs from 0 to 30 s"):
+        run_notebook(start=start)
