@@ -1,7 +1,6 @@
 """Converting the rows of a table into columns of numbers."""
 
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -81,14 +80,16 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
         count += len(chunk)
         for index, column in enumerate(zip(*chunk, strict=True)):
-            if kinds[index] == "clock":
-                parts[index] += column
-            elif kinds[index] == "text":
-                parts[index] += map(sys.intern, map(cells.bare, column))
-            elif kinds[index] == "number" or labels[index].name:
+            if kinds[index] == "number":
                 values, bad = cells.numbers(column, index, marks)
                 parts[index].append(values)
                 unreadable[index] += bad
+            elif kinds[index] != "missing" or labels[index].name:
+                parts[index] += column if kinds[index] == "clock" else map(cells.bare, column)
+    for index in (i for i, kind in enumerate(kinds) if kind == "missing" and labels[i].name):
+        # The rows that were sampled left this column empty, so all of them decide its kind.
+        values, bad = cells.numbers(parts[index], index, marks)
+        kinds[index], parts[index] = ("text", parts[index]) if bad else ("number", [values])
     if notes["ragged"]:
         problem = (
             f"{notes['ragged']} rows, from line {notes['first ragged']} on, "
@@ -106,7 +107,7 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
         elif kind == "text":
             columns.append(text_column(label.name, parts[index]))
             _apply_text(columns, index)
-        elif kind == "number" or (kind == "missing" and label.name and not unreadable[index]):
+        elif kind == "number":
             if unreadable[index] > _MOST_DAMAGE * count:
                 if names.role(label.name) == "other":
                     continue

@@ -76,3 +76,9 @@ def test_a_marked_or_missing_sample_under_a_rounded_clock_is_a_sample(read_text,
     stamps, values = (index / fs).round(3), np.where(index % 97 == 50, np.nan, COUNTS)
     recording = read_text("time\tecg\tmarker\n" + rows(stamps, values, 1 * (index % 301 == 7)))
     assert_array_equal(recording.signal[:, 0], values)
+
+
+def test_a_column_that_is_filled_in_one_row_only_is_checked_too(read_text):
+    frame = mixed({"value": COUNTS}, {"value": 75, "type": "HR"}, 1333)
+    with pytest.warns(EcgkitWarning, match="out 1 of the rows"):
+        check(read_text(frame.to_csv(index=False)), ["value"], "", COUNTS)
