@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import mne
 import numpy as np
 import onnx
 import pandas as pd
@@ -127,7 +128,6 @@ def test_an_ecg_on_a_steep_drift_is_not_taken_for_time(ecg, slope):
 
 
 def test_the_advice_for_an_mne_raw_works(ecg, noisy):
-    mne = pytest.importorskip("mne")
     info = mne.create_info(["ECG", "Cz"], FS, ["ecg", "eeg"])
     raw = mne.io.RawArray(np.array([noisy, ecg]) / 1000, info, verbose=False)
     with pytest.raises(TypeError, match="apply_function") as caught:
