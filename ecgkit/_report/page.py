@@ -88,7 +88,7 @@ def _data(report: Report, layout: tiles.Tiles, std_skip: int) -> dict[str, Any]:
         "traceColours": TRACE_COLOURS,
         "marks": marks,
         "markTexts": list(texts),
-        "worst": list(zip(layout.worst, layout.worst_times, strict=True)),
+        "worst": layout.worst,
         "leads": [_lead(report, index, merged) for index in range(len(report.leads))],
     }
 

@@ -13,7 +13,6 @@ WHOLE_SAMPLES = 9_000_000  # Over all leads: two hours of two leads at 600 Hz, o
 EXCERPT_SAMPLES = 2_500_000
 _UNTHINNED_SAMPLES = 2_000_000
 _THINNED_HZ = 600  # A recording with more samples is thinned, but to no less than half this rate.
-_MOST_WORST = 200
 
 
 @dataclass(frozen=True)
@@ -22,15 +21,14 @@ class Tiles:
     size: int  # In the recording's samples.
     count: int
     stored: list[int]
-    worst: list[int]  # Indices into the quality marks.
-    worst_times: list[float]  # The start of the worst segment of each of those marks.
+    worst: list[tuple[int, float]]  # From _worst_marks.
 
     def span(self, tile: int) -> slice:
         return slice(tile * self.size, (tile + 1) * self.size)
 
 
-def _worst_marks(quality: Quality) -> tuple[list[int], list[float]]:
-    """Marks at different times, worst first, with the time of each one's worst segment.
+def _worst_marks(quality: Quality) -> list[tuple[int, float]]:
+    """The index of each mark and the start of its worst segment, the worst mark first.
 
     Gaps come last in their level: their error is infinite, but there is nothing to look at.
     """
@@ -39,11 +37,8 @@ def _worst_marks(quality: Quality) -> tuple[list[int], list[float]]:
         first, last = np.searchsorted(times, [mark.onset - 0.1, mark.onset + mark.duration - 0.1])
         errors = quality.segment_errors[first:last, mark.lead]
         rank = (mark.level, mark.cause != Cause.MISSING, errors.max(), mark.duration)
-        ranked.append((rank, float(times[first + errors.argmax()]), index))
-    by_time: dict[float, int] = {}
-    for _, time, index in sorted(ranked, key=lambda each: each[0], reverse=True):
-        by_time.setdefault(time, index)
-    return list(by_time.values())[:_MOST_WORST], list(by_time)[:_MOST_WORST]
+        ranked.append((rank, (index, round(float(times[first + errors.argmax()]), 2))))
+    return [mark for _, mark in sorted(ranked, key=lambda each: each[0], reverse=True)]
 
 
 def choose(quality: Quality, full: bool) -> Tiles:
@@ -51,15 +46,15 @@ def choose(quality: Quality, full: bool) -> Tiles:
     length, leads = int(quality.edges[-1]), len(quality.names)
     skip = min(math.ceil(length * leads / _UNTHINNED_SAMPLES), math.ceil(quality.fs / _THINNED_HZ))
     size = skip * round(SECONDS * quality.fs / skip)
-    count, (worst, times) = math.ceil(length / size), _worst_marks(quality)
+    count, worst = math.ceil(length / size), _worst_marks(quality)
     stored = set(range(count))
     if not full and length * leads / skip > WHOLE_SAMPLES:
         allowed = max(EXCERPT_SAMPLES * skip // (size * leads), 4)
         # The middle of a segment is safely inside its tile.
-        at_worst = dict.fromkeys(min(int((t + 1) * quality.fs) // size, count - 1) for t in times)
-        stored = set(list(at_worst)[: allowed // 2])
+        at_worst = (min(int((time + 1) * quality.fs) // size, count - 1) for _, time in worst)
+        stored = set(list(dict.fromkeys(at_worst))[: allowed // 2])
         stored.update(np.linspace(0, count - 1, allowed - len(stored)).astype(int).tolist())
-    return Tiles(skip, size, count, sorted(stored), worst, times)
+    return Tiles(skip, size, count, sorted(stored), worst)
 
 
 def thinned(rows: np.ndarray, skip: int) -> np.ndarray:

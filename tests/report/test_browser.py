@@ -113,6 +113,15 @@ def test_jumping_between_marks(show, half_hour):
     assert press(tab, "p").startswith("6:39")
 
 
+def test_the_worst_mark_of_one_lead_is_found_although_another_shares_its_time(show, make_report):
+    marks = [(20, 22, 0, Level.UNUSABLE), (20, 22, 1, Level.CARE), (10, 12, 0, Level.CARE)]
+    tab = show(make_report(np.ones(4000), np.ones(4000), names="AB", fs=100, marks=marks))
+    assert [press(tab, "w"), press(tab, "w")] == ["19 s to 29 s", "9 s to 19 s"]
+    tab.select_option("#lead", "1")
+    tab.click("#worst-mark")
+    assert "B from 20 s to 22 s is usable with care" in tab.inner_text("#message")
+
+
 def test_a_click_and_a_drag_go_where_they_point(show, half_hour):
     tab = show(half_hour)
     strip = boxes(tab, ".strip")[1]

@@ -45,7 +45,7 @@ function draw(message = "") {
   const { start, seconds, gain } = view, leads = leadsInView(), traces = tracesFor(leads), width = paperWidth();
   // At the usual zoom and gain, a large square is square.
   const square = (gain * width) / usualSeconds() / 5;
-  byId("traces").innerHTML = leadSvgs(leads, traces, { start, seconds, width, square, tallest: 14, mayShrink: 4 }).join("");
+  byId("traces").innerHTML = leadSvgs(leads, traces, { start, seconds, width, square, step: 1, tallest: 14, mayShrink: 4 }).join("");
   byId("range").textContent = `${clock(start)} to ${clock(start + seconds)} of ${clock(report.seconds)}.`;
   byId("message").textContent = `${message} ${outlineNotice()}`.trim();
   byId("overview").style.cssText = `--left: ${(100 * start) / report.seconds}%; --width: ${(100 * seconds) / report.seconds}%`;
@@ -62,10 +62,10 @@ function change(changes, message) {
   writeAddress();
 }
 
-function zoom(factor, anchor = 0.5) {
+// The anchor is the fraction of the view that stays in place.
+function zoom(factor, anchor = view.start ? 0.5 : 0) {
   const seconds = clamp(view.seconds * factor, SHORTEST_SECONDS, report.seconds);
-  // At the very start, stay there.
-  change({ seconds, start: view.start && view.start + anchor * (view.seconds - seconds) });
+  change({ seconds, start: view.start + anchor * (view.seconds - seconds) });
 }
 
 // Seconds from "90", "17:30", "1:02:03", "5 min" or "2 h". NaN from anything else.
@@ -106,7 +106,8 @@ function stepMark(direction) {
 
 // Each further use goes to the next worst.
 function worstMark() {
-  const ranked = report.worst.filter(([index]) => isWanted(marks[index]));
+  const seen = new Set(); // Of the marks at one time, the worst stands for all.
+  const ranked = report.worst.filter(([index, time]) => isWanted(marks[index]) && !seen.has(time) && seen.add(time));
   if (!ranked.length) return draw("There is no such mark.");
   const rank = ((lastJump.rank ?? -1) + 1) % ranked.length, [index, time] = ranked[rank];
   showMark(marks[index], time, rank ? `Worst, number ${rank + 1}: ` : "Worst: ");

@@ -1,10 +1,13 @@
 // Draws a lead's traces on ECG paper, as SVG, for the screen and for print alike.
-// A sheet is { start, seconds, width, square, tallest, mayShrink }: the times, the width of the
-// traces and the height of a large square in pixels, the height of the tallest row in squares, and
-// the factor by which the scale may shrink so that a taller trace fits.
+// A sheet has:
+//   start, seconds   the times that it shows
+//   width, square    the width of the traces and the height of a large square, in pixels
+//   step, tallest    the multiple to which a row's height is rounded, and its limit, in squares
+//   mayShrink        the factor by which the scale may shrink so that a taller trace fits
 const GUTTER = 52;
-const BAR = 6;
+const BAR = 5;
 const AXIS = 15;
+const LABEL = 12; // The room above a trace, for its name.
 const short = (value) => +value.toFixed(2);
 
 // Calls point(index, value) for the values worth drawing: of each `stride`, the lowest and highest.
@@ -70,7 +73,8 @@ function layOut(lead, traces, samples, outline, sheet) {
   const needed = Math.max(...rows.map(({ low, high }) => (high - low) / lead.square + 2));
   const shrink = clamp(2 ** Math.ceil(Math.log2(needed / sheet.tallest)), 1, sheet.mayShrink), square = lead.square * shrink;
   for (const row of rows) {
-    const bottom = Math.min(Math.floor(row.low / square), -1), top = Math.max(Math.ceil(row.high / square), 2);
+    const outward = (squares) => Math.ceil(squares / sheet.step) * sheet.step;
+    const bottom = -outward(Math.max(-row.low / square + 0.05, 1)), top = outward(Math.max(row.high / square + LABEL / sheet.square, 1.4));
     row.cropped = top - bottom > sheet.tallest;
     row.bottom = row.cropped ? Math.max(bottom, Math.min(-sheet.tallest / 2, top - sheet.tallest)) : bottom;
     row.top = row.cropped ? row.bottom + sheet.tallest : top;
@@ -78,12 +82,12 @@ function layOut(lead, traces, samples, outline, sheet) {
   return { rows, square };
 }
 
-function gridSvg(sheet, height) {
+function gridSvg(sheet, height, zero) {
   return [[5, "#FBE3E3"], [1, "#EFAFAF"]].map(([parts, colour]) => {
     const seconds = 0.2 / parts, across = (seconds / sheet.seconds) * sheet.width, down = sheet.square / parts;
     let path = "";
     for (let x = -((sheet.start / seconds) % 1) * across; across > 3 && x <= sheet.width + 0.01; x += across) path += `M${short(x)} 0V${short(height)}`;
-    for (let y = 0; down > 3 && (parts === 1 || across > 3) && y <= height + 0.01; y += down) path += `M0 ${short(y)}H${short(sheet.width)}`;
+    for (let y = (zero + 0.001) % down; down > 3 && (parts === 1 || across > 3) && y <= height + 0.01; y += down) path += `M0 ${short(y)}H${short(sheet.width)}`;
     return `<path class="grid-${parts}" d="${path}" stroke="${colour}" stroke-width="0.6"/>`;
   }).join("");
 }
@@ -99,32 +103,32 @@ function rowSvg(lead, row, square, samples, outline, sheet, shading) {
   const edge = (sign) => samples.cleaned.map((value, at) => value + sign * 2 * samples.std[at]);
   const band = isCleaned && perSecond > 30 ? areaPath(edge(-1), edge(1), Math.ceil(report.fs / perSecond), 0, x, y) : "";
   let numbers = "";
-  for (let at = row.bottom + 1; at < row.top; at++) {
+  for (let at = Math.ceil(row.bottom + 0.25); at < row.top - 0.25; at++) {
     if (at % (sheet.square < 14 ? 2 : 1)) continue;
     numbers += `<text class="number" x="${GUTTER - 4}" y="${short((row.top - at) * sheet.square + 4)}" text-anchor="end">${+(at * square).toPrecision(6)}</text>`;
   }
   const remarks = [lead.unit || "file units", square > lead.square && `at 1/${square / lead.square} scale`, row.cropped && "partly off the scale"];
   const svg = `${numbers}<svg class="${row.trace}" x="${GUTTER}" width="${sheet.width}" height="${height}">
-    <rect width="100%" height="100%" fill="#FFFAFA"/>${gridSvg(sheet, height)}
+    <rect width="100%" height="100%" fill="#FFFAFA"/>${gridSvg(sheet, height, row.top * sheet.square)}
     <path class="outline" d="${bars}" fill="${colour}" opacity="0.35"/><path class="band" d="${band}" fill="#56B4E9" opacity="0.4"/>
-    ${isCleaned ? shading : ""}<path class="line" d="${line}" fill="none" stroke="${colour}" stroke-width="1.1" stroke-linejoin="round"/>
-    <text class="label" x="4" y="13"><tspan font-weight="bold">${escaped(lead.name)}</tspan> ${row.trace} (${escaped(remarks.filter(Boolean).join(", "))})</text></svg>`;
+    ${shading}<text class="label" x="4" y="11"><tspan font-weight="bold">${escaped(lead.name)}</tspan> ${row.trace} (${escaped(remarks.filter(Boolean).join(", "))})</text>
+    <path class="line" d="${line}" fill="none" stroke="${colour}" stroke-width="1.1" stroke-linejoin="round"/></svg>`;
   return { svg, height };
 }
 
-// The marks in view: as shading behind a trace, as a bar under it, and as text where it fits.
+// The marks in view: as shading behind a trace, with text where it fits, and as a bar under it.
 function marksSvg(lead, sheet) {
   const x = (time) => clamp((time - sheet.start) / sheet.seconds, 0, 1) * sheet.width;
   const shown = lead.marks.filter((mark) => mark.stop > sheet.start && mark.start < sheet.start + sheet.seconds);
-  if (sheet.seconds > LONGEST_DETAIL_SECONDS) return { shading: "", labels: "", bar: levelsSvg(shown, sheet.start, sheet.seconds), shown: [] };
-  let shading = "", labels = "";
+  if (sheet.seconds > LONGEST_DETAIL_SECONDS) return { shading: "", bar: levelsSvg(shown, sheet.start, sheet.seconds), shown: [] };
+  let shading = "";
   for (const mark of shown) {
     const left = x(mark.start), width = x(mark.stop) - left;
     shading += `<rect x="${left}" width="${width}" height="100%" fill="${report.levelColours[mark.level]}" opacity="0.13"/>`;
     const text = [mark.text, mark.text.split(";")[0], mark.text.split(":")[0]].find((each) => 6.3 * each.length < width);
-    if (text) labels += `<text class="label" x="${GUTTER + left + 4}" y="-3">${escaped(text)}</text>`;
+    if (text) shading += `<text class="mark" x="${left + 4}" y="100%" dy="-3">${escaped(text)}</text>`;
   }
-  return { shading, labels, bar: levelsSvg(shown, sheet.start, sheet.seconds), shown };
+  return { shading, bar: levelsSvg(shown, sheet.start, sheet.seconds), shown };
 }
 
 function leadSvg(lead, traces, sheet, withTimes) {
@@ -132,11 +136,12 @@ function leadSvg(lead, traces, sheet, withTimes) {
   const { rows, square } = layOut(lead, traces, samples, outline, sheet), marked = marksSvg(lead, sheet);
   let body = "", y = 0;
   for (const row of rows) {
-    const { svg, height } = rowSvg(lead, row, square, samples, outline, sheet, marked.shading);
+    const isMarked = row.trace === (traces.includes("cleaned") ? "cleaned" : traces.at(-1));
+    const { svg, height } = rowSvg(lead, row, square, samples, outline, sheet, isMarked ? marked.shading : "");
     body += `<g transform="translate(0 ${y})">${svg}</g>`;
     y += height;
-    if (row.trace === (traces.includes("cleaned") ? "cleaned" : traces.at(-1))) {
-      body += `<g transform="translate(0 ${y})">${marked.labels}<svg class="quality" x="${GUTTER}" width="${sheet.width}" height="${BAR}">${marked.bar}</svg></g>`;
+    if (isMarked) {
+      body += `<svg class="quality" x="${GUTTER}" y="${y}" width="${sheet.width}" height="${BAR}">${marked.bar}</svg>`;
       y += BAR;
     }
     y += 2;

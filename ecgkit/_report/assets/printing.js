@@ -28,7 +28,7 @@ function drawPrintout(view, traces) {
   let html = `<p>${part}. For a true scale, print at 100 %: a large square is then 5 mm.${absent}</p>`;
   for (let strip = 0; strip < count; strip++) {
     const start = first + strip * length, seconds = Math.min(length, last - start);
-    const sheet = { start, seconds, width: 25 * MM * seconds, square: 5 * MM, tallest: 20, mayShrink: 1 };
+    const sheet = { start, seconds, width: 25 * MM * seconds, square: 5 * MM, step: 0.2, tallest: 20, mayShrink: 1 };
     const caption = `<b>${clock(start)} to ${clock(start + seconds)}</b> at 25 mm/s and ${escaped(printedScale())}`;
     const rows = leadSvgs(report.leads, traces, sheet).map((svg) => `<tr><td>${svg}</td></tr>`).join("");
     // A table's heading is repeated on each page.
