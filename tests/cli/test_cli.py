@@ -15,6 +15,7 @@ import ecgkit
 from ecgkit import Recording
 from ecgkit._denoise import pipeline
 from ecgkit._jobs import cleaning
+from ecgkit._report import tiles
 from ecgkit._utils import atomic
 
 
@@ -87,6 +88,15 @@ def test_demo(cli):
     assert "baseline drift, powerline hum, and muscle or movement noise." in page
     assert [22, 24, 0, 2] in [mark[:4] for mark in report_data("ecgkit-demo/report.html")["marks"]]
     assert "--force" in cli("demo")[2]
+
+
+def test_full_report_stores_what_the_excerpts_leave_out(cli, noisy, monkeypatch):
+    monkeypatch.setattr(tiles, "WHOLE_SAMPLES", 1)
+    monkeypatch.setattr(tiles, "EXCERPT_SAMPLES", 1)
+    ecgkit.write("in.npz", Recording(np.tile(noisy, 5), 360))
+    for flag, count in [("", 4), ("--full-report", 5)]:
+        cli(f"denoise in.npz -o a.npz --report a.html --force {flag}")
+        assert Path("a.html").read_text().count('id="tile-') == count
 
 
 def test_a_report_holds_no_personal_data_markup_or_links(cli, noisy):
