@@ -7,16 +7,19 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgkit._denoise import artefacts, electrodes
+from ecgkit._denoise import artefacts, electrodes, windows
 from ecgkit._denoise.quality import SECONDS, Cause, Level, Quality
 from ecgkit._denoise.steps import CleanedChunk
 
 LIMITS_FILE = Path(__file__).with_name("quality_limits.json")
 # A segment is unusable if it is missing, clipped or without a heartbeat for longer than this.
 MISSING_SECONDS, CLIPPED_SECONDS, BEATLESS_SECONDS = 0.1, 0.4, 0.5
-_TYPICAL_SEGMENTS = 31  # The QRS amplitude changes with posture, so it is a running median.
+_TYPICAL_SEGMENTS = 31  # The QRS amplitude changes with posture, so it is taken over a minute.
+# Pure noise has about this relative error. No segment counts for more in its lead's mean, or one
+# transient would decide it.
+LARGEST_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ class Measurements:
 
     def __init__(self, edges: np.ndarray) -> None:
         count, self.edges = len(edges) - 1, edges
-        self.variance = np.zeros(count)  # The sum of std squared, over the live samples.
+        # Sums of squares over the live samples: of std, and of what was removed above about 2 Hz.
+        self.variance, self.removed = np.zeros((2, count))
         # Numbers of samples:
         self.dead, self.clipped, self.beatless, self.unfamiliar = np.zeros((4, count))
         self.top, self.bottom = np.full(count, -np.inf), np.full(count, np.inf)
@@ -55,13 +59,20 @@ class Measurements:
         assert estimate.std is not None and estimate.no_heartbeat is not None
         assert estimate.unfamiliar is not None
         missing = np.isnan(estimate.cleaned)
-        dead = (missing | artefacts.covered(chunk.flatlines, len(raw)))[own]
+        dead = missing | artefacts.covered(chunk.flatlines, len(raw))
+        removed = raw - estimate.cleaned
+        if dead.any():
+            live = np.flatnonzero(~dead)
+            removed[dead] = np.interp(np.flatnonzero(dead), live, removed[live]) if len(live) else 0
+        removed -= windows.running_mean(removed, int(0.25 * fs) | 1)
+        dead = dead[own]
         clipped = artefacts.clipped(np.where(missing, np.nan, raw), fs)[own] & ~dead
         first = np.searchsorted(self.edges, start + own.start, "right") - 1
         at = slice(first, np.searchsorted(self.edges, start + own.stop))
         cuts = np.maximum(self.edges[at] - start - own.start, 0)
         for total, values in (
             (self.variance, np.where(dead, 0, estimate.std[own]) ** 2),
+            (self.removed, np.where(dead, 0, removed[own]) ** 2),
             (self.dead, dead),
             (self.clipped, clipped),
             (self.beatless, (estimate.no_heartbeat[own] > 0.5) & ~dead),
@@ -73,10 +84,10 @@ class Measurements:
         self.bottom[at] = np.fmin(self.bottom[at], np.fmin.reduceat(cleaned, cuts))
         self.gaps.append(artefacts.runs(dead) + start + own.start)
 
-    def rms_error(self) -> np.ndarray:
-        """In the signal's unit. Infinite where a segment has no signal."""
+    def rms(self, squares: np.ndarray) -> np.ndarray:
+        """The RMS from a sum of squares. Infinite where there is no signal."""
         live = np.diff(self.edges) - self.dead
-        return np.sqrt(np.where(live > 0, self.variance / np.maximum(live, 1), np.inf))
+        return np.sqrt(np.where(live > 0, squares / np.maximum(live, 1), np.inf))
 
 
 def _qrs_amplitudes(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
@@ -88,11 +99,12 @@ def _qrs_amplitudes(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
     places = np.flatnonzero(beating if beating.any() else amplitudes > 0)
     if not len(places):
         return amplitudes
-    if len(places) > _TYPICAL_SEGMENTS:
-        running = median_filter(amplitudes[places], _TYPICAL_SEGMENTS, mode="reflect")
-        typical = np.interp(np.arange(len(amplitudes)), places, running)
-    else:
-        typical = np.full(len(amplitudes), np.median(amplitudes[places]))
+    around = sliding_window_view(amplitudes[places], min(_TYPICAL_SEGMENTS, len(places)))
+    quartile, median = np.quantile(around, [0.25, 0.5], axis=1)
+    # Artefact that stays in the output only adds amplitude, hence the lower quartile. The floor is
+    # for rhythms so slow that a quarter of the segments have no beat.
+    centres = places[around.shape[1] // 2 :][: len(around)]
+    typical = np.interp(np.arange(len(amplitudes)), centres, np.maximum(quartile, median / 2))
     pairs = np.maximum(amplitudes[:-1], amplitudes[1:])
     return np.minimum.reduce([typical, np.append(pairs, np.inf), np.append(np.inf, pairs)])
 
@@ -104,7 +116,8 @@ def _rate_lead(
     missing = measured.dead > MISSING_SECONDS * fs
     beatless = measured.beatless > BEATLESS_SECONDS * fs
     qrs = _qrs_amplitudes((measured.top - measured.bottom).clip(0), ~missing & ~beatless)
-    error = np.divide(measured.rms_error(), qrs, out=np.full(len(qrs), np.inf), where=qrs > 0)
+    error = measured.rms(measured.variance)
+    error = np.divide(error, qrs, out=np.full(len(qrs), np.inf), where=qrs > 0)
     conditions, levels, causes = zip(  # The first that applies.
         (missing, Level.UNUSABLE, Cause.MISSING),
         (measured.clipped > CLIPPED_SECONDS * fs, Level.UNUSABLE, Cause.CLIPPED),
@@ -121,12 +134,9 @@ def _rate_lead(
 
 
 def lead_error(segment_errors: np.ndarray) -> float:
-    """One figure for a lead, from the segments that have a signal.
-
-    The geometric mean, so that one transient does not decide it.
-    """
+    """The mean over the segments that have a signal."""
     finite = segment_errors[np.isfinite(segment_errors)]
-    return float(np.exp(np.log(finite + 1e-12).mean())) if len(finite) else np.inf
+    return float(np.minimum(finite, LARGEST_ERROR).mean()) if len(finite) else np.inf
 
 
 def rate(
@@ -139,7 +149,8 @@ def rate(
     """Apply the rule. ``standard_names`` has each lead's name in the twelve-lead system, or ""."""
     rated = [_rate_lead(lead, fs, limits or shipped_limits()) for lead in leads]
     levels, causes, errors = (np.column_stack(each) for each in zip(*rated, strict=True))
-    noise = np.column_stack([lead.rms_error() for lead in leads])
+    # The noise in the input is what was removed, and what may be left.
+    noise = np.column_stack([lead.rms(lead.removed + lead.variance) for lead in leads])
     noise[(levels == Level.UNUSABLE) & (causes == Cause.MISSING)] = np.inf
     return Quality(
         fs,

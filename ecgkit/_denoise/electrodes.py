@@ -13,7 +13,7 @@ _LIMBS = {
     "left arm": ("I", "III", "II"),
     "left leg": ("II", "III", "I"),
 }
-CONTRAST = 2.0  # The affected leads have at least this many times the noise of the others.
+CONTRAST = 2.5  # The affected leads have at least this many times the noise of the others.
 _NAME = re.compile(r"(?:(?:mdc|ecg|ekg|lead|ml)[\W_]*)*(i{1,3}|av[rlf]|v[1-6])(?:\W*[(\[].*)?")
 # III, aVR, aVL and aVF, as combinations of I and II.
 _DERIVED = np.array([[-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]])

@@ -84,12 +84,11 @@ def clean_leads(
     method: Cleaner,
     cleaned: Sequence[Any],
     std: Sequence[Any] | None = None,
-    no_heartbeat: Sequence[Any] | None = None,
     progress: Callable[[int], object] | None = None,
     *,
     assess: Sequence[str] | None = None,
 ) -> Outcome:
-    """Clean equally long leads into ``cleaned`` and, if given, ``std`` and ``no_heartbeat``.
+    """Clean equally long leads into ``cleaned`` and, if given, ``std``.
 
     Inputs and outputs are only sliced, so they may be on disk. ``progress`` is called with the
     number of samples finished since its last call. To get the signal quality, pass the leads'
@@ -104,8 +103,7 @@ def clean_leads(
         )
     edges = assessment.segment_edges(len(leads[0]), fs)
     measured = [assessment.Measurements(edges) for _ in assess or ()]
-    with_uncertainty = std is not None or no_heartbeat is not None
-    with_uncertainty |= bool(assess) and method.rates_quality
+    with_uncertainty = std is not None or (bool(assess) and method.rates_quality)
 
     places = _places(len(leads[0]), fs / slowdown)
     chunks = (
@@ -126,10 +124,8 @@ def clean_leads(
     for (index, place, own, samples), piece, rated in _in_order(work, chunks):
         filled = filled if place.start else 0
         windows.put(cleaned[index], piece.cleaned, place, filled)
-        # These are not cross-faded, since std may be infinite.
-        for outputs, values in ((std, piece.std), (no_heartbeat, piece.no_heartbeat)):
-            if outputs is not None and values is not None:
-                outputs[index][place.start + own.start : place.start + own.stop] = values[own]
+        if std is not None and piece.std is not None:  # No cross-fade: std may be infinite.
+            std[index][place.start + own.start : place.start + own.stop] = piece.std[own]
         if rated:
             measured[index].add(samples, rated, fs, place.start, own)
         if progress:

@@ -50,14 +50,16 @@ def test_chunks_on_disk_report_progress_and_mark_where_there_is_no_heart(
 ):
     monkeypatch.setattr(pipeline, "_CHUNK_SECONDS", 40)
     lead = np.concatenate([ecg, noise.white(len(ecg), FS, amplitude=0.2, seed=0), ecg])
-    outputs = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", float, (3, 2, len(lead)))
+    outputs = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", float, (2, 2, len(lead)))
     outputs[:], steps = np.nan, []
-    pipeline.clean_leads([lead, -lead], FS, pipeline.choose(), *outputs, progress=steps.append)
+    outcome = pipeline.clean_leads(
+        [lead, -lead], FS, pipeline.choose(), *outputs, progress=steps.append, assess=["a", "b"]
+    )
     assert len(steps) > 2
     assert sum(steps) == 2 * len(lead)
     assert np.isfinite(outputs).all()
-    before, within, after = outputs[2, 1].reshape(3, -1).mean(axis=1)
-    assert within > 0.3 > 10 * max(before, after)
+    before, within, after = outcome.quality.usable[:, 1].reshape(3, -1).mean(axis=1)
+    assert within < 0.1 < 0.9 < min(before, after)
 
 
 @pytest.mark.parametrize("method", ["bandpass", "wavelet"])

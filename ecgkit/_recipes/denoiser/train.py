@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ecgkit._denoise import network as shipped
-from ecgkit._recipes.denoiser import recipe
+from ecgkit._recipes.denoiser import quality_limits, recipe
 from ecgkit._recipes.denoiser.examples import Examples
 from ecgkit._recipes.denoiser.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
@@ -37,18 +37,24 @@ def main() -> None:
     parser.add_argument("--output", type=Path, help="default: replace the package's network")
     parser.add_argument("--fine-tune", action="store_true", help="start from the shipped weights")
     parser.add_argument("--synthetic", action="store_true", help="try it out on synthetic data")
+    parser.add_argument(
+        "--quality-only",
+        action="store_true",
+        help="train nothing: set and test the signal quality limits for the shipped network",
+    )
     options = parser.parse_args()
+    if options.quality_only and (options.synthetic or options.fine_tune or options.output):
+        parser.error("--quality-only is for the shipped network, and needs real data")
     if (options.synthetic or options.fine_tune) and not options.output:
         parser.error("this would replace the shipped network: give --output")
     if options.steps is not None and options.steps < 1:
         parser.error(f"--steps must be 1 or more, got {options.steps}")
-    train(
-        StandIns() if options.synthetic else PhysioNet(),
-        options.output or shipped.ONNX_FILE.parent,
-        options.steps,
-        options.seed,
-        options.fine_tune,
-    )
+    data = StandIns() if options.synthetic else PhysioNet()
+    if not options.quality_only:
+        output = options.output or shipped.ONNX_FILE.parent
+        train(data, output, options.steps, options.seed, options.fine_tune)
+    if not options.output:
+        quality_limits.calibrate(data)
 
 
 if __name__ == "__main__":
