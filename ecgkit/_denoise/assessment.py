@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgkit._denoise import artefacts, electrodes, windows
+from ecgkit._denoise import artefacts, electrodes, recurrence, windows
 from ecgkit._denoise.quality import SECONDS, Cause, Level, Quality
 from ecgkit._denoise.steps import CleanedChunk
 
@@ -20,6 +20,9 @@ _TYPICAL_SEGMENTS = 31  # The QRS amplitude changes with posture, so it is taken
 # Pure noise has about this relative error. No segment counts for more in its lead's mean, or one
 # transient would decide it.
 LARGEST_ERROR = 0.2
+# Clean beats differ by up to this fraction of the QRS amplitude. What exceeds it is weighted up,
+# since it is measured in the QRS's band only. Both were chosen on CinC 2017's training records.
+_BEAT_VARIATION, _UNMATCHED_WEIGHT = 0.01, 3
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,14 @@ def segment_edges(length: int, fs: float) -> np.ndarray:
 class Measurements:
     """Totals for each segment of one lead, gathered chunk by chunk."""
 
-    def __init__(self, edges: np.ndarray) -> None:
-        count, self.edges = len(edges) - 1, edges
+    def __init__(self, edges: np.ndarray, slowdown: int) -> None:
+        count, self.edges, self.slowdown = len(edges) - 1, edges, slowdown
         # Sums of squares over the live samples: of std, and of what was removed above about 2 Hz.
         self.variance, self.removed = np.zeros((2, count))
         # Numbers of samples:
         self.dead, self.clipped, self.beatless, self.unfamiliar = np.zeros((4, count))
         self.top, self.bottom = np.full(count, -np.inf), np.full(count, np.inf)
+        self.unmatched = np.zeros(count)  # See recurrence.unmatched_rms.
         self.gaps: list[np.ndarray] = []
 
     def add(self, raw: np.ndarray, chunk: CleanedChunk, fs: float, start: int, own: slice) -> None:
@@ -82,6 +86,8 @@ class Measurements:
         cleaned = np.where(dead, np.nan, estimate.cleaned[own])
         self.top[at] = np.fmax(self.top[at], np.fmax.reduceat(cleaned, cuts))
         self.bottom[at] = np.fmin(self.bottom[at], np.fmin.reduceat(cleaned, cuts))
+        unmatched = recurrence.unmatched_rms(np.nan_to_num(cleaned), fs / self.slowdown, cuts)
+        self.unmatched[at] = np.maximum(self.unmatched[at], unmatched)
         self.gaps.append(artefacts.runs(dead) + start + own.start)
 
     def rms(self, squares: np.ndarray) -> np.ndarray:
@@ -111,8 +117,8 @@ def _qrs_amplitudes(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
 
 def _rate_lead(
     measured: Measurements, fs: float, limits: Limits
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each segment's level, cause and relative error."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Each segment's level, cause and relative error, and the error of the whole lead."""
     missing = measured.dead > MISSING_SECONDS * fs
     beatless = measured.beatless > BEATLESS_SECONDS * fs
     qrs = _qrs_amplitudes((measured.top - measured.bottom).clip(0), ~missing & ~beatless)
@@ -130,13 +136,21 @@ def _rate_lead(
         strict=True,
     )
     level, cause = (np.select(conditions, each).astype(np.int8) for each in (levels, causes))
-    return level, cause, error
+    return level, cause, error, _lead_error(error, measured.unmatched, qrs)
 
 
-def lead_error(segment_errors: np.ndarray) -> float:
-    """The mean over the segments that have a signal."""
-    finite = segment_errors[np.isfinite(segment_errors)]
-    return float(np.minimum(finite, LARGEST_ERROR).mean()) if len(finite) else np.inf
+def _lead_error(errors: np.ndarray, unmatched: np.ndarray, qrs: np.ndarray) -> float:
+    """The mean error of the segments that have a signal.
+
+    The network keeps artefacts that look like ectopic beats, and ``std`` misses them. So sharp
+    deflections that never recur count here. They do not count towards a segment's level, where a
+    real ectopic beat would be marked as noise.
+    """
+    live = np.isfinite(errors)
+    if not live.any():
+        return np.inf
+    kept_artefact = _UNMATCHED_WEIGHT * (unmatched[live] / qrs[live] - _BEAT_VARIATION).clip(0)
+    return float(np.hypot(errors[live], kept_artefact).clip(max=LARGEST_ERROR).mean())
 
 
 def rate(
@@ -148,7 +162,8 @@ def rate(
 ) -> Quality:
     """Apply the rule. ``standard_names`` has each lead's name in the twelve-lead system, or ""."""
     rated = [_rate_lead(lead, fs, limits or shipped_limits()) for lead in leads]
-    levels, causes, errors = (np.column_stack(each) for each in zip(*rated, strict=True))
+    *by_segment, lead_errors = zip(*rated, strict=True)
+    levels, causes, errors = map(np.column_stack, by_segment)
     # The noise in the input is what was removed, and what may be left.
     noise = np.column_stack([lead.rms(lead.removed + lead.variance) for lead in leads])
     noise[(levels == Level.UNUSABLE) & (causes == Cause.MISSING)] = np.inf
@@ -161,5 +176,5 @@ def rate(
         errors,
         electrodes.at_fault(standard_names, levels != Level.GOOD, noise),
         [np.concatenate(lead.gaps) for lead in leads],
-        np.array([lead_error(each) for each in errors.T]),
+        np.array(lead_errors),
     )

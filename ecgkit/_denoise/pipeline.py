@@ -102,7 +102,7 @@ def clean_leads(
             stacklevel=4,
         )
     edges = assessment.segment_edges(len(leads[0]), fs)
-    measured = [assessment.Measurements(edges) for _ in assess or ()]
+    measured = [assessment.Measurements(edges, slowdown) for _ in assess or ()]
     with_uncertainty = std is not None or (bool(assess) and method.rates_quality)
 
     places = _places(len(leads[0]), fs / slowdown)

@@ -99,6 +99,16 @@ def test_pure_noise_is_unusable(make):
     assert quality.error > assessment.shipped_limits().usable
 
 
+def test_artefacts_that_pass_for_beats_raise_the_error_but_recurring_ectopic_beats_do_not(ecg):
+    rng, places = np.random.default_rng(0), np.arange(1, 30, 2.3)
+    same, varied = ecg.copy(), ecg.copy()
+    for place in places:
+        same += 1.5 * np.exp(-0.5 * ((TIME - place) / 0.015) ** 2)
+        for delay, size in zip(rng.uniform(-0.1, 0.1, 3), rng.normal(0, 1.5, 3), strict=True):
+            varied += size * np.exp(-0.5 * ((TIME - place - delay) / 0.01) ** 2)
+    assert quality_of(varied).error > 2 * quality_of(same).error
+
+
 def test_dead_leads_are_unusable_and_have_an_infinite_error(ecg):
     quality = quality_of(np.column_stack([0 * ecg, ecg, np.nan * ecg]))
     assert quality.usable.mean(axis=0).tolist() == [0, 1, 0]
