@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgkit.evaluation import Interval
 from ecgkit.results import _verdicts
 from ecgkit.results._scores import Effect
 from ecgkit.results._verdicts import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, Span
@@ -46,6 +45,10 @@ def _numbers(span: Span | Effect) -> dict[str, float]:
     return {"estimate": span[0], "low": span[1], "high": span[2]}
 
 
+def _in_words(span: Span) -> str:
+    return "{:.3g} (95 % CI {:.3g} to {:.3g})".format(*span)
+
+
 def planned(table: Path, notebook: str) -> pd.DataFrame:
     """A notebook's claims, indexed by their ``id``."""
     claims = pd.read_csv(table, dtype=str, keep_default_na=False, index_col="id")
@@ -59,10 +62,9 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
     trivial = [] if doing_nothing is None else [doing_nothing]
     better = "higher" if in_db else "lower"
     verdict = _verdicts.verdict(ours, margin, published, better=better, doing_nothing=trivial)
-    mean, low, high = (f"{value:.3g}" for value in ours)
     why = f"doing nothing scores {doing_nothing:.3g}" if verdict == NOT_TESTABLE else ""
     return _numbers(ours) | {
-        "ours": f"{mean}{' dB' * in_db} (95 % CI {low} to {high})",
+        "ours": _in_words(ours),
         "verdict": verdict,
         "why": why,
         "unit": "dB" if in_db else "",
@@ -97,7 +99,7 @@ def judged(plan: pd.Series, ours: Evidence, doing_nothing: float | None) -> Row:
     """The verdict on a planned claim, given our evidence."""
     found: dict
     if plan.kind == "not testable":
-        shown = str(Interval(*ours)) if isinstance(ours, tuple) else ours
+        shown = _in_words(ours) if isinstance(ours, tuple) else ours
         found = {"ours": shown, "verdict": NOT_TESTABLE, "why": plan.note}
     elif isinstance(ours, str):
         found = {"ours": ours, "verdict": REPRODUCED if ours == plan.published else NOT_REPRODUCED}

@@ -71,12 +71,11 @@ _VERDICTS = """## Verdicts
 A paper's central claims are in bold. The [table of claims](../notebooks/claims.csv) fixes each
 test, and one rule decides it:"""
 _AWAITED = "*Awaits its full-size run.*"
-_INTERVAL = re.compile(r"\(95 % CI (\S+ to [^\s)]+)(?: %| dB)?\)")
 
 
 def _short(sentence: str) -> str:
     """The page says once what its intervals are."""
-    return _INTERVAL.sub(r"(\1)", sentence)
+    return sentence.replace("95 % CI ", "")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def test_findings_come_first_then_controls_then_verdicts_and_never_targets(folde
         "- **A flat line.** It wins.",
         "The 1 verdicts: 1 reproduced, 0 not reproduced",
         "| **The autoencoder beats those filters**: 16 % lower RMSE | 50 % lower MSE than the b "
-        "(45 to 54) | reproduced |",
+        "(45 to 54 %) | reproduced |",
         "*3 of 9 patients.*",
     ]
     places = [page.index(text) for text in expected]
