@@ -54,7 +54,10 @@ _TIME = re.compile(
 _COUNTER = re.compile(
     r"\b(index|idx|counter|count|seq|nseq|sequence|sample|samples|n|nr|no|row|frame|packet)\b"
 )
-_PROCESSED = re.compile(r"\b(filt\w*|enhanced|clean(ed)?|(pre)?processed|smooth\w*|denoised)\b")
+_PROCESSED = re.compile(
+    r"\b(filt\w*|enhanced|clean(ed)?|(pre)?processed|smooth\w*|denoised|detrend\w*|notch\w*|"
+    r"(low|high|band) ?pass\w*|[lh]pf?|bpf)\b"
+)
 _PERSONAL = re.compile(
     r"\b(\w*name\w*|nom|nombre|nome|naam|navn|namn|patient\w*|paciente|subject|birth\w*|born|dob|"
     r"geb\w*|naissance|nacimiento|nascita|age|sex|gender|id|mrn)\b|имя|姓名|名前|氏名|이름"

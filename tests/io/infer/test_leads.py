@@ -35,7 +35,8 @@ def test_any_channel_can_be_claimed(read):
 
 @pytest.mark.parametrize(
     ("raw", "filtered"),
-    [("ECG_Raw", "ECG_Clean"), ("II", "II filtered"), ("raw", "filtered"), ("ecg", "smoothed")],
+    [("ECG_Raw", "ECG_Clean"), ("II", "II filtered"), ("raw", "filtered"), ("ecg", "smoothed")]
+    + [("ECG", f"ECG_{how}") for how in ("lp", "HPF", "notch", "BandPass", "detrended")],
 )
 def test_a_filtered_copy_is_no_second_lead(read, tmp_path, raw, filtered):
     recording = read("a.txt", f"time\t{filtered}\t{raw}\n" + rows(TIME, ECG / 2, ECG))
