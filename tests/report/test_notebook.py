@@ -61,3 +61,7 @@ def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
 def test_a_start_outside_the_recording_is_explained(run_notebook, start):
     with pytest.raises(ValueError, match="the recording runs from 0 to 30 s"):
         run_notebook(start=start)
+
+
+def test_a_leads_name_may_be_in_any_case_as_on_the_command_line(run_notebook):
+    assert run_notebook(lead="SYNTHETIC ecg")["view"]["lead"] == "Synthetic ECG"
