@@ -10,6 +10,7 @@ import jinja2
 import numpy as np
 
 from ecgkit._denoise import quality
+from ecgkit._denoise.assessment import LARGEST_ERROR
 from ecgkit._denoise.quality import Level
 from ecgkit._report import tiles, wording
 from ecgkit._report.leads import TRACES
@@ -62,7 +63,7 @@ def _lead(report: Report, index: int, merged: int) -> dict[str, Any]:
         "usualRange": [np.percentile(low, 25), np.percentile(high, 75)],
         "outline": outline,
         "highestHz": hertz.max(initial=0),
-        "spectra": [packed(each, 0.1) for each in decibels if len(each)],
+        "spectra": [packed(each, 0.1) for each in decibels if len(each) and measured.amplitude],
     }
 
 
@@ -93,6 +94,12 @@ def _data(report: Report, layout: tiles.Tiles, std_skip: int) -> dict[str, Any]:
     }
 
 
+def _error(error: float) -> str:
+    if error == np.inf:
+        return "no signal"
+    return f"{100 * error:.1f} %" + " or more" * math.isclose(error, LARGEST_ERROR, rel_tol=1e-3)
+
+
 def _table(report: Report) -> list[dict[str, Any]]:
     fractions, errors = report.quality.level_fractions(), report.quality.lead_errors
     return [
@@ -100,7 +107,7 @@ def _table(report: Report) -> list[dict[str, Any]]:
             "name": lead.name,
             "summary": wording.levels(fractions[index]),
             "levels": [quality.percent(fraction) for fraction in fractions[index]],
-            "error": f"{100 * errors[index]:.1f} %" if errors[index] < np.inf else "no signal",
+            "error": _error(errors[index]),
             "removed": [
                 f"{rms:,.3f} mV" if lead.unit == "mV" else f"{rms:.3g} {lead.unit}"
                 for rms in report.removed[index].values()

@@ -180,6 +180,18 @@ def test_twelve_leads_are_shown_and_printed_to_scale(show, make_report):
     assert max(box["width"] for box in boxes(tab, "#printout .lead")) / MM < 190
 
 
+def test_an_unusable_lead_is_printed_raw_too_and_the_chest_leads_stay_together(show, make_report):
+    cleaned = (np.arange(1200) % 100 == 50).astype(float)
+    marks = [(0, 4, 7, Level.UNUSABLE), (0, 12, 1, Level.CARE)]
+    tab = show(make_report(cleaned, cleaned, names=TWELVE, fs=100, marks=marks))
+    tab.pdf()
+    tab.emulate_media(media="print")
+    assert tab.locator("#printout .raw .label tspan").all_text_contents() == ["V2"]
+    chest = tab.locator("#printout tbody").nth(1)
+    assert chest.locator(".cleaned .label tspan").all_text_contents() == TWELVE[6:]
+    assert chest.evaluate("group => getComputedStyle(group).breakInside") == "avoid"
+
+
 def test_on_a_phone_it_fits_and_answers_to_taps(show, half_hour):
     tab = show(half_hour, **PHONE)
     assert tab.evaluate("document.documentElement.scrollWidth") == 360

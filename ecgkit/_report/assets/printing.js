@@ -3,6 +3,7 @@ const MM = 96 / 25.4; // CSS pixels
 const LONGEST_STRIP_SECONDS = 7;
 const PRINTED_WHOLE_SECONDS = 65;
 const PRINTED_SECONDS = [30, 120];
+const LEADS_KEPT_TOGETHER = 6; // A page then breaks between the limb leads and the chest leads.
 
 // A short recording whole. Of a longer one, what is in view, within the excerpt if it is one.
 function printedTimes(view) {
@@ -20,6 +21,18 @@ function printedScale() {
   return scales.size === 1 ? [...scales][0] : report.leads.map((lead) => `${lead.name} at ${scale(lead)}`).join(", ");
 }
 
+// Paper has no Raw box to tick, so an unusable lead brings its raw trace along.
+function printedRows(traces, sheet) {
+  const svgs = leadSvgs(report.leads, traces, sheet), group = traces.length > 1 ? 1 : LEADS_KEPT_TOGETHER;
+  const rows = report.leads.map((lead, at) => {
+    const needsRaw = !traces.includes("raw") && marksSvg(lead, sheet).shown.some((mark) => mark.level === UNUSABLE);
+    return `<tr><td>${needsRaw ? leadSvg(lead, ["raw", ...traces], sheet, true) : svgs[at]}</td></tr>`;
+  });
+  let html = "";
+  for (let at = 0; at < rows.length; at += group) html += `<tbody>${rows.slice(at, at + group).join("")}</tbody>`;
+  return html;
+}
+
 function drawPrintout(view, traces) {
   const [first, last] = printedTimes(view);
   const count = Math.ceil((last - first) / LONGEST_STRIP_SECONDS - 1e-6), length = Math.ceil((last - first) / count - 1e-6);
@@ -30,7 +43,7 @@ function drawPrintout(view, traces) {
     const start = first + strip * length, seconds = Math.min(length, last - start);
     const sheet = { start, seconds, width: 25 * MM * seconds, square: 5 * MM, step: 0.2, tallest: 20, mayShrink: 1 };
     const caption = `<b>${clock(start)} to ${clock(start + seconds)}</b> at 25 mm/s and ${escaped(printedScale())}`;
-    const rows = leadSvgs(report.leads, traces, sheet).map((svg) => `<tr><td>${svg}</td></tr>`).join("");
+    const rows = printedRows(traces, sheet);
     // A table's heading is repeated on each page.
     html += `<table><thead><tr><th>${caption}</th></tr></thead>${rows}</table>`;
   }
