@@ -54,6 +54,10 @@ def _outcome_without_running(
         status = "skipped" if present == targets else "failed"
         return Outcome(job, status, f"{reason} Pass --force to replace it.")
     if not made.matches(job):
+        if other := made.other_source(job):
+            reason = f"{shown(job.output)} was made from another input, {shown(other)}."
+            remedy = "To keep both, clean them in one batch, or choose another output folder."
+            return Outcome(job, "failed", f"{reason} {remedy} --force replaces it.")
         reason = "Its output was made from another input or other settings."
         return Outcome(job, "failed", f"{reason} Pass --force to replace it.")
     if present == targets:

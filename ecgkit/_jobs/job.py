@@ -32,6 +32,7 @@ class Job:
     output: Path
     report: Path | None
     settings: Settings
+    title: str = ""  # Of the report, where the output's name alone would not tell patients apart.
 
     def targets(self) -> list[Path]:
         if self.report and self.report.suffix.lower() not in _REPORTS:
@@ -76,9 +77,10 @@ def _output(
 ) -> Contents:
     leads = map(cleaned.masked, range(len(cleaned.leads))) if settings.mask else cleaned.leads
     marks = cleaned.quality.events if settings.annotate else []
+    marked = {event[:3] for event in contents.events}  # The input may be an earlier output.
     return replace(
         contents.with_leads([_with_prefilter(lead, settings.method, highpass) for lead in leads]),
-        events=[*contents.events, *marks],
+        events=[*contents.events, *(mark for mark in marks if mark[:3] not in marked)],
         start=contents.start if settings.keep_start else None,
     )
 
@@ -91,12 +93,12 @@ def _write_report(
 
     method = "your own model" if job.settings.model else job.settings.method
     report = Report(
-        job.output.name,  # Not the input's name, which may identify a patient.
+        job.title or job.output.name,  # Not the input's name, which may identify a patient.
         f"{remarks.facts(contents)}, cleaned by ecgkit {__version__} ({method}, high-pass at "
         f"{highpass:g} Hz).",
         list(map(Lead.of, contents.leads, cleaned.leads, cleaned.stds)),
         cleaned.quality,
-        remarks.caveats(job.settings, cleaned.quality, cleaned.slowdown),
+        remarks.caveats(job.settings, job.output, cleaned.quality, cleaned.slowdown),
         job.settings.full_report,
     )
     import_module(f"ecgkit._report.{_REPORTS[path.suffix.lower()]}").write(path, report)
@@ -150,7 +152,7 @@ def run(job: Job, permission: Permission, show_progress: bool) -> Result:
         [
             remarks.on_channels(contents),
             *remarks.on_quality(cleaned.quality),
-            *remarks.caveats(settings, cleaned.quality, cleaned.slowdown),
+            *remarks.caveats(settings, job.output, cleaned.quality, cleaned.slowdown),
             *remarks.on_start(contents, settings.keep_start),
         ],
         summary_csv.quality_columns(cleaned.quality),

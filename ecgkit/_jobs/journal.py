@@ -156,6 +156,14 @@ class Journal:
             self._add(self._key(job), entry | {"origin": wanted})
         return True
 
+    def other_source(self, job: Job) -> Path | None:
+        """The input that the job's output was made from, if that is another file."""
+        made = self._entry(job).get("origin")
+        if not isinstance(made, dict) or made["source"] == self._relative(job.source):
+            return None
+        source = Path(os.path.normpath(self._resolved / made["source"]))
+        return source if source.exists() else None
+
     def quality(self, job: Job) -> dict[str, str]:
         return self._entry(job).get("quality", {})
 

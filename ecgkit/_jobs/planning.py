@@ -132,6 +132,7 @@ def plan(
             output / f"{names[source]}.{extensions[source]}",
             reports.absolute() / f"{names[source]}.html" if reports else None,
             settings,
+            f"{names[source].as_posix()}.{extensions[source]}",
         )
         for source in places
     ]

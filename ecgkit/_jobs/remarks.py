@@ -1,6 +1,7 @@
 """What the user is told about a cleaned recording, in the terminal and in ``summary.csv``."""
 
 from datetime import timedelta
+from pathlib import Path
 
 from ecgkit._denoise.quality import Cause, Level, Quality
 from ecgkit._io.channels import Contents
@@ -31,13 +32,17 @@ def on_quality(quality: Quality) -> list[str]:
     if unusable and len(levels) > 1:
         remarks.append(f"Unusable: {unusable}.")
     if beatless := affected(quality.cause_fractions()[:, Cause.NO_HEARTBEAT].tolist()):
-        remarks.append(f"No heartbeat recognised: {beatless}. Look at the raw trace there.")
+        remarks.append(f"No heartbeat recognised: {beatless}.")
+    if unusable:  # The cause may be the rhythm, whatever it was taken for.
+        remarks.append("Where it is unusable, look at the raw trace, not the cleaned one.")
+    if levels[:, Level.CARE].any():
+        remarks.append(f"Usable with care means that {wording.MEANINGS[Level.CARE]}.")
     if unusable or quality.suspect_electrodes():
         remarks.append(f"Advice: {wording.advice(quality)}.")
     return remarks
 
 
-def caveats(settings: Settings, quality: Quality, slowdown: int) -> list[str]:
+def caveats(settings: Settings, output: Path, quality: Quality, slowdown: int) -> list[str]:
     """What a reader of the output must know. The report shows these too."""
     found = []
     if slowdown > 1:
@@ -52,6 +57,8 @@ def caveats(settings: Settings, quality: Quality, slowdown: int) -> list[str]:
         )
     if settings.mask and (quality.levels == Level.UNUSABLE).any():
         found.append("The unusable segments are blank in the output file.")
+        if output.suffix.lower() == ".edf":
+            found.append("EDF has no blanks, so other programs show the lowest value there.")
     return found
 
 

@@ -47,7 +47,7 @@ def advice(quality: Quality) -> str:
     remedy = _REMEDIES.get(cause, _USUAL_REMEDY)
     if electrodes := list(quality.suspect_electrodes())[:_MOST_NAMED]:
         remedy = f"check the {listed(electrodes)} electrode{'s' * (len(electrodes) > 1)}"
-    return f"{remedy} if you record again"
+    return f"if you record again, {remedy}"
 
 
 def what_was_removed(kinds: Sequence[str]) -> str:
@@ -71,16 +71,14 @@ def what_to_trust(quality: Quality) -> str:
     if quality.levels.min() == Level.UNUSABLE:
         return (
             "None of the signal is usable, so do not rely on the cleaned trace: look at the raw "
-            f"trace, and {advice(quality)}."
+            f"trace; {advice(quality)}."
         )
     amount = "All" if not unusable else "Most" if unusable < 0.5 else "Only part"
-    if (quality.causes == Cause.NO_HEARTBEAT).any():
-        action = "look at the raw trace, not the cleaned one, in the parts marked red"
-    elif unusable:
-        action = "do not rely on the parts marked red"
+    if unusable:
+        action = "look at the raw trace in the parts marked red"
     else:
         action = "trust only the beats, not the small waves, in the parts marked orange"
     return (
         f"{amount} of the signal can be used: {levels(fractions, 'is ')}{_where(quality, worst)}, "
-        f"so {action}, and {advice(quality)}."
+        f"so {action}; {advice(quality)}."
     )

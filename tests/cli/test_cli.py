@@ -119,10 +119,11 @@ def test_the_run_says_what_it_cleaned_and_how_much_is_unusable(cli, recording):
     said = cli("denoise in.npz -o a.csv")[1].splitlines()
     assert said[1] == "Cleaned: II, V5. Kept as is: PLETH."
     assert said[2].endswith(" and 10 % unusable.")
-    assert said[3:] == [
+    assert said[3:5] == [
         "Unusable: V5 20 %.",
-        "Advice: check that the electrodes and cables stay connected if you record again.",
+        "Where it is unusable, look at the raw trace, not the cleaned one.",
     ]
+    assert said[-1].endswith("again, check that the electrodes and cables stay connected.")
     assert "--lead 3 takes it" in cli("info in.npz")[1]
     assert "Cleaned: PLETH." in cli("denoise in.npz -o b.csv --method bandpass --lead 3")[1]
 

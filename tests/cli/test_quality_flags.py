@@ -74,3 +74,24 @@ def test_a_batch_does_not_skip_outputs_that_were_made_without_a_flag(cli, faulty
     for flag in ("--mask", "--annotate", "--highpass 0.05"):
         assert "other settings" in cli(f"denoise in.npz -o out {flag}")[1]
     assert "Already done" in cli("denoise in.npz -o out --highpass 0.5")[1]
+
+
+def test_annotating_an_annotated_file_does_not_double_its_marks(cli):
+    ecgkit.write("in.npz", Recording(np.random.default_rng(0).normal(size=3600), 360))
+    cli("denoise in.npz -o once.edf --annotate")
+    cli("denoise once.edf -o twice.edf --annotate")
+    assert [event[:2] for event in ecgkit.read("twice.edf").events] == [(0, 10)]
+
+
+def test_masking_warns_that_other_programs_see_no_blank_in_edf(cli, faulty):
+    assert "lowest value" not in cli("denoise in.npz -o out.hea --mask")[1]
+    assert "lowest value" in cli("denoise in.npz -o out.edf --mask")[1]
+    seen = edfio.read_edf("out.edf").signals[1].data
+    assert (seen[10 * 360 : 16 * 360] == seen.min()).all()
+
+
+def test_the_terminal_explains_usable_with_care(cli, ecg):
+    signal = ecg[:3600].copy()
+    signal[1000:1010] = np.nan
+    ecgkit.write("in.npz", Recording(signal, 360))
+    assert "small waves may be altered" in cli("denoise in.npz -o out.npz")[1]

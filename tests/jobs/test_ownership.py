@@ -56,9 +56,17 @@ def test_namesakes_are_named_after_their_folders(patients):
     }
 
 
+def test_the_reports_of_namesakes_have_different_titles(patients):
+    patients("p1 p2 -o out --report reports")
+    for name in ("p1", "p2"):
+        assert f"<h1>{name}/ecg.npy</h1>" in Path("reports", name, "ecg.html").read_text()
+
+
 def test_an_input_keeps_its_output_and_no_other_is_credited_with_it(patients):
     patients("p2 -o out")
-    assert patients("p1 -o out")[0] == 1
+    code, said, _ = patients("p1 -o out")
+    assert code == 1
+    assert "out/ecg.npy was made from another input, p2/ecg.npy. To keep both" in said
     assert patients("p1 p2 -o out")[0] == 0
     assert listed() == {"p1": ("done", "p1/ecg.npy"), "p2": ("skipped", "ecg.npy")}
 

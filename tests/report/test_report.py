@@ -42,7 +42,7 @@ def test_the_first_sentence_names_the_noise_that_was_removed(make_report, kind, 
         ([], "All of the signal is good"),
         ([(0, 6, 0, Level.CARE)], r"All .* 10 % is usable with care \(in I\), .* orange"),
         ([(0, 30, 1, Level.UNUSABLE), (0, 6, 0, Level.UNUSABLE)], "Only part .* 60 % is unusable,"),
-        ([(0, 6, 1, Level.UNUSABLE)], r"Most .* 10 % is unusable \(in II\), .* skin contact"),
+        ([(0, 6, 1, Level.UNUSABLE)], r"Most .* 10 % is unusable \(in II\), .* raw .* contact"),
         ([(0, 30, lead, Level.UNUSABLE) for lead in (0, 1)], "None .* look at the raw trace"),
     ],
 )
@@ -53,13 +53,15 @@ def test_the_second_sentence_says_what_to_trust(make_report, ecg, marks, said):
 @pytest.mark.filterwarnings("ignore:Lead V3 is flat")
 def test_a_flat_lead_and_a_noise_lead_are_named_in_the_opening(cli, ecg):
     signal = np.outer(ecg[:SHORT], np.linspace(0.6, 1.5, 6))
-    signal[:, 2], signal[:, 4] = 0, np.random.default_rng(0).normal(0, 0.5, SHORT)
+    signal[:, 2], signal[:, 4] = 0.3, np.random.default_rng(0).normal(0, 0.5, SHORT)
     ecgkit.write("in.npz", Recording(signal, 360, [f"V{number}" for number in range(1, 7)]))
     cli("denoise in.npz -o out.npz --report out.html")
 
     opening = re.search('id="opening">(.*)</p>', Path("out.html").read_text())[1]
     assert "33.3 % is unusable (in V3 and V5)" in opening
     assert "check the V3 and V5 electrodes" in opening
+    assert "20.0 % or more" in Path("out.html").read_text()  # The error is capped there.
+    assert Path("out.html").read_text().count('"spectra":[]') == 1  # The flat lead has none.
 
 
 def test_a_fraction_is_never_rounded_to_none_or_all():
