@@ -92,8 +92,8 @@ def denoise(
         bool,
         typer.Option(
             "--mask",
-            help="Blank the unusable segments. Those with no recognised heartbeat may be "
-            "fibrillation, so keep the raw file.",
+            help="Blank the unusable segments. They may be ventricular arrhythmia, so keep the "
+            "raw file.",
         ),
     ] = False,
     report: Annotated[
