@@ -1,4 +1,4 @@
-"""The methods of ``denoise``. Each cleans one lead that has no gaps, tones or transients."""
+"""The methods of ``denoise``. Each cleans leads that have no gaps, tones or transients."""
 
 import os
 from collections.abc import Callable
@@ -19,9 +19,9 @@ Model = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Cleaner:
-    """A method and its properties. ``estimate(lead, fs, with_uncertainty)`` runs it."""
+    """A method and its properties. ``estimate(leads, fs, with_uncertainty)`` runs it."""
 
-    estimate: Callable[[np.ndarray, float, bool], Estimate]
+    estimate: Callable[[list[np.ndarray], float, bool], list[Estimate]]
     highest_fs: float  # A lead with a higher sampling rate is resampled to this first.
     # True for a network. A filter keeps exactly its stated band, so small animals are not slowed
     # for it and pacing spikes do not bypass it.
@@ -34,30 +34,39 @@ class Cleaner:
 
 
 def _unet(
-    trained: network.Network, lead: np.ndarray, fs: float, with_uncertainty: bool
-) -> Estimate:
-    by = resampling.ratio(fs, trained.settings.fs) if fs < 0.99 * trained.settings.fs else None
-    if by is None:
-        return trained.estimate(lead, with_uncertainty)
-    return resampling.restore_estimate(
-        trained.estimate(resampling.convert(lead, by), with_uncertainty), by, len(lead)
-    )
+    trained: network.Network, leads: list[np.ndarray], fs: float, with_uncertainty: bool
+) -> list[Estimate]:
+    if fs >= 0.99 * trained.settings.fs:
+        return trained.estimate(leads, with_uncertainty)
+    by = resampling.ratio(fs, trained.settings.fs)
+    estimates = trained.estimate([resampling.convert(lead, by) for lead in leads], with_uncertainty)
+    return [resampling.restore_estimate(each, by, len(leads[0])) for each in estimates]
 
 
-def _bandpass(lead: np.ndarray, fs: float, with_uncertainty: bool) -> Estimate:
+def each_alone(
+    method: Callable[[np.ndarray, float], np.ndarray],
+    leads: list[np.ndarray],
+    fs: float,
+    with_uncertainty: bool,
+) -> list[Estimate]:
+    """Run a single-lead ``method(lead, fs)``, which has no uncertainty, on each lead."""
+    return [Estimate(method(lead, fs)) for lead in leads]
+
+
+def _bandpass(lead: np.ndarray, fs: float) -> np.ndarray:
     from ecgkit import filters  # It imports scipy.signal, which takes a second.
 
-    return Estimate(filters.butterworth(lead, fs, high=40 if fs > 85 else None))
+    return filters.butterworth(lead, fs, high=40 if fs > 85 else None)
 
 
-def _wavelet(lead: np.ndarray, fs: float, with_uncertainty: bool) -> Estimate:
+def _wavelet(lead: np.ndarray, fs: float) -> np.ndarray:
     from ecgkit import filters
 
     levels = round(np.log2(fs / 22.5))
     highpassed = filters.butterworth(lead, fs, high=None)
     places = windows.spans(len(highpassed), int(20 * fs), int(fs))
     pieces = (filters.wavelet(highpassed[at], levels=levels, threshold=3.5) for at in places)
-    return Estimate(windows.join(pieces, places, np.empty(len(highpassed))))
+    return windows.join(pieces, places, np.empty(len(highpassed)))
 
 
 def choose(
@@ -75,7 +84,7 @@ def choose(
                 f"method {name!r} has no uncertainty estimate: return_std=True needs method 'unet'."
             )
         estimate, highest_fs = (_bandpass, 8016) if name == "bandpass" else (_wavelet, 360)
-        return Cleaner(estimate, highest_fs, highpass=highpass)
+        return Cleaner(partial(each_alone, estimate), highest_fs, highpass=highpass)
     if not isinstance(model, str | os.PathLike | None):
         raise TypeError(
             f"model must be the path of a saved network, got a {type(model).__name__}. "

@@ -3,24 +3,24 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, repeat
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgkit._denoise import fallback, features, windows
+from ecgkit._denoise import derived_leads, fallback, features, put_back, windows
 from ecgkit._denoise.estimate import Estimate
 
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
 KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
-HEAD_FILE = Path(__file__).with_name("uncertainty_head.weights.h5")
 METADATA_KEY = "ecgkit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_FLAT = 1e-5  # A lead with less than this fraction of its usual scale has no signal in a window.
 _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
 
 
@@ -30,7 +30,8 @@ class Settings:
 
     The field names are the stored keys, and must not change. ``std_factor`` converts the predicted
     scale of the error to a standard deviation. It is None for a network without an uncertainty
-    head, as in format 1.
+    head, as in format 1. A ``joint`` network takes all leads at once, and any other takes one.
+    ``training`` records how the weights were made. Format 3 added these two.
     """
 
     format_version: int = FORMAT_VERSION
@@ -39,6 +40,8 @@ class Settings:
     window: int = 7680
     overlap: int = 448
     std_factor: float | None = None
+    joint: bool = False
+    training: dict[str, Any] | None = None
 
 
 class Output(NamedTuple):
@@ -61,7 +64,7 @@ def _threads() -> int:
 
 @dataclass(frozen=True)
 class Network:
-    """A model with its settings. Calling it cleans one finite lead sampled at ``settings.fs``."""
+    """A model with its settings. It cleans finite leads that are sampled at ``settings.fs``."""
 
     predict: Callable[[np.ndarray], np.ndarray]
     settings: Settings = Settings()
@@ -70,51 +73,82 @@ class Network:
     def has_std(self) -> bool:
         return self.settings.std_factor is not None
 
-    def __call__(self, lead: np.ndarray) -> np.ndarray:
-        return self.estimate(lead, with_uncertainty=False).cleaned
+    def _outputs(self, inputs: np.ndarray) -> list[Output]:
+        batches = [inputs] if self.settings.joint else inputs[:, None]
+        return [Output(*lead.T) for batch in batches for lead in np.asarray(self.predict(batch))]
 
-    def _windows(self, cuts: list[np.ndarray], with_uncertainty: bool) -> list[Estimate]:
-        detrended = np.array([features.without_steep_drift(cut) for cut in cuts])
-        prepared = features.prepare(detrended, self.settings.fs, self.settings.highpass_hz)
-        return [self._window(*each, with_uncertainty) for each in zip(*prepared, strict=True)]
+    def _together(self, inputs: np.ndarray, with_uncertainty: bool) -> list[Estimate]:
+        """Clean one window of leads x samples x channels, in the network's own scale."""
+        highpassed = np.ascontiguousarray(inputs[..., 0])
+        basis = derived_leads.basis(highpassed if self.settings.joint else highpassed[:1])
+        chosen = basis.leads if basis.derived else slice(None)
+        results = []
+        for lead, output in zip(highpassed[chosen], self._outputs(inputs[chosen]), strict=True):
+            results.append(result := Estimate(output.cleaned.astype(np.float32)))
+            if with_uncertainty:
+                result.no_heartbeat, result.unfamiliar = np.zeros((2, len(lead)), np.float32)
+                if output.log_error_scale is not None and self.settings.std_factor is not None:
+                    result.std = np.exp(output.log_error_scale) * self.settings.std_factor
+            fallback.apply(result, lead, output.no_heartbeat_logit, self.settings.fs)
+        return derived_leads.complete(basis, highpassed, results) if basis.derived else results
 
-    def _window(self, inputs: np.ndarray, scale: np.ndarray, with_uncertainty: bool) -> Estimate:
-        fs, highpassed = self.settings.fs, inputs[:, 0]
-        output = Output(*np.asarray(self.predict(inputs[None]))[0].T)
-        result = Estimate(output.cleaned.astype(np.float32))
-        if with_uncertainty:
-            result.no_heartbeat, result.unfamiliar = np.zeros((2, len(inputs)), np.float32)
-            if output.log_error_scale is not None and self.settings.std_factor is not None:
-                result.std = np.exp(output.log_error_scale) * self.settings.std_factor
-        fallback.apply(result, highpassed, output.no_heartbeat_logit, fs)
-        result.cleaned *= scale
-        if result.std is not None:
-            result.std *= scale
-        return result
+    def _window(
+        self, inputs: np.ndarray, scales: np.ndarray, is_flat: np.ndarray, with_uncertainty: bool
+    ) -> list[Estimate]:
+        # A flat lead is only rounding error, scaled up. The others must not listen to it.
+        groups = [np.flatnonzero(~is_flat), *np.flatnonzero(is_flat)[:, None]]
+        found: dict[int, Estimate] = {}
+        for group in filter(len, groups):
+            together = inputs if len(group) == len(inputs) else inputs[group]
+            found.update(zip(group, self._together(together, with_uncertainty), strict=True))
+        for lead, result in found.items():
+            result.cleaned *= scales[lead]
+            if result.std is not None:
+                result.std *= scales[lead]
+        return [found[lead] for lead in range(len(inputs))]
 
-    def estimate(self, lead: np.ndarray, with_uncertainty: bool = True) -> Estimate:
-        """Clean a lead of any length, in overlapping windows."""
-        count = len(lead)
-        lead = np.pad(lead, (0, -count % features.BLOCK), mode="symmetric")
-        places = windows.spans(
-            len(lead), self.settings.window, self.settings.overlap, features.BLOCK
-        )
+    def estimate(
+        self, leads: Sequence[np.ndarray], with_uncertainty: bool = True
+    ) -> list[Estimate]:
+        """Clean equally long leads, of any length."""
+        estimates = self._in_windows(leads, with_uncertainty)
+        if self.settings.format_version >= 3:  # An older file gives what it always gave.
+            put_back.apply(leads, estimates, self.settings.fs)
+        return estimates
+
+    def _in_windows(self, leads: Sequence[np.ndarray], with_uncertainty: bool) -> list[Estimate]:
+        count, settings = len(leads[0]), self.settings
+        padded = [np.pad(lead, (0, -count % features.BLOCK), mode="symmetric") for lead in leads]
+        places = windows.spans(len(padded[0]), settings.window, settings.overlap, features.BLOCK)
+        flat_below = _FLAT * np.array([np.ptp(lead[:: features.BLOCK]) for lead in padded])
+
+        def clean(some: list[slice]) -> list[list[Estimate]]:
+            cuts = [features.without_steep_drift(lead[place]) for place in some for lead in padded]
+            prepared = features.prepare(np.array(cuts), settings.fs, settings.highpass_hz)
+            inputs, scales = (np.split(part, len(some)) for part in prepared)
+            return [
+                self._window(each, scale, scale[:, 0] <= flat_below, with_uncertainty)
+                for each, scale in zip(inputs, scales, strict=True)
+            ]
+
         if len(places) == 1:
-            whole = self._windows([lead], with_uncertainty)[0]
-            return whole.map(lambda values: values[:count].astype(float))
+            return [whole.map(lambda v: v[:count].astype(float)) for whole in clean(places)[0]]
         # The DCTs are faster on a few windows at once. The network is faster on one at a time,
         # which fits the processor's cache.
-        cuts, size = [lead[place] for place in places], 4 if len(places) > 32 else 1
-        groups = (cuts[first : first + size] for first in range(0, len(cuts), size))
-        joined: dict[str, np.ndarray] = defaultdict(lambda: np.empty(len(lead)))
+        size = 4 if len(places) > 32 and len(leads) == 1 else 1
+        groups = (places[first : first + size] for first in range(0, len(places), size))
+        joined: list[dict[str, np.ndarray]] = [
+            defaultdict(lambda: np.empty(len(padded[0]))) for _ in leads
+        ]
         filled = 0
         with ThreadPoolExecutor(_threads()) as pool:
-            pieces = chain.from_iterable(pool.map(self._windows, groups, repeat(with_uncertainty)))
-            for piece, place in zip(pieces, places, strict=True):
-                for name, values in piece.arrays().items():
-                    windows.put(joined[name], values, place, filled)
+            done = chain.from_iterable(pool.map(clean, groups))
+            for pieces, place in zip(done, places, strict=True):
+                for arrays, piece in zip(joined, pieces, strict=True):
+                    for name, values in piece.arrays().items():
+                        windows.put(arrays[name], values, place, filled)
                 filled = place.stop
-        return Estimate(**joined).map(lambda values: values[:count])
+        return [Estimate(**arrays).map(lambda values: values[:count]) for arrays in joined]
 
 
 def load(path: Path = ONNX_FILE) -> Network:

@@ -1,4 +1,4 @@
-"""``denoise``: cleans each lead in chunks, and returns an array of the input's shape."""
+"""``denoise``: cleans the leads together, in chunks, and returns an array of the input's shape."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,8 +20,7 @@ from ecgkit._denoise import (
     steps,
     windows,
 )
-from ecgkit._denoise.estimate import Estimate
-from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
+from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose, each_alone
 from ecgkit._denoise.quality import Quality
 from ecgkit._utils.checks import warn
 
@@ -29,9 +28,9 @@ __all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise", "run"]
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 
-# Memory is bounded by working on a few chunks of single leads at a time.
-_CHUNK_SAMPLES = 2**21
-_CHUNK_SECONDS = 1900
+# Memory is bounded by working on a few chunks at a time.
+_CHUNK_SAMPLES = 2**21  # Of all leads together.
+_CHUNK_SECONDS = (40, 1900)
 _CHUNK_OVERLAP_SECONDS = 12
 _CHUNKS_AT_ONCE = 2  # One is prepared while the network, which has its own threads, runs another.
 
@@ -42,18 +41,17 @@ class Outcome(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    lead: int
     place: slice
     own: slice
-    samples: np.ndarray
+    leads: list[np.ndarray]
 
 
-# A chunk, the chosen method's estimate, and the estimate on which signal quality is based.
-_Result = tuple[_Chunk, Estimate, steps.CleanedChunk | None]
+# A chunk, the chosen method's results, and those on which signal quality is based.
+_Result = tuple[_Chunk, list[steps.CleanedChunk], list[steps.CleanedChunk]]
 
 
-def _places(length: int, fs: float) -> list[slice]:
-    longest = min(_CHUNK_SAMPLES, int(_CHUNK_SECONDS * fs))
+def _places(length: int, leads: int, fs: float) -> list[slice]:
+    longest = int(np.clip(_CHUNK_SAMPLES / leads / fs, *_CHUNK_SECONDS) * fs)
     return windows.spans(length, longest, int(_CHUNK_OVERLAP_SECONDS * fs))
 
 
@@ -105,31 +103,29 @@ def clean_leads(
     measured = [assessment.Measurements(edges, slowdown) for _ in assess or ()]
     with_uncertainty = std is not None or (bool(assess) and method.rates_quality)
 
-    places = _places(len(leads[0]), fs / slowdown)
+    places = _places(len(leads[0]), len(leads), fs / slowdown)
     chunks = (
-        _Chunk(index, place, own, lead[place])
-        for index, lead in enumerate(leads)
+        _Chunk(place, own, [lead[place] for lead in leads])
         for place, own in zip(places, _own_parts(places), strict=True)
     )
 
     def work(chunk: _Chunk) -> _Result:
-        clean = partial(steps.clean, chunk.samples, fs, slowdown=slowdown)
-        result = clean(method, with_uncertainty=with_uncertainty)
-        if not assess:
-            return chunk, result.estimate, None
-        rated = result if method.rates_quality else clean(choose(), with_uncertainty=True)
-        return chunk, result.estimate, rated
+        clean = partial(steps.clean, chunk.leads, fs, slowdown=slowdown)
+        results = clean(method, with_uncertainty=with_uncertainty)
+        if not assess or method.rates_quality:
+            return chunk, results, results
+        return chunk, results, clean(choose(), with_uncertainty=True)
 
     filled = 0
-    for (index, place, own, samples), piece, rated in _in_order(work, chunks):
-        filled = filled if place.start else 0
-        windows.put(cleaned[index], piece.cleaned, place, filled)
-        if std is not None and piece.std is not None:  # No cross-fade: std may be infinite.
-            std[index][place.start + own.start : place.start + own.stop] = piece.std[own]
-        if rated:
-            measured[index].add(samples, rated, fs, place.start, own)
+    for (place, own, samples), results, rated in _in_order(work, chunks):
+        for index, (piece, _) in enumerate(results):
+            windows.put(cleaned[index], piece.cleaned, place, filled)
+            if std is not None and piece.std is not None:  # No cross-fade: std may be infinite.
+                std[index][place.start + own.start : place.start + own.stop] = piece.std[own]
+            if assess:
+                measured[index].add(samples[index], rated[index], fs, place.start, own)
         if progress:
-            progress(place.stop - filled)
+            progress((place.stop - filled) * len(leads))
         filled = place.stop
     if len(leads) > 1:
         lead_relations.enforce(leads, fs, cleaned, std)
@@ -158,7 +154,7 @@ def _clean_array(
 def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
     """Run the steps of ``denoise`` around ``method``: a network in training, at ``fs``."""
     fs = inputs.rate(fs)
-    cleaner = Cleaner(lambda lead, rate, _: Estimate(method(lead, rate)), fs, learned=True)
+    cleaner = Cleaner(partial(each_alone, method), fs, learned=True)
     (cleaned,), _ = _clean_array(inputs.samples(signal, fs), fs, cleaner)
     return cleaned
 

@@ -1,7 +1,13 @@
-"""The cleaning steps for one chunk of one lead, shared by ``denoise`` and ``Stream``."""
+"""The cleaning steps for one chunk of a recording, shared by ``denoise`` and ``Stream``.
 
+Each lead is prepared alone, the method gets all prepared leads together, and each lead is then
+restored alone. So a lead's steps are a generator, which pauses once: it yields the prepared lead,
+and is sent the method's estimate.
+"""
+
+from collections.abc import Generator, Iterable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
@@ -17,6 +23,9 @@ from ecgkit._denoise import (
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.features import highpass_gain
 from ecgkit._denoise.methods import Cleaner
+
+_Result = TypeVar("_Result")
+_Steps = Generator[tuple[np.ndarray, float], Estimate, _Result]
 
 
 class CleanedChunk(NamedTuple):
@@ -43,8 +52,7 @@ def _at_working_rate(
     slowdown: int,
     mains: spectral_lines.Bands,
     method: Cleaner,
-    with_uncertainty: bool,
-) -> Estimate:
+) -> _Steps[Estimate]:
     """Take out bursts, transients and tones, run the method, and restore what may be ECG."""
     bursts = scanner_bursts.suppress(lead, ~dead, fs)
     transients = artefacts.transients(lead, dead, fs)
@@ -57,7 +65,7 @@ def _at_working_rate(
         lead -= interference
 
     method_fs = fs if method.learned else fs * slowdown
-    result = method.estimate(lead, method_fs, with_uncertainty)
+    result = yield lead, method_fs
     if result.std is not None and transients:
         hidden_std = artefacts.hidden_beat_std(result.cleaned[live])
         for (start, stop), content in zip(transients, contents, strict=True):
@@ -92,8 +100,7 @@ def _with_signal(
     fs: float,
     method: Cleaner,
     slowdown: int,
-    with_uncertainty: bool,
-) -> Estimate:
+) -> _Steps[Estimate]:
     """Bridge the gaps, normalise, lift out pacing spikes and resample; then clean, and undo it."""
     dead = missing | flat
     mains, played_fs = spectral_lines.mains_bands(fs, slowdown), fs / slowdown
@@ -109,8 +116,8 @@ def _with_signal(
     by = min(resampling.ratio(played_fs, method.highest_fs), Fraction(1))
     working = resampling.convert(lead, by)
     working_dead = resampling.nearest(dead, by, len(working))
-    result = _at_working_rate(
-        working, working_dead, played_fs * by, slowdown, mains, method, with_uncertainty
+    result = yield from _at_working_rate(
+        working, working_dead, played_fs * by, slowdown, mains, method
     )
     result = resampling.restore_estimate(result, by, len(lead))
     if result.std is not None:
@@ -126,19 +133,14 @@ def _with_signal(
     return result
 
 
-def clean(
+def _lead_steps(
     samples: np.ndarray,
     fs: float,
     method: Cleaner,
-    slowdown: int = 1,
-    *,
-    with_uncertainty: bool = False,
-    flat_at_end: float = artefacts.FLATLINE_SECONDS,
-) -> CleanedChunk:
-    """Clean ``samples`` as if they were played ``slowdown`` times slower.
-
-    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
-    """
+    slowdown: int,
+    with_uncertainty: bool,
+    flat_at_end: float,
+) -> _Steps[CleanedChunk]:
     lead = artefacts.without_fill_values(samples)
     flatlines = artefacts.flatlines(lead, fs, flat_at_end)
     pulses = [
@@ -151,7 +153,7 @@ def clean(
     if (missing | flat).all():
         result = _without_signal(missing, method, with_uncertainty)
     else:
-        result = _with_signal(lead, missing, flat, fs, method, slowdown, with_uncertainty)
+        result = yield from _with_signal(lead, missing, flat, fs, method, slowdown)
     cleaned = result.cleaned
     for start, stop in artefacts.runs(flat) if pulses else flatlines:
         cleaned[start:stop] = np.median(cleaned[start:stop]) if stop - start < 2 * fs else 0
@@ -159,3 +161,36 @@ def clean(
         cleaned[place] += pulse
     cleaned[missing] = np.nan
     return CleanedChunk(result, flatlines)
+
+
+def clean(
+    leads: Iterable[np.ndarray],
+    fs: float,
+    method: Cleaner,
+    slowdown: int = 1,
+    *,
+    with_uncertainty: bool = False,
+    flat_at_end: float = artefacts.FLATLINE_SECONDS,
+) -> list[CleanedChunk]:
+    """Clean equally long ``leads`` as if they were played ``slowdown`` times slower.
+
+    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
+    """
+    results: dict[int, CleanedChunk] = {}
+    paused, prepared = {}, []
+    for index, lead in enumerate(leads):
+        steps = _lead_steps(lead, fs, method, slowdown, with_uncertainty, flat_at_end)
+        try:
+            working, method_fs = next(steps)
+        except StopIteration as done:  # It has no signal, and so needs no method.
+            results[index] = done.value
+        else:
+            paused[index] = steps
+            prepared.append(working)
+    estimates = method.estimate(prepared, method_fs, with_uncertainty) if prepared else []
+    for (index, steps), estimate in zip(paused.items(), estimates, strict=True):
+        try:
+            steps.send(estimate)
+        except StopIteration as done:
+            results[index] = done.value
+    return [results[index] for index in sorted(results)]

@@ -1,8 +1,10 @@
 """PhysioNet records, read from ``$ECGKIT_DATA`` and downloaded when missing."""
 
+import ast
 import os
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +32,10 @@ def _check_record(database: str, name: str) -> None:
 class PhysioNet:
     """The PhysioNet databases that the study uses, split by patient.
 
-    They are ``challenge-2017``, ``ecg-arrhythmia``, ``nstdb``, ``ptb-xl``, ``ptbdb``, ``qtdb``,
-    ``svdb`` and ``vfdb``. Of ``ecg-arrhythmia`` (Chapman-Shaoxing, by Zheng et al., CC BY 4.0) the
-    first 900 records are used: one 10 s twelve-lead ECG per patient, in which a lead may be flat.
+    They are ``challenge-2017``, ``ecg-arrhythmia``, ``mitdb``, ``nstdb``, ``ptb-xl``, ``ptbdb``,
+    ``qtdb``, ``svdb`` and ``vfdb``. Of ``ecg-arrhythmia`` (Chapman-Shaoxing, by Zheng et al., CC BY
+    4.0) the first 900 records are used: one 10 s twelve-lead ECG per patient, in which a lead may
+    be flat.
 
     Parameters
     ----------
@@ -63,9 +66,7 @@ class PhysioNet:
         """The patient of each record. All records of a patient are in the same split."""
         _check_database(database)
         if database == "ptb-xl" and not self.synthetic:
-            self._require(database, ["ptbxl_database.csv"])
-            table = pd.read_csv(self.root / database / "ptbxl_database.csv", index_col="ecg_id")
-            ids = table["patient_id"]
+            ids = self._ptb_xl["patient_id"]
             return {name: str(int(ids[int(name[:5])])) for name in self._names(database)}
         return {name: _catalog.SAME_PATIENT.get(name, name) for name in self._names(database)}
 
@@ -125,7 +126,7 @@ class PhysioNet:
         return annotation.sample, np.array(annotation.symbol)
 
     def labels(self, database: str, name: str) -> pd.DataFrame:
-        """The reference labels of an ``ecg-arrhythmia``, ``qtdb``, ``svdb`` or ``vfdb`` record.
+        """A record's reference labels, unless it is of ``challenge-2017``, ``nstdb`` or ``ptbdb``.
 
         Each row has a ``start`` and a ``stop`` in seconds, and a ``label``, which is one of:
 
@@ -133,7 +134,8 @@ class PhysioNet:
         - a rhythm, such as ``(VF``;
         - ``noise 0`` or ``noise 1``, for an interval in which that lead is annotated as noisy;
         - in ``ecg-arrhythmia``, the SNOMED CT code of a diagnosis of the whole record, such as
-          ``"164889003"`` (atrial fibrillation) or ``"164890007"`` (atrial flutter).
+          ``"164889003"`` (atrial fibrillation) or ``"164890007"`` (atrial flutter);
+        - in ``ptb-xl``, the SCP-ECG code of such a diagnosis, such as ``AFIB`` or ``PACE``.
         """
         if database not in _catalog.LABELLED:
             raise ValueError(f"database must be one of {_catalog.LABELLED}, got {database!r}.")
@@ -161,6 +163,11 @@ class PhysioNet:
         signal = self.load("nstdb", kind).signal
         return signal[_catalog.NOISE_SPLIT :] if split == "test" else signal[: _catalog.NOISE_SPLIT]
 
+    @cached_property
+    def _ptb_xl(self) -> pd.DataFrame:
+        self._require("ptb-xl", ["ptbxl_database.csv"])
+        return pd.read_csv(self.root / "ptb-xl" / "ptbxl_database.csv", index_col="ecg_id")
+
     def _annotation(self, database: str, name: str, annotator: str) -> wfdb.Annotation:
         self._require(database, [f"{name}.hea", f"{name}.{annotator}"])
         return wfdb.rdann(str(self.root / database / name), annotator)
@@ -180,6 +187,9 @@ class PhysioNet:
         _check_record(database, name)
         if name in _catalog.QT_UNLABELLED:
             return _labels.table([])
+        if database == "ptb-xl":
+            codes = ast.literal_eval(self._ptb_xl["scp_codes"][int(name[:5])])
+            return _labels.table((0, 10, code) for code in codes)
         path = _catalog.record_path(database, name)
         self._require(database, [f"{path}.hea"])
         header = wfdb.rdheader(str(self.root / database / path))

@@ -5,6 +5,7 @@ import hashlib
 VERSIONS = {
     "challenge-2017": "1.0.0",
     "ecg-arrhythmia": "1.0.0",
+    "mitdb": "1.0.0",
     "nstdb": "1.0.0",
     "ptb-xl": "1.0.1",
     "ptbdb": "1.0.0",
@@ -20,6 +21,11 @@ _QTDB = """
 872 873 883 891 e0104 e0106 e0107 e0110 e0111 e0112 e0114 e0116 e0121 e0122 e0124 e0126 e0129
 e0133 e0136 e0166 e0170 e0203 e0210 e0211 e0303 e0405 e0406 e0409 e0411 e0509 e0603 e0604
 e0606 e0607 e0609 e0612 e0704
+"""
+
+_MITDB = """
+100 101 102 103 104 105 106 107 108 109 111 112 113 114 115 116 117 118 119 121 122 123 124 200
+201 202 203 205 207 208 209 210 212 213 214 215 217 219 220 221 222 223 228 230 231 232 233 234
 """
 
 _PTBDB = """
@@ -50,6 +56,7 @@ _ARRHYTHMIA_GAPS = """
 RECORDS = {
     "challenge-2017": [f"A{number:05d}" for number in range(1, 8529)],
     "ecg-arrhythmia": [f"JS{n:05d}" for n in range(1, 948) if str(n) not in _ARRHYTHMIA_GAPS],
+    "mitdb": _MITDB.split(),
     "nstdb": ["bw", "em", "ma"],
     "ptb-xl": [f"{number:05d}_hr" for number in range(1, 501)],
     "ptbdb": [f"patient{name}" for name in _PTBDB.split()],
@@ -74,12 +81,14 @@ NOISE_SPLIT = 325_000
 
 # Records that are treated as one patient. The two CinC pairs hold identical samples, the European
 # ST-T pairs have the same age, sex and history in their headers, and the vfdb pairs look alike.
+# The MIT-BIH directory says that 201 and 202 are one person's.
 SAME_PATIENT = {
     "A01176": "A00227",
     "A03123": "A02656",
     "sele0122": "sele0121",
     "sele0126": "sele0124",
     "sele0133": "sele0129",
+    "202": "201",
     "419": "418",
     "422": "421",
     "429": "428",
@@ -87,7 +96,11 @@ SAME_PATIENT = {
 }
 
 # The databases whose records have beat, rhythm or diagnosis labels.
-LABELLED = ("ecg-arrhythmia", "qtdb", "svdb", "vfdb")
+LABELLED = ("ecg-arrhythmia", "mitdb", "ptb-xl", "qtdb", "svdb", "vfdb")
+
+# Each database's sampling rate, in Hz.
+RATES = {"challenge-2017": 300, "ecg-arrhythmia": 500, "mitdb": 360, "nstdb": 360, "ptb-xl": 500}
+RATES |= {"ptbdb": 1000, "qtdb": 250, "svdb": 128, "vfdb": 250}
 
 SPLITS = ("train", "validation", "test")
 
@@ -114,9 +127,11 @@ def split_of(database: str, patient: str) -> str:
         return "validation" if patient in QT_VALIDATION else "train"
     if database == "vfdb":
         return next(split for split, names in _VFDB.items() if patient in names)
+    if database in ("mitdb", "svdb") and f"sel{patient}" in RECORDS["qtdb"]:
+        return split_of("qtdb", f"sel{patient}")  # That QT record is an excerpt of this one.
+    if database == "mitdb":  # Nothing trains on it.
+        return "test"
     if database == "svdb":
-        if f"sel{patient}" in RECORDS["qtdb"]:  # That QT record is an excerpt of this one.
-            return split_of("qtdb", f"sel{patient}")
         return {1: "test", 5: "test", 4: "validation"}.get(int(patient) % 7, "train")
     if database == "ptbdb":
         # With so few patients a hash could give very uneven splits, so assign them in rotation.

@@ -9,11 +9,24 @@ import wfdb
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 FIBRILLATION = ("(VF", "(VFIB", "(VFL")  # Includes flutter, which has no distinct beats either.
 TACHYCARDIA = "(VT"
+# Diagnoses of a whole record: SNOMED CT codes in ecg-arrhythmia, and SCP-ECG codes in PTB-XL.
+ATRIAL_FLUTTER = ("164890007", "AFLT")
+ATRIAL_FIBRILLATION = ("164889003", "AFIB")
+BUNDLE_BRANCH_BLOCK = ("59118001", "164909002", "698252002", "CRBBB", "CLBBB", "IVCD")
+VENTRICULAR_BEATS = ("17338001", "PVC")
+PACING = ("PACE",)
+HEART_BLOCK = ("233917008", "270492004", "1AVB", "2AVB", "3AVB")
+WIDE_QRS = (*BUNDLE_BRANCH_BLOCK, *VENTRICULAR_BEATS, *PACING)
 
 
 def table(rows: Iterable[tuple[float, float, str]]) -> pd.DataFrame:
     frame = pd.DataFrame(sorted(rows), columns=["start", "stop", "label"])
     return frame.astype({"start": float, "stop": float})
+
+
+def overlapping(labels: pd.DataFrame, start: float, stop: float) -> set[str]:
+    """The labels of the rows that overlap that span of seconds."""
+    return set(labels.label[(labels.stop >= start) & (labels.start < stop)])
 
 
 def diagnoses(header: wfdb.Record) -> pd.DataFrame:

@@ -16,6 +16,7 @@ _TWELVE_LEADS = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", 
 _SHAPES = {
     "challenge-2017": (300, 30, ["ECG"]),
     "ecg-arrhythmia": (500, 10, "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()),
+    "mitdb": (360, 60, ["MLII", "V1"]),
     "ptb-xl": (500, 10, _TWELVE_LEADS),
     "ptbdb": (1000, 30, _TWELVE_LEADS),
     "qtdb": (250, 60, ["ECG1", "ECG2"]),
@@ -130,6 +131,8 @@ def labels(database: str, name: str) -> list[tuple[float, float, str]]:
     """
     if database == "ecg-arrhythmia":
         return [(0, 10, _DIAGNOSES[_ARRHYTHMIA_RHYTHMS.get(name, "N")])]
+    if database == "ptb-xl":
+        return [(0, 10, "NORM")]
     if database == "vfdb":
         return [(0, 30, "(N"), (30, 60, "(VF")]
     recording = record(database, name)

@@ -1,11 +1,14 @@
 """The U-Net behind ``ecgkit.denoise``."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import keras
 from keras import layers, ops
+
+from ecgkit.models._lead_mixer import LeadMixer
 
 FOLD = 4  # Samples folded into channels at the input.
 HEAD_NAME = "uncertainty_head"
@@ -38,14 +41,24 @@ def build(
     heads: Sequence[int] = (0, 0, 2, 2),
     bottom_blocks: int = 2,
     pooling: int = 1,
+    *,
+    joint: bool = False,
 ) -> keras.Model:
     """The U-Net. It maps batch x samples x channels to a corrected copy of channel 0.
 
     Levels change the rate by a reshape and a Dense layer, which on a CPU is far faster than
     Conv1DTranspose. ``heads`` is the number of attention heads at each level, and ``pooling`` the
     number of time steps averaged into each key and value.
+
+    With ``joint``, a second input numbers each row's recording, and the rows of one recording
+    inform each other. A row that is alone gives the same output as without ``joint``.
     """
     inputs = keras.Input((None, channels), name="features")
+    recordings = keras.Input((), name="recordings")
+
+    def mixed(x: Any) -> Any:
+        return LeadMixer()(x, recordings) if joint else x
+
     folded = layers.Reshape((-1, FOLD * channels))(inputs)
     x = layers.Conv1D(widths[0], 5, padding="same")(folded)
     skips = []
@@ -54,19 +67,19 @@ def build(
         skips.append(x)
         x = layers.Dense(deeper)(layers.Reshape((-1, 2 * width))(x))
     for _ in range(bottom_blocks):
-        x = _attention(_residual(x), heads[-1], pooling)
+        x = _attention(mixed(_residual(x)), heads[-1], pooling)
     x = _residual(x)
     for level, (skip, count) in enumerate(zip(skips[::-1], heads[-2::-1], strict=True)):
         width = skip.shape[-1]
         x = skip + layers.Reshape((-1, width))(layers.Dense(2 * width, name=f"up_{level}")(x))
         if count:
-            x = _attention(x, count, pooling)
+            x = _attention(mixed(x), count, pooling)
         x = _residual(x)
     # Gating the inputs makes it easy to pass a part of the signal through unchanged.
     gated = layers.Dense(FOLD * channels, name="gates")(x) * folded
     correction = layers.Dense(FOLD, kernel_initializer="zeros")(ops.concatenate([x, gated], -1))
     outputs = inputs[:, :, :1] + layers.Reshape((-1, 1))(correction)
-    return keras.Model(inputs, outputs, name="unet")
+    return keras.Model([inputs, recordings] if joint else inputs, outputs, name="unet")
 
 
 def uncertainty_head(fine: int, coarse: int, width: int = 32) -> keras.Model:
@@ -93,10 +106,32 @@ def uncertainty_head(fine: int, coarse: int, width: int = 32) -> keras.Model:
 
 def with_uncertainty_head(unet: keras.Model) -> keras.Model:
     """``unet`` with an untrained :func:`uncertainty_head`, which adds two output channels."""
-    (features,), (cleaned,) = unet.inputs, unet.outputs
+    (features, *_), (cleaned,) = unet.inputs, unet.outputs
     near, far = (unet.get_layer(name).input for name in ("gates", "up_1"))
     traces = ops.stop_gradient(ops.concatenate([cleaned, features[:, :, :1] - cleaned], -1))
     prediction = uncertainty_head(near.shape[-1], far.shape[-1])([near, far, traces])
-    return keras.Model(
-        features, ops.concatenate([cleaned, prediction], -1), name="unet_with_uncertainty"
-    )
+    outputs = ops.concatenate([cleaned, prediction], -1)
+    return keras.Model(unet.input, outputs, name="unet_with_uncertainty")
+
+
+def split_weights(model: keras.Model) -> tuple[list[Any], list[Any], list[Any]]:
+    """The variables of the single-lead U-Net, of the lead mixers, and of the uncertainty head.
+
+    Each list is in the order in which :func:`build` made the layers, whatever was added to them.
+    """
+
+    def creation_order(layer: layers.Layer) -> tuple[str, int]:
+        found = re.fullmatch(r"(.*?)(?:_(\d+))?", layer.name)
+        assert found
+        return found[1], int(found[2] or 0)
+
+    parts: tuple[list[Any], list[Any], list[Any]] = [], [], []
+    for layer in sorted(model.layers, key=creation_order):
+        part = 2 if layer.name == HEAD_NAME else int(isinstance(layer, LeadMixer))
+        parts[part].extend(layer.weights)
+    return parts
+
+
+def assign(variables: Sequence[Any], values: Sequence[Any]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.assign(value)

@@ -2,85 +2,114 @@
 
 import json
 import os
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
+from keras import layers
 
 from ecgkit._denoise import network
 from ecgkit._utils import atomic
 from ecgkit.models import _shipped, _unet
+from ecgkit.models._lead_mixer import LeadMixer
 
-# With this factor, two std cover about 95 % of the errors on validation patients.
-SETTINGS = network.Settings(std_factor=1.5)
-
-
-def _normaliser(layer: Any) -> keras.layers.Lambda:
-    scale, offset = layer.get_weights()
-
-    def apply(x: Any) -> Any:
-        rows = tf.squeeze(x, 0)
-        centred = rows - tf.reduce_mean(rows, -1, keepdims=True)
-        variance = tf.reduce_mean(tf.pow(centred, 2.0), -1, keepdims=True)
-        return tf.expand_dims(centred / tf.sqrt(variance + layer.epsilon) * scale + offset, 0)
-
-    return keras.layers.Lambda(apply, output_shape=(None, len(scale)))
+FEATURES = tf.TensorSpec((None, None, 3), tf.float32, "features")
 
 
-def _fusable(layer: Any, *inputs: Any, **options: Any) -> Any:
-    """Call the layer on one window, in a form whose steps ONNX Runtime can fuse."""
-    if isinstance(layer, keras.layers.LayerNormalization):
-        return _normaliser(layer)(*inputs)
-    if not isinstance(layer, keras.layers.Conv1D | keras.layers.Dense):
-        return layer(*inputs, **options)
-    kernel, bias = layer.get_weights()
-
-    def apply(x: Any) -> Any:
-        if kernel.ndim == 2:
-            return tf.expand_dims(layer.activation(tf.matmul(tf.squeeze(x, 0), kernel) + bias), 0)
-        summed = tf.nn.bias_add(tf.nn.conv2d(tf.expand_dims(x, 1), kernel[None], 1, "SAME"), bias)
-        return tf.squeeze(layer.activation(summed), 1)
-
-    return keras.layers.Lambda(apply, output_shape=(None, len(bias)))(*inputs)
+def _normalised(x: Any, scale: Any, offset: Any, epsilon: float) -> Any:
+    centred = x - tf.reduce_mean(x, -1, keepdims=True)
+    variance = tf.reduce_mean(tf.pow(centred, 2.0), -1, keepdims=True)
+    return centred / tf.sqrt(variance + epsilon) * scale + offset
 
 
-def to_onnx(model: keras.Model, path: Path, settings: network.Settings = SETTINGS) -> None:
+class _Fusable:
+    """Calls each layer in a form whose steps ONNX Runtime can fuse, or skip."""
+
+    # The number of leads. It is set once, since reading it at each layer costs 7 % of the time.
+    leads: Any = None
+
+    def _by_rows(self, x: Any, change: Callable[[Any], Any]) -> Any:
+        rows = change(tf.reshape(x, (-1, x.shape[-1])))
+        return tf.reshape(rows, (self.leads, -1, rows.shape[-1]))
+
+    def _form(self, layer: Any) -> Callable[[Any], Any] | None:
+        weights = layer.get_weights() if isinstance(layer, keras.Layer) else []
+
+        def convolved(x: Any) -> Any:
+            summed = tf.nn.conv2d(tf.expand_dims(x, 1), weights[0][None], 1, "SAME")
+            return tf.squeeze(layer.activation(tf.nn.bias_add(summed, weights[1])), 1)
+
+        return {
+            LeadMixer: lambda both: tf.cond(
+                self.leads > 1, lambda: layer.call(*both), lambda: both[0]
+            ),
+            layers.LayerNormalization: lambda x: self._by_rows(
+                x, lambda rows: _normalised(rows, weights[0], weights[1], layer.epsilon)
+            ),
+            layers.Dense: lambda x: self._by_rows(
+                x, lambda rows: layer.activation(rows @ weights[0] + weights[1])
+            ),
+            layers.Reshape: lambda x: tf.reshape(x, (self.leads, *layer.target_shape)),
+            layers.Conv1D: convolved,
+        }.get(type(layer))
+
+    def __call__(self, layer: Any, *inputs: Any, **options: Any) -> Any:
+        if not (form := self._form(layer)):
+            return layer(*inputs, **options)
+        replacement = layers.Lambda(form, output_shape=layer.output.shape[1:])
+        return replacement(list(inputs) if len(inputs) > 1 else inputs[0])
+
+
+def as_one_recording(model: keras.Model, features: Any) -> Any:
+    """Run the model on the leads x samples x channels of one recording."""
+    recording = tf.zeros(tf.shape(features)[:1])
+    return model([features, recording] if len(model.inputs) > 1 else features, training=False)
+
+
+def to_onnx(model: keras.Model, path: Path, settings: network.Settings) -> None:
     """Write the model with its preprocessing settings, for one window of any length at a time."""
     import onnx  # These two take seconds to load, and most training needs neither.
     import tf2onnx
 
-    signature = [tf.TensorSpec((1, None, model.input_shape[-1]), tf.float32, name="features")]
+    fusable = _Fusable()
     fused = keras.models.clone_model(
-        model, clone_function=lambda same: same, call_function=_fusable, recursive=True
+        model, clone_function=lambda same: same, call_function=fusable, recursive=True
     )
-    forward = tf.function(lambda features: fused(features, training=False))
-    graph, _ = tf2onnx.convert.from_function(forward, signature, opset=17)
-    onnx.helper.set_model_props(graph, {network.METADATA_KEY: json.dumps(asdict(settings))})
+
+    @tf.function
+    def forward(features: Any) -> Any:
+        fusable.leads = tf.shape(features)[0]
+        return as_one_recording(fused, features)
+
+    graph, _ = tf2onnx.convert.from_function(forward, [FEATURES], opset=17)
+    stored = asdict(replace(settings, joint=len(model.inputs) > 1))
+    onnx.helper.set_model_props(graph, {network.METADATA_KEY: json.dumps(stored)})
     with atomic.replacing(path) as draft:
         onnx.save(graph, draft)
 
 
-def ship(trained: keras.Model, folder: Path) -> None:
-    """Write the ONNX file and Keras weights of a U-Net with its head: float32, no optimizer."""
+def ship(trained: keras.Model, folder: Path, settings: network.Settings) -> None:
+    """Write the ONNX file of a U-Net with its additions, and its weights for Keras."""
     unet = _unet.build()
-    whole = _unet.with_uncertainty_head(unet)
-    whole.set_weights(trained.get_weights())
-    head = whole.get_layer(_unet.HEAD_NAME)
-    for part, file in ((unet, network.KERAS_FILE), (head, network.HEAD_FILE)):
-        with atomic.replacing(folder / file.name) as draft:
-            part.save_weights(draft)
-    to_onnx(whole, folder / network.ONNX_FILE.name)
+    _unet.assign(_unet.split_weights(unet)[0], _unet.split_weights(trained)[0])
+    with atomic.replacing(folder / network.KERAS_FILE.name) as draft:
+        unet.save_weights(draft)
+    _shipped.save_additions(
+        trained, settings.std_factor or 1, folder / _shipped.ADDITIONS_FILE.name
+    )
+    to_onnx(keras.Model(trained.input, trained.output), folder / network.ONNX_FILE.name, settings)
 
 
 def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     """Save a fine-tuned :func:`ecgkit.models.unet` as an ``.onnx`` file, replacing an old one.
 
     ``ecgkit.denoise(..., model=path)``, ``ecgkit.Stream`` and ``--model`` run it. It gets the
-    shipped head for ``std`` and "no heartbeat", which suits a network that started from the
-    shipped weights and stayed near them. :meth:`CommonTest.calibration` tells whether it does.
+    shipped layers that join the leads and predict ``std``, which suit a network that started from
+    the shipped weights and stayed near them. :meth:`CommonTest.calibration` tells whether it does.
     """
     path = Path(path).expanduser()
     if path.suffix.lower() != ".onnx":
@@ -93,4 +122,5 @@ def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     if not all(np.isfinite(each).all() for each in weights):
         raise ValueError("model has NaN weights. Train it again, at a lower learning rate.")
     unet.set_weights(weights)
-    to_onnx(_shipped.with_uncertainty_head(unet), path)
+    whole, std_factor = _shipped.with_additions(unet)
+    to_onnx(whole, path, network.Settings(std_factor=std_factor))

@@ -1,21 +1,24 @@
-"""Training batches: augmented ECG plus noise and recorder faults."""
+"""Training batches: real and altered hearts, seen by one or more leads, plus noise and faults."""
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._denoise.features import prepare
-from ecgkit._recipes.denoiser import cardiac_arrest, ectopics, findings, noises, targets
+from ecgkit._recipes.denoiser import cardiac_arrest, findings, hearts, noises, rhythms
 from ecgkit._recipes.denoiser.pool import Pool
 from ecgkit.datasets._quiet import FS
 
 HIGHPASS_HZ = 0.5
 MARGIN = 256  # Extra samples at each end of a window, so that the target has no filter edge effect.
 ECTOPIC_WEIGHT = 5.0  # The loss weight of a beat that differs subtly from its neighbours.
+QUIET_DB = 18  # From this SNR up, nothing shows that an isolated wave is noise.
 # A finding with a smaller norm is down-weighted, or its gradient would dominate.
 _FAINTEST_NORM = 2.5
+_Value = TypeVar("_Value")
 
 
 class Truth(IntEnum):
@@ -24,31 +27,58 @@ class Truth(IntEnum):
     TARGET = 0
     WEIGHT = 1
     MARKS = 2  # 1 at each beat whose amplitude error is penalised.
-    # Its dot product with a pair's errors is the weighted fraction of the finding that was lost.
-    PROBE = 3
-    BEATLESS = 4  # The "no heartbeat" label: 1 or 0, or -1 where either answer is acceptable.
+    PROBE = 3  # Its dot product with a pair's errors is the fraction of the finding that was lost.
+    COST = 4  # The loss for losing all of that finding; the same in every sample.
+    BEATLESS = 5  # The "no heartbeat" label: 1 or 0, or -1 where either answer is acceptable.
 
 
 @dataclass(frozen=True)
-class ExampleSettings:
-    """The mix of examples in one stage of training."""
+class Mix:
+    """How often each kind of example occurs, and what losing a finding costs."""
 
-    paired: float  # The fraction of windows that come in pairs, which differ only by a finding.
-    finding_cost: dict[float, float]  # The loss for removing all of that finding, by SNR in dB.
-    low_beats: float  # The fraction of unpaired windows that get low-amplitude ectopic beats.
-    footfalls: float = 0  # The probability that the noise is motion artefact from footfalls.
-    p_waves: float = 0  # The extra probability that a finding is dissociated P waves.
-    alternans: float = 0  # The extra probability that it is ST, T or U wave alternans.
-    paced: float = 0  # The fraction of cardiac arrests in which a pacemaker keeps firing.
-    rebound: float = 1  # The largest overshoot after such a pacing spike, in spike amplitudes.
-    in_band: bool = False  # Whether the SNR in ``finding_cost`` counts only noise at 1-12 Hz.
-    flutter: float = 0  # The extra probability that a finding is atrial flutter or fibrillation.
-    arrest: float = 0  # The extra probability that an unpaired window has a cardiac arrest.
-    emg_bursts: float = 0  # The probability that the noise is band-limited EMG bursts.
+    # The probability of each number of leads.
+    leads: tuple[tuple[int, float], ...] = ((1, 0.63), (2, 0.29), (3, 0.04), (4, 0.02), (8, 0.02))
+    strangers: float = 0.15  # That an example's leads are cleaned together with another person's.
+    paired: float = 0.31  # The fraction of windows in pairs that differ only by a finding.
+    # The loss for removing all of a finding, by the SNR at 1-12 Hz, in dB. Noise in that band hides
+    # a finding, and penalising the loss of a hidden one would only let noise through.
+    finding_cost: tuple[tuple[float, float], ...] = ((8, 0), (13, 3), (16, 8.5))
+    helped_cost: float = 0.6  # The factor on it, if only another lead shows the finding clearly.
+    # The probability of each change to an unpaired heart.
+    changes: tuple[tuple[str, float], ...] = (
+        ("premature beats", 0.12),
+        ("low premature beats", 0.14),
+        ("fusion beats", 0.06),
+        ("pause", 0.05),
+        ("ST shift", 0.04),
+        ("cardiac arrest", 0.11),
+        ("pacing", 0.025),
+        ("regular waves", 0.07),
+        ("giant waves", 0.035),
+    )
+    # The probability of little or no noise: for an ordinary heart, for an abnormal one, and for
+    # giant waves, which in heavy noise cannot be told from motion.
+    quiet: tuple[float, float, float] = (0.11, 0.36, 0.8)
+    uneven: float = 0.45  # That some of the leads are very noisy, and the others clean.
+
+
+class _Heart(NamedTuple):
+    ecg: np.ndarray  # Leads x samples.
+    truth: np.ndarray  # Leads x channels x samples.
+    own_noise: np.ndarray | None  # What came with a real episode of cardiac arrest.
+    quiet: float  # The probability that it gets little or no noise.
 
 
 def _filtered(signal: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return idct(dct(signal) * gain)
+
+
+def _choice(
+    options: tuple[tuple[_Value, float], ...], rng: np.random.Generator, otherwise: _Value
+) -> _Value:
+    """One of the (value, probability) options. Their probabilities need not add up to 1."""
+    index = np.searchsorted(np.cumsum([probability for _, probability in options]), rng.random())
+    return options[index][0] if index < len(options) else otherwise
 
 
 @dataclass(frozen=True)
@@ -57,142 +87,173 @@ class Examples:
 
     pool: Pool
     recorded: dict[str, np.ndarray]
-    settings: ExampleSettings
+    mix: Mix = Mix()
 
     def batch(
         self, size: int, length: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Network inputs, and their :class:`Truth`. A pair takes rows 2i and 2i + 1.
+    ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The network's two inputs, and their :class:`Truth`, with a row for each lead.
 
-        The weights undo the inputs' normalisation, so that a weighted squared error is a fraction
-        of the ECG's power.
+        The second input numbers the rows' recordings. A lead with and without a finding takes rows
+        2i and 2i + 1. The weights undo the inputs' normalisation, so that a weighted squared error
+        is a fraction of the ECG's power.
         """
-        pairs = int(size * self.settings.paired / 2 + rng.random()) if length > 4 * FS else 0
-        simulated = [self._windows(length, row < pairs, rng) for row in range(size - pairs)]
-        noisy, truth = (np.concatenate(part) for part in zip(*simulated, strict=True))
-        features, scale = prepare(noisy, FS, HIGHPASS_HZ)
-        scale = np.maximum(scale, 1e-12)  # A window of pure noise may happen to be flat.
+        paired_rows = 2 * int(size * self.mix.paired / 2 + rng.random()) * (length > 4 * FS)
+        inputs, truths, recordings = [], [], [0]
+        while (done := len(recordings) - 1) < size:
+            paired = done < paired_rows
+            room = (paired_rows - done) // 2 if paired else size - done
+            leads = min(_choice(self.mix.leads, rng, 1), room)
+            noisy, truth = self._example(leads, length, paired, rng)
+            joins = done > paired_rows and rng.random() < self.mix.strangers
+            number = recordings[-1] + (not joins)
+            recordings += (number + np.arange(len(noisy)) % (1 + paired)).tolist()
+            inputs.append(noisy)
+            truths.append(truth)
+        features, scale = prepare(np.concatenate(inputs), FS, HIGHPASS_HZ)
+        scale, truth = np.maximum(scale, 1e-12), np.concatenate(truths)  # Pure noise may be flat.
         truth[:, Truth.TARGET] /= scale
         truth[:, Truth.WEIGHT] *= scale**2
         truth[:, Truth.PROBE] *= scale
-        return features, np.ascontiguousarray(truth.transpose(0, 2, 1))
+        numbers = np.array(recordings[1:], np.float32)
+        return (features, numbers), np.ascontiguousarray(truth.transpose(0, 2, 1))
 
-    def _vary_rhythm(
-        self, ecg: np.ndarray, truth: np.ndarray, rare: bool, rng: np.random.Generator
-    ) -> np.ndarray | None:
-        """Change ``ecg`` and its ``truth`` in place. Returns a real arrest's noise, if any."""
-        if len(peaks := targets.beats(ecg)) < 4:
-            return None
-        draw, subtle = rng.random(), peaks[:0]
-        if rare and (0.23 <= draw < 0.30 or _happens(self.settings.arrest, rng)):
-            rebound = self.settings.rebound * _happens(self.settings.paced, rng)
-            rest, beatless = cardiac_arrest.add(ecg, peaks, self.pool, rng, rebound)
-            truth[Truth.BEATLESS] = np.nan_to_num(beatless, nan=-1)
-            return rest
-        if draw < 0.13:
-            ectopics.premature(ecg, peaks, (0.6, 2.5), self.pool, rng)
-        elif draw < 0.18:
-            ectopics.pause(ecg, peaks, rng)
-        elif draw < 0.23:
-            ecg += findings.sustained_st_shift(ecg, peaks, rng)
-        elif rare and draw < 0.37:
-            subtle = ectopics.fused(ecg, peaks, self.pool, rng)
-        elif rare and draw < 0.37 + self.settings.low_beats:
-            subtle = ectopics.premature(ecg, peaks, (0.15, 1.1), self.pool, rng)
+    def _heart(self, leads: int, length: int, paired: bool, rng: np.random.Generator) -> _Heart:
+        ecg, group = hearts.draw(self.pool, leads, length, rng)
+        truth = np.zeros((len(ecg), len(Truth), length), np.float32)
+        truth[:, Truth.WEIGHT], quiet = 1, self.mix.quiet[group in hearts.ABNORMAL]
+        if len(peaks := hearts.beats(ecg)) < 4:
+            return _Heart(ecg, truth, None, quiet)
+        change, subtle, waves = _choice(self.mix.changes, rng, ""), peaks[:0], None
+        if change == "cardiac arrest" and not paired:
+            noise, truth[:, Truth.BEATLESS] = cardiac_arrest.add(ecg, peaks, self.pool, rng)
+            return _Heart(ecg, truth, noise, self.mix.quiet[1])
+        if change == "premature beats":
+            rhythms.premature(ecg, peaks, (0.6, 2.5), self.pool, rng)
+        elif change == "low premature beats" and not paired:
+            subtle = rhythms.premature(ecg, peaks, (0.15, 1.1), self.pool, rng)
+        elif change == "fusion beats" and not paired:
+            subtle = rhythms.fused(ecg, peaks, self.pool, rng)
+        elif change == "pause":
+            rhythms.pause(ecg, peaks, rng)
+        elif change == "pacing":
+            rhythms.paced(ecg, peaks, self.pool, rng)
+        elif change == "ST shift":
+            waves = findings.sustained_st_shift(length, peaks, rng)
+        elif change == "regular waves" and not paired:
+            waves = findings.regular_waves(length, rng) * np.exp(rng.uniform(-3, 0))
+            quiet = self.mix.quiet[1]
+        elif change == "giant waves" and not paired:
+            waves, quiet = findings.giant_waves(length, peaks, rng), self.mix.quiet[2]
+        if waves is not None:
+            ecg += hearts.in_leads(waves, len(ecg), rng) * hearts.qrs_amplitude(ecg, peaks)
         for place in subtle:
-            truth[Truth.WEIGHT, max(place - 50, 0) : place + 60] = ECTOPIC_WEIGHT
-        truth[Truth.MARKS, subtle if len(subtle) else ectopics.atypical_beats(ecg)] = 1
-        return None
+            truth[:, Truth.WEIGHT, max(place - 50, 0) : place + 60] = ECTOPIC_WEIGHT
+        truth[:, Truth.MARKS, subtle] = 1
+        if not len(subtle) and len(peaks := hearts.beats(ecg)) >= 4:
+            truth[:, Truth.MARKS, peaks] = rhythms.atypical_beats(ecg, peaks)
+        return _Heart(ecg, truth, None, quiet)
 
-    def _windows(
-        self, length: int, paired: bool, rng: np.random.Generator
+    def _noise(
+        self, heart: _Heart, paired: bool, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The input and truth of one window, or of a pair whose second window has a finding."""
+        """Noise for an ECG of unit variance, and each lead's SNR at 1-12 Hz in dB."""
+        leads, length = heart.ecg.shape
+        noise = noises.draw(self.recorded, leads, length, rng)
+        power, hertz = dct(noise) ** 2, noises.frequencies(length)
+        in_band = power[:, (hertz > 1) & (hertz < 12)].sum(axis=1) / (power.sum(axis=1) + 1e-12)
+        in_band_db = 10 * np.log10(in_band + 1e-6)
+
+        def level(lead: int) -> float:
+            if rng.random() < (self.mix.quiet[0] if paired else heart.quiet):
+                return rng.uniform(14, 36) if rng.random() < 0.5 else 100
+            if paired:
+                return max(rng.uniform(13, 25) + in_band_db[lead], rng.uniform(2, 10))
+            return rng.uniform(-2, 14) if rng.random() < 0.9 else rng.uniform(-10, 20)
+
+        snr = np.full(leads, level(0)) + rng.normal(0, 2, leads)
+        if leads > 1 and rng.random() < self.mix.uneven:
+            is_bad = rng.permutation(leads) < rng.integers(1, leads)
+            snr = np.where(is_bad, rng.uniform(-5, 7, leads), rng.uniform(16, 34, leads))
+        elif leads > 1 and rng.random() < 0.5:
+            snr = np.array([*map(level, range(leads))])
+        if heart.own_noise is not None and heart.own_noise.any():
+            snr += 8  # A real episode already contains noise.
+        noise *= (10 ** (-snr[:, None] / 20)).astype(np.float32)
+        for lead, db in zip(noise, snr, strict=True):
+            if db < QUIET_DB and rng.random() < 0.04:
+                lead += noises.bumps(length, rng)
+            if rng.random() < 0.03:
+                lead += np.linspace(0, rng.normal(0, 20), length, dtype=np.float32)
+        return noise, snr - in_band_db
+
+    def _costs(self, shows: np.ndarray, in_band_snr: np.ndarray) -> np.ndarray:
+        """Each lead's penalty for losing the finding or, if it has none, for gaining it."""
+        snrs, costs = np.transpose(self.mix.finding_cost)
+        own = np.interp(in_band_snr, snrs, costs)
+        helped = np.maximum(own, self.mix.helped_cost * own[shows].max())
+        return np.where(shows, helped, self.mix.helped_cost * own[shows].max())
+
+    def _example(
+        self, leads: int, length: int, paired: bool, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The noisy input and the truth of up to ``leads`` leads, each twice if ``paired``."""
         total = next_fast_len(max(length + 2 * MARGIN, 2048), real=True)
-        hertz = noises.frequencies(total)
-        ecg, truth = targets.draw(self.pool, total, rng), np.zeros((len(Truth), total), np.float32)
-        truth[Truth.WEIGHT] = 1
-        arrest = self._vary_rhythm(ecg, truth, not paired, rng)
-        raw = np.tile(ecg, (1 + paired, 1))
-        if paired and len(peaks := targets.beats(ecg)) >= 3:
-            draw_one = findings.p_waves if _happens(self.settings.p_waves, rng) else findings.draw
-            if _happens(self.settings.alternans, rng):
-                draw_one = findings.alternans
-            if _happens(self.settings.flutter, rng):
-                draw_one = findings.flutter
-            raw[1] += draw_one(ecg, peaks, rng)
-        ratio = (hertz / HIGHPASS_HZ) ** 4
-        target = _filtered(raw, ratio / (1 + ratio))
+        hertz, kept = noises.frequencies(total), slice((total - length) // 2, (total + length) // 2)
+        heart = self._heart(leads, total, paired, rng)
+        leads, ratio = len(heart.ecg), (hertz / HIGHPASS_HZ) ** 4
+        raw = np.array([heart.ecg, np.zeros_like(heart.ecg)][: 1 + paired])
+        if paired and len(peaks := hearts.beats(heart.ecg)) >= 3:
+            raw[1] = findings.draw(heart.ecg, peaks, rng)
+        parts = _filtered(raw, ratio / (1 + ratio))
         # Asystole has no amplitude of its own by which to scale noise and errors.
-        spread = max(target[0].std(), np.float32(0.003 * np.abs(ecg).max() + 1e-9))
-        target, own_wander = target / spread, (raw - target) / spread
+        spread = np.maximum(parts[0].std(axis=1), 0.003 * np.abs(heart.ecg).max(axis=1) + 1e-9)
+        parts, own_wander = parts / spread[:, None], (raw - parts) / spread[:, None]
         if rng.random() < 0.35:
             # A good recorder's faint white noise counts as part of a clean record, and is kept.
-            target += rng.standard_normal(total, np.float32) * 10 ** (rng.uniform(-42, -29) / 20)
-
-        snr_db = _noise_level(paired, rng)
-        noise = np.zeros(total, np.float32)
-        if not paired and rng.random() < 0.015:  # No heart at all.
-            target[:], own_wander[:], truth[Truth.MARKS], truth[Truth.BEATLESS] = 0, 0, 0, 1
-            arrest, snr_db = None, -6
-        if arrest is not None:
-            noise += arrest / spread
-            snr_db += 8 * arrest.any()  # A real episode already contains noise.
-        if np.isfinite(snr_db):
-            draw = noises.footfalls if _happens(self.settings.footfalls, rng) else noises.draw
-            if _happens(self.settings.emg_bursts, rng):
-                draw = noises.emg_bursts
-            added, level = draw(self.recorded, total, rng), snr_db
-            if paired and self.settings.in_band:
-                level, snr_db = _levels_by_band(added, rng)
-            noise += added * 10 ** (-level / 20)
-        if rng.random() < 0.02:
-            noise += noises.bumps(total, rng)
-        if rng.random() < 0.03:
-            noise += np.linspace(0, rng.normal(0, 20), total, dtype=np.float32)
-        noisy = target + noise + own_wander * (rng.random() < 0.2)
+            faint = 10 ** (rng.uniform(-42, -29) / 20)
+            parts[0] += rng.standard_normal((leads, total), np.float32) * faint
+        noise, in_band_snr = self._noise(heart, paired, rng)
+        if heart.own_noise is not None:
+            noise += heart.own_noise / spread[:, None]
+        if rng.random() < 0.2:
+            noise += own_wander[0]
+        truth = heart.truth[..., kept]
+        if not paired and (is_off := rng.random(leads) < 0.015).any():  # The electrode is off.
+            parts[0, is_off], truth[is_off, Truth.MARKS], truth[is_off, Truth.BEATLESS] = 0, 0, 1
+            noise[is_off] = 2 * noises.draw(self.recorded, is_off.sum(), total, rng)
         if rng.random() < 0.12:
             # Imitate a recording made at a low sampling rate and then upsampled.
             band = 1 / (1 + np.exp(np.clip((hertz / rng.uniform(25, 130) - 1) * 50, -30, 30)))
-            noisy, target = _filtered(noisy, band), _filtered(target, band)
+            noise, parts = _filtered(noise, band), _filtered(parts, band)
 
-        kept = slice((total - length) // 2, (total + length) // 2)
-        noisy, truth = noisy[:, kept], np.tile(truth[:, kept], (1 + paired, 1, 1))
-        truth[:, Truth.TARGET] = target[:, kept]
+        truth[:, Truth.TARGET] = parts[0, :, kept]
+        noisy = (parts[0] + noise)[:, kept].astype(np.float32)
         if paired:
-            finding = target[1, kept] - target[0, kept]
-            norm, finding_cost = np.linalg.norm(finding) + 1e-6, self.settings.finding_cost
-            cost = np.interp(snr_db, [*finding_cost], [*finding_cost.values()]) * (norm > 0.1)
-            probe = finding * (cost / (norm * max(norm, _FAINTEST_NORM)))
-            truth[:, Truth.PROBE] = -probe, probe
-        elif rng.random() < 0.08:
-            _add_dropout_or_transient(noisy[0], truth[0], rng)
-        return noisy.astype(np.float32, copy=False), truth
+            return self._pairs(noisy, truth, parts[1, :, kept], in_band_snr, rng)
+        for lead in np.flatnonzero(rng.random(leads) < 0.08):
+            _add_dropout_or_transient(noisy[lead], truth[lead], rng)
+        return noisy, truth
 
-
-def _happens(probability: float, rng: np.random.Generator) -> bool:
-    return probability > 0 and rng.random() < probability
-
-
-def _noise_level(paired: bool, rng: np.random.Generator) -> float:
-    """An SNR in dB; infinite for no noise."""
-    if rng.random() < 0.08:
-        return np.inf
-    if paired:
-        return rng.uniform(2, 23)
-    return rng.uniform(-2, 14) if rng.random() < 0.82 else rng.uniform(-10, 26)
-
-
-def _levels_by_band(noise: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
-    """A random SNR for this noise, and the same SNR counting only 1-12 Hz.
-
-    Noise in that band is what hides a finding. Penalising the loss of a hidden finding would only
-    teach the network to let noise through.
-    """
-    power, hertz = dct(noise) ** 2, noises.frequencies(len(noise))
-    in_band_db = 10 * np.log10(power[(hertz > 1) & (hertz < 12)].sum() / power.sum() + 1e-6)
-    snr_db = max(rng.uniform(13.5, 30) + in_band_db, rng.uniform(2, 10))
-    return snr_db, snr_db - in_band_db
+    def _pairs(
+        self,
+        noisy: np.ndarray,
+        truth: np.ndarray,
+        finding: np.ndarray,
+        in_band_snr: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Repeat each lead, and add the finding to the second copy of all or some of them."""
+        shows = rng.permutation(len(noisy)) < (len(noisy) if rng.random() < 0.7 else 1)
+        norm = np.linalg.norm(finding, axis=1, keepdims=True) + 1e-6
+        weight = np.minimum(norm / _FAINTEST_NORM, 1) * (norm > 0.1)
+        truth[:, Truth.COST] = self._costs(shows, in_band_snr)[:, None] * weight
+        truth[:, Truth.PROBE] = -finding / norm**2 * (norm > 0.1)
+        noisy, truth = noisy.repeat(2, axis=0), truth.repeat(2, axis=0)
+        noisy[1::2] += finding * shows[:, None]
+        truth[1::2, Truth.TARGET] += finding * shows[:, None]
+        truth[1::2, Truth.PROBE] *= -1
+        return noisy, truth
 
 
 def _add_dropout_or_transient(

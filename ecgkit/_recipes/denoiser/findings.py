@@ -5,10 +5,12 @@ timing are sampled independently, so that the network learns to keep such activi
 not a list of diagnoses.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import noises, targets
+from ecgkit._recipes.denoiser import hearts, noises
 from ecgkit.datasets._quiet import FS
 
 
@@ -58,6 +60,32 @@ def fibrillation(length: int, hertz: float, rng: np.random.Generator) -> np.ndar
     return wave / wave.std()
 
 
+def regular_waves(length: int, rng: np.random.Generator) -> np.ndarray:
+    """A steady wave of any shape at 1.6 to 6 Hz, 1 peak to peak, like flutter or a tachycardia."""
+    rate = _between(1.6, 6, rng) * (1 + rng.uniform(0, 0.15) ** 2 * noises.drift(length, 1, rng))
+    cycles = np.cumsum(rate / FS) + rng.random()
+    order = np.arange(1, 17)[:, None]
+    angles, kind = order * np.linspace(0, 2 * np.pi, 129), rng.random()
+    if kind < 0.45:  # From a triangle to a sawtooth.
+        fall = rng.uniform(0.03, 0.5)
+        weights = np.sin(np.pi * order * fall) / order**2
+        harmonics = weights * np.sin(angles) * (order <= rng.choice([4, 8, 16, 16]))
+    else:
+        weights = np.where(order > 1, rng.random(order.shape), 1) / order ** rng.uniform(0.8, 2.5)
+        harmonics = weights * np.sin(angles + rng.uniform(0, 7, order.shape)) * (order <= 7)
+    shape = harmonics.sum(axis=0)[:: rng.choice([-1, 1])]
+    wave = np.interp(cycles % 1, np.linspace(0, 1, 129), shape / np.ptp(shape))
+    return wave * (1 + rng.uniform(0, 0.35) ** 2 * noises.drift(length, 0.6, rng))
+
+
+def giant_waves(length: int, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Large, slow waves in a few beats, such as a giant T wave after a pause. In QRS amplitudes."""
+    chosen = rng.choice(peaks, min(rng.geometric(0.45), len(peaks)), replace=False)
+    places = chosen + rng.uniform(0.15, 0.55) * FS
+    sizes = _between(0.15, 1.3, rng) * rng.uniform(0.6, 1, len(chosen))
+    return _placed(_wave(rng.uniform(50, 170), rng), places, sizes, length)
+
+
 def _course(count: int, rng: np.random.Generator) -> np.ndarray:
     """The strength of a change in each of ``count`` beats, between -1 and 1."""
     beat, kind = np.arange(count), rng.random()
@@ -98,55 +126,52 @@ def _own_wave_changed(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generat
         rng.integers(3)
     ]
     taper, time = tukey(last - first, 0.3), np.arange(last - first)
-    moves = delay and rng.random() < 0.5
-    change = np.zeros(len(ecg), np.float32)
-    for peak, amount in zip(peaks, _course(len(peaks), rng) * rng.uniform(0.25, 1), strict=True):
-        part = ecg[peak + first : peak + last]
-        wave = taper * (part - np.linspace(part[0], part[-1], len(part)))
-        moved = np.interp(time - amount * delay, time, wave) - wave
-        change[peak + first : peak + last] += moved if moves else amount * gain * wave
+    moves, change = delay and rng.random() < 0.5, np.zeros(ecg.shape, np.float32)
+    amounts = _course(len(peaks), rng) * rng.uniform(0.25, 1) * rng.choice([-1, 1])
+    for peak, amount in zip(peaks[amounts != 0], amounts[amounts != 0], strict=True):
+        part = ecg[:, peak + first : peak + last]
+        waves = taper * (part - np.linspace(part[:, 0], part[:, -1], len(time), axis=1))
+        if moves:
+            changed = np.array([np.interp(time - amount * delay, time, wave) for wave in waves])
+        else:
+            changed = (1 + amount * gain) * waves
+        change[:, peak + first : peak + last] += changed - waves
     return change
 
 
-def sustained_st_shift(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    plateau = tukey(int(rng.uniform(70, 110)), 0.5) * targets.qrs_amplitude(ecg, peaks)
-    amplitudes = np.full(len(peaks), rng.uniform(-0.25, 0.25))
-    return _placed(plateau, peaks + len(plateau) / 2 + rng.uniform(5, 20), amplitudes, len(ecg))
+def sustained_st_shift(length: int, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The same ST shift in every beat, in QRS amplitudes."""
+    plateau, amplitudes = tukey(int(rng.uniform(70, 110)), 0.5), np.full(len(peaks), rng.random())
+    return _placed(plateau, peaks + len(plateau) / 2 + rng.uniform(5, 20), amplitudes / 4, length)
 
 
-def p_waves(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Dissociated P waves, as in heart block: the finding most easily mistaken for noise."""
-    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.05, 0.2, rng) * rng.choice([-1, 1])
-    return wave_train(len(ecg), rng) * amplitude
-
-
-def alternans(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _alternans(length: int, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """An alternating ST, T or U wave. At half the heart rate, it overlaps baseline wander."""
-    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.018, 0.07, rng) * rng.choice([-1, 1])
     wave, places = _wave(rng.uniform(30, 75), rng), peaks + rng.uniform(0.12, 0.4) * FS
-    return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), len(ecg)) * amplitude
+    return _placed(wave, places, (-1.0) ** np.arange(len(peaks)), length)
 
 
-def flutter(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Atrial flutter or fibrillation. The steadier kinds resemble tremor or footfalls."""
-    amplitude = targets.qrs_amplitude(ecg, peaks) * _between(0.012, 0.08, rng)
-    return fibrillation(len(ecg), rng.uniform(3.5, 9), rng) * amplitude
+def _lone_waves(length: int, rng: np.random.Generator) -> np.ndarray:
+    """One to three waves at random times, such as blocked P waves."""
+    count = rng.integers(1, 4)
+    wave = _wave(rng.uniform(15, 34) if rng.random() < 0.75 else _between(6, 60, rng), rng)
+    return _placed(wave, rng.uniform(FS, length - FS, count), np.ones(count), length)
 
 
 def draw(ecg: np.ndarray, peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One random finding, to be added to ``ecg``."""
-    kind, length = rng.random(), len(ecg)
-    if kind < 0.12:
-        return _own_wave_changed(ecg, peaks, rng) * rng.choice([-1, 1])
-    if kind < 0.32:
-        simulated = wave_train(length, rng) * _between(0.05, 0.22, rng)
-    elif kind < 0.46:
-        count = rng.integers(1, 4)
-        wave = _wave(rng.uniform(15, 34) if rng.random() < 0.7 else _between(6, 60, rng), rng)
-        simulated = _placed(wave, rng.uniform(FS, length - FS, count), np.ones(count), length)
-        simulated *= _between(0.06, 0.25, rng)
-    elif kind < 0.55:
-        simulated = fibrillation(length, rng.uniform(4, 9), rng) * _between(0.012, 0.06, rng)
-    else:
-        simulated = _in_the_beat(length, peaks, rng)
-    return simulated * (targets.qrs_amplitude(ecg, peaks) * rng.choice([-1, 1]))
+    """One random finding, to be added to ``ecg``. Both are leads x samples."""
+    length = ecg.shape[1]
+    if rng.random() < 0.06:
+        return _own_wave_changed(ecg, peaks, rng)
+    # Each kind's probability, its range of sizes in QRS amplitudes, and its waveform.
+    kinds: list[tuple[float, tuple[float, float], Callable[[], np.ndarray]]] = [
+        (0.21, (0.05, 0.22), lambda: wave_train(length, rng)),
+        (0.13, (0.06, 0.25), lambda: _lone_waves(length, rng)),
+        (0.08, (0.012, 0.07), lambda: fibrillation(length, rng.uniform(3.5, 9), rng)),
+        (0.14, (0.04, 0.4), lambda: regular_waves(length, rng)),
+        (0.19, (0.018, 0.07), lambda: _alternans(length, peaks, rng)),
+        (0.25, (1, 1), lambda: _in_the_beat(length, peaks, rng)),
+    ]
+    _, sizes, simulate = kinds[rng.choice(len(kinds), p=[kind[0] for kind in kinds])]
+    wave = simulate() * _between(*sizes, rng)
+    return hearts.in_leads(wave, len(ecg), rng) * hearts.qrs_amplitude(ecg, peaks)

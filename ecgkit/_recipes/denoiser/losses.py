@@ -9,6 +9,8 @@ from ecgkit._recipes.denoiser.examples import Truth
 
 # The loss levels off at this error power, relative to the ECG's: about -33 dB.
 FLOOR = 5e-4
+HUBER_DELTA = 0.1  # Below this relative error, a penalty is quadratic.
+AMPLITUDE_WEIGHT = 9
 _HEAD_WEIGHT = 0.3  # Small, since its gradient also shapes the denoiser.
 _STEP, _STEPS_PER_BEAT = 8, 9  # Amplitudes are measured over 200 ms, on a grid of 8 samples.
 
@@ -19,17 +21,10 @@ def log_error(truth: Any, estimate: Any) -> Any:
     return ops.log(ops.mean(error, axis=1) + FLOOR)
 
 
-def _huber(fraction: Any, huber_delta: float) -> Any:
-    """Huber loss of a relative error: quadratic below ``huber_delta``, and linear above.
-
-    Small errors get small gradients, so that what is nearly kept does not dominate training.
-    """
+def _huber(fraction: Any) -> Any:
+    """Huber loss of a relative error. Small errors get small gradients, and do not dominate."""
     size = ops.abs(fraction)
-    return (
-        ops.where(size < huber_delta, size**2 / (2 * huber_delta), size - huber_delta / 2)
-        if huber_delta
-        else size
-    )
+    return ops.where(size < HUBER_DELTA, size**2 / (2 * HUBER_DELTA), size - HUBER_DELTA / 2)
 
 
 def _step_maxima(signal: Any) -> Any:
@@ -43,26 +38,23 @@ def _amplitudes(signal: Any) -> Any:
     return top + bottom
 
 
-def amplitude_error(truth: Any, estimate: Any, huber_delta: float = 0) -> Any:
+def amplitude_error(truth: Any, estimate: Any) -> Any:
     """The mean relative error in the amplitude of each window's marked beats."""
     marks, true = _step_maxima(truth[..., Truth.MARKS]), _amplitudes(truth[..., Truth.TARGET])
-    error = _huber((_amplitudes(estimate[..., 0]) - true) / (true + 0.05), huber_delta)
+    error = _huber((_amplitudes(estimate[..., 0]) - true) / (true + 0.05))
     return ops.sum(marks * error, axis=(1, 2)) / ops.maximum(ops.sum(marks, axis=(1, 2)), 1)
 
 
-def finding_lost(truth: Any, estimate: Any, huber_delta: float = 0) -> Any:
-    """Penalises attenuation of the simulated finding. The two windows of a pair get half each.
+def finding_lost(truth: Any, estimate: Any) -> Any:
+    """Penalises attenuation of the simulated finding, or its appearance in a lead without it.
 
-    Their noise is identical and cancels, so even a finding far below it gives a clear gradient.
+    The two windows of a pair get half each. Their noise is identical and cancels, so even a
+    finding far below it gives a clear gradient.
     """
 
-    def probed(signal: Any) -> Any:
-        products = ops.sum(truth[..., Truth.PROBE] * signal, axis=1)
-        return ops.sum(ops.reshape(products, (-1, 2)), axis=1)
-
-    whole = ops.abs(probed(truth[..., Truth.TARGET])) + 1e-6
-    lost = probed(truth[..., Truth.TARGET] - estimate[..., 0])
-    return ops.repeat(whole * _huber(lost / whole, huber_delta) / 2, 2)
+    error = truth[..., Truth.TARGET] - estimate[..., 0]
+    lost = ops.sum(ops.reshape(ops.sum(truth[..., Truth.PROBE] * error, axis=1), (-1, 2)), axis=1)
+    return truth[:, 0, Truth.COST] * ops.repeat(_huber(lost), 2) / 2
 
 
 def uncertainty_loss(truth: Any, estimate: Any) -> Any:
@@ -79,13 +71,15 @@ def uncertainty_loss(truth: Any, estimate: Any) -> Any:
     )
 
 
-def total(amplitude_weight: float, huber_delta: float = 0) -> Callable[[Any, Any], Any]:
-    """The training loss. Squared error alone would favour shrinking any uncertain beat or wave."""
+def total(penalty: float) -> Callable[[Any, Any], Any]:
+    """The training loss. ``penalty`` scales the terms that protect findings and ectopic beats.
+
+    Squared error alone would favour shrinking any uncertain beat or wave.
+    """
 
     def loss(truth: Any, estimate: Any) -> Any:
-        value = log_error(truth, estimate) + finding_lost(truth, estimate, huber_delta)
-        if amplitude_weight:
-            value += amplitude_weight * amplitude_error(truth, estimate, huber_delta)
-        return value + _HEAD_WEIGHT * uncertainty_loss(truth, estimate)
+        harm = finding_lost(truth, estimate) + AMPLITUDE_WEIGHT * amplitude_error(truth, estimate)
+        uncertainty = _HEAD_WEIGHT * uncertainty_loss(truth, estimate)
+        return log_error(truth, estimate) + penalty * harm + uncertainty
 
     return loss

@@ -9,13 +9,15 @@ from ecgkit.datasets._quiet import FS
 
 RECORDED = ("bw", "ma", "em")
 PROBABILITIES = {
-    "bw": 0.13,
-    "ma": 0.16,
-    "em": 0.21,
-    "white": 0.09,
-    "mix": 0.19,
+    "bw": 0.11,
+    "ma": 0.14,
+    "em": 0.19,
+    "white": 0.08,
+    "mix": 0.18,
     "exercise": 0.16,
-    "other": 0.06,
+    "footfalls": 0.05,
+    "emg bursts": 0.04,
+    "other": 0.05,
 }
 
 
@@ -91,9 +93,9 @@ def _other(length: int, rng: np.random.Generator) -> np.ndarray:
 def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
     """Periodic exercise artefact over electrode and muscle noise, filtered as by a wearable."""
     cadence = np.exp(rng.uniform(np.log(0.3), np.log(3.3)))
-    pace = cadence * (1 + rng.uniform(0.01, 0.12) * drift(length, 1, rng))
+    pace = cadence * (1 + rng.uniform(0.02, 0.12) * drift(length, 1, rng))
     phase = np.cumsum(pace * np.float32(2 * np.pi / FS))
-    fall, waver = rng.uniform(0.3, 1.6), rng.uniform(0.1, 0.7)
+    fall, waver = rng.uniform(0.3, 1.6), rng.uniform(0.15, 0.7)
     steps = np.zeros(length, np.float32)
     for harmonic in range(1, rng.integers(3, 8)):
         size = rng.uniform(0.2, 1) / harmonic**fall * np.exp(waver * drift(length, cadence, rng))
@@ -105,6 +107,8 @@ def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
         motion, muscle = _unit(motion * pulses), _unit(muscle * pulses)
     sizes = np.exp(rng.normal([-0.3, -0.5, -1.2], 0.8)).astype(np.float32)
     noise = sizes[0] * _unit(steps) + sizes[1] * motion + sizes[2] * muscle
+    if rng.random() < 0.35:
+        noise += _unit(bumps(length, rng, rng.uniform(0.5, 2))) * rng.lognormal(-0.7, 0.5)
     if rng.random() < 0.75:
         # A narrow band removes the wander and high-frequency noise that would reveal the motion.
         hertz = frequencies(length)
@@ -119,10 +123,13 @@ def _exercise(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
     return noise
 
 
-def footfalls(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Motion artefact from footfalls, each a short oscillation, over other noise. Unit variance.
+def _footfalls(
+    recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Motion artefact from footfalls, each a short oscillation, over other noise.
 
-    Of all the noises, this looks the most like flutter or a second heart.
+    This looks much like flutter. It is told apart by being uneven, and by the wander or muscle
+    noise that comes with it: a steady wave with neither must be kept.
     """
     interval = FS / rng.uniform(1.2, 3.3)
     time = np.arange(int(FS * rng.uniform(0.3, 0.9))) / FS
@@ -133,24 +140,23 @@ def footfalls(recorded: dict[str, np.ndarray], length: int, rng: np.random.Gener
     phase = 2 * np.pi * hertz * time * (1 + rng.uniform(-0.3, 0.1) * time) + rng.uniform(0, 7)
     shapes = envelope * np.array([np.sin(phase), np.cos(phase), drift(len(time), 2 * hertz, rng)])
     gaps = interval * (
-        1 + rng.uniform(0.01, 0.08) * rng.standard_normal(int(length / interval) + 4)
+        1 + rng.uniform(0.02, 0.08) * rng.standard_normal(int(length / interval) + 4)
     )
-    steps, unevenness = np.zeros(length + 8 * FS), rng.uniform(0.1, 0.4, 3) * [1, 0.6, 0.6]
+    steps, unevenness = np.zeros(length + 8 * FS), rng.uniform(0.14, 0.4, 3) * [1, 0.6, 0.6]
     for start in np.cumsum(gaps).astype(int):
         steps[start : start + len(time)] += rng.normal([1, 0, 0], unevenness) @ shapes
     noise = _unit(steps[FS : FS + length])
-    for kind, size in (("bw", 0.5), ("ma", 0.25), ("em", 0.25)):
-        if rng.random() < 0.7:
-            noise += _unit(_recorded(recorded[kind], length, rng)) * rng.lognormal(
-                np.log(size), 0.6
-            )
-    return _unit(noise).astype(np.float32)
+    always = rng.choice(["bw", "ma"])
+    for kind, size in (("bw", 0.55), ("ma", 0.27), ("em", 0.25)):
+        if kind == always or rng.random() < 0.7:
+            noise += _unit(_recorded(recorded[kind], length, rng)) * size * rng.lognormal(0, 0.5)
+    return noise
 
 
-def emg_bursts(
+def _emg_bursts(
     recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """EMG bursts, band-limited as by a Holter recorder. The variance is at most 1.
+    """EMG bursts, band-limited as by a Holter recorder.
 
     Without its high frequencies, a short burst looks like a small QRS.
     """
@@ -174,30 +180,33 @@ def emg_bursts(
         noise += _unit(idct(dct(motion) / (1 + fast))) * rng.lognormal(0, 0.7)
     if rng.random() < 0.5:
         noise += _unit(_recorded(recorded["bw"], length, rng)) * rng.lognormal(-0.5, 0.7)
-    return (_unit(noise) * rng.uniform(0.4, 1)).astype(np.float32)
+    return noise
 
 
-def bumps(length: int, rng: np.random.Generator) -> np.ndarray:
+def bumps(length: int, rng: np.random.Generator, per_second: float = 0.5) -> np.ndarray:
     """Isolated smooth bumps, each wider than any QRS."""
     time, found = np.arange(length) / FS, np.zeros(length)
-    for centre in rng.uniform(0, time[-1], 1 + rng.poisson(0.5 * time[-1])):
-        found += rng.normal(0, 2) * np.exp(-0.5 * ((time - centre) / rng.uniform(0.05, 0.2)) ** 2)
+    for centre in rng.uniform(0, time[-1], 1 + rng.poisson(per_second * time[-1])):
+        found += rng.normal(0, 2) * np.exp(-0.5 * ((time - centre) / rng.uniform(0.04, 0.2)) ** 2)
     return found
 
 
-def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator) -> np.ndarray:
-    """Random noise of unit variance. ``recorded`` maps each kind to channels x samples."""
+_MOVEMENTS = {"exercise": _exercise, "footfalls": _footfalls, "emg bursts": _emg_bursts}
+
+
+def _of_kind(
+    kind: str, recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator
+) -> np.ndarray:
 
     def one(kind: str) -> np.ndarray:
         if kind in RECORDED:
             return _unit(_recorded(recorded[kind], length, rng))
-        if kind == "exercise":
-            return _unit(_exercise(recorded, length, rng))
+        if kind in _MOVEMENTS:
+            return _unit(_MOVEMENTS[kind](recorded, length, rng))
         if kind == "white":
             return rng.standard_normal(length) if rng.random() < 0.8 else _unit(rng.random(length))
         return _unit(_other(length, rng))
 
-    kind = list(PROBABILITIES)[rng.choice(len(PROBABILITIES), p=list(PROBABILITIES.values()))]
     if kind != "mix":
         noise = one(kind)
         if rng.random() < 0.15:
@@ -209,3 +218,21 @@ def draw(recorded: dict[str, np.ndarray], length: int, rng: np.random.Generator)
         if rng.random() < 0.2:
             noise += one("white") * rng.uniform(0, 1)
     return _unit(noise).astype(np.float32)
+
+
+def draw(
+    recorded: dict[str, np.ndarray], leads: int, length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Random noise of variance 1 in each lead. ``recorded`` maps each kind to channels x samples.
+
+    Leads that share an electrode share its noise, so what two leads show need not be the heart.
+    """
+    kinds = rng.choice([*PROBABILITIES], leads, p=[*PROBABILITIES.values()])
+    if rng.random() < 0.6:
+        kinds[:] = kinds[0]
+    noise = np.array([_of_kind(kind, recorded, length, rng) for kind in kinds])
+    if leads > 1 and rng.random() < 0.5:
+        shared = np.minimum(rng.uniform(0, 1.3, (leads, 1)), 1) * rng.choice([-1, 1], (leads, 1))
+        shared[0] = 1
+        noise = shared * noise[0] + np.sqrt(1 - shared**2) * noise
+    return noise.astype(np.float32, copy=False)

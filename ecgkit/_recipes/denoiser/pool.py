@@ -1,109 +1,117 @@
-"""Collects the training patients' low-noise segments, ventricular beats and arrhythmias."""
+"""Collects the training patients' low-noise ECG, ventricular beats and arrhythmias."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from tqdm.auto import tqdm
 
 from ecgkit import filters
-from ecgkit._utils.resample import resample
 from ecgkit.datasets import PhysioNet, _labels, _quiet
 from ecgkit.datasets._quiet import FS
 
+DATABASES = ("qtdb", "svdb", "vfdb", "ptbdb", "ptb-xl", "ecg-arrhythmia", "challenge-2017")
 SEGMENT = 24 * FS
 BEFORE_R, AFTER_R = 90, 170  # The extent of a beat, in samples.
-
-# The highest estimated noise level of a target, in dB relative to the ECG. Hand-held CinC records
-# contain motion that the estimate misses, so their limit is stricter than qtdb's.
-QUIET_DB = {"qtdb": -24.5, "svdb": -26.0, "challenge-2017": -26.0, "ptb-xl": -26.0, "ptbdb": -26.0}
 SHORTEST_EPISODE = 4 * FS
+
+# The highest noise level of a target, in dB relative to the ECG. The strict test also counts slow
+# waves as noise, and so rejects flutter and wide complexes. They get in by the lenient one, which
+# looks only outside the heart's band, and is more lenient still where a label vouches for them.
+STRICT_DB, LENIENT_DB, LABELLED_DB = -25.5, -23.5, -19.5
+_LABELLED_GROUPS = {
+    "flutter": _labels.ATRIAL_FLUTTER,
+    "atrial fibrillation": _labels.ATRIAL_FIBRILLATION,
+    "wide QRS": _labels.WIDE_QRS,
+}
+# In vfdb these have no beats. They are simulated from the episodes instead.
+_BEATLESS = (*_labels.FIBRILLATION, "(ASYS", "(NOISE")
+
+Records = list[list[np.ndarray]]  # For each record, its segments.
 
 
 @dataclass
 class Pool:
-    """``groups[source][record]`` lists unfiltered segments, each low-noise leads x samples."""
+    """Real signals at 360 Hz, in lists by record so that each record can be drawn equally often."""
 
-    groups: dict[str, list[list[np.ndarray]]]
-    ventricular_beats: list[list[np.ndarray]] = field(default_factory=list)
-    # For each record, single leads of real episodes, as two rows: the ECG's band, and the rest.
-    fibrillation: list[list[np.ndarray]] = field(default_factory=list)
-    tachycardia: list[list[np.ndarray]] = field(default_factory=list)
-
-
-def _quiet_segments(signal: np.ndarray, limit_db: float) -> dict[int, np.ndarray]:
-    length = min(SEGMENT, len(signal))
-    leads = defaultdict(list)
-    for lead in signal.T:
-        for rank, (level, start) in enumerate(_quiet.rank_stretches(lead, length)):
-            # A long record's best segments may be a little noisier, to include rare beat shapes.
-            allowance = 2.5 if rank < 3 and len(signal) > 10 * SEGMENT else 0
-            if level < limit_db + allowance:
-                segment = lead[start : start + length]
-                leads[start].append((segment - segment.mean()).astype(np.float32))
-    return {start: np.array(found) for start, found in leads.items()}
+    # Unfiltered low-noise ECG, as leads x samples, by database or by kind of rhythm.
+    groups: dict[str, Records] = field(default_factory=lambda: defaultdict(list))
+    ventricular_beats: Records = field(default_factory=list)
+    # Episodes, as 2 x leads x samples: the heart's band, and the rest.
+    fibrillation: Records = field(default_factory=list)
+    tachycardia: Records = field(default_factory=list)
 
 
-def _add_ventricular(pool: Pool, segments: dict[int, np.ndarray], peaks: np.ndarray) -> None:
-    rich, beats = [], []
-    for start, leads in segments.items():
-        inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + SEGMENT - AFTER_R)] - start
-        if len(inside):
-            rich.append(leads)
-            filtered = _quiet.highpass(leads).astype(np.float32)
-            beats += [filtered[:, peak - BEFORE_R : peak + AFTER_R] for peak in inside]
-    if len(rich) >= 2:
-        pool.groups["ventricular"].append(rich)
+def _group(database: str, labels: set[str], is_ordinary: bool) -> str:
+    if database == "vfdb":
+        return database
+    named = (name for name, codes in _LABELLED_GROUPS.items() if labels.intersection(codes))
+    if group := next(named, ""):
+        return group
+    return "ventricular beats" if "V" in labels else database if is_ordinary else "unusual"
+
+
+def _add_segments(pool: Pool, database: str, signal: np.ndarray, labels: pd.DataFrame) -> None:
+    length = min(SEGMENT, signal.shape[1])
+    filtered, groups, beats = _quiet.highpass(signal), defaultdict(list), []
+    peaks = np.round(labels.start[labels.label == "V"].to_numpy() * FS).astype(int)
+    for start in range(0, signal.shape[1] - length + 1, length):
+        raw, kept = signal[:, start : start + length], filtered[:, start : start + length]
+        found = _labels.overlapping(labels, start / FS, (start + length) / FS)
+        if found.intersection(_BEATLESS):
+            continue
+        chosen = np.array([_quiet.noise_level_db(lead) for lead in kept]) < STRICT_DB
+        group = _group(database, found, bool(chosen.any()))
+        if group != database or database == "vfdb":
+            # A hand-held recorder filters out the wander that would betray motion.
+            limit = LENIENT_DB if group == "unusual" else LABELLED_DB
+            limit = -np.inf if database == "challenge-2017" else limit
+            chosen |= np.array([*map(_quiet.out_of_band_noise_db, raw, kept)]) < limit
+        if chosen.any():
+            groups[group].append((raw - raw.mean(axis=1, keepdims=True))[chosen].astype("float32"))
+            inside = peaks[(peaks > start + BEFORE_R) & (peaks < start + length - AFTER_R)] - start
+            beats += [kept[chosen, at - BEFORE_R : at + AFTER_R].astype("float32") for at in inside]
+    for group, segments in groups.items():
+        pool.groups[group].append(segments)
     if beats:
         pool.ventricular_beats.append(beats)
 
 
-def _add_episodes(pool: Pool, data: PhysioNet, name: str) -> None:
-    recording = data.load("vfdb", name)
-    leads = resample(np.nan_to_num(recording.signal), recording.fs, FS)
+def _add_episodes(pool: Pool, signal: np.ndarray, labels: pd.DataFrame) -> None:
     # These episodes are noisy. Unfiltered, they would teach the network to keep motion artefact.
-    heart = filters.butterworth(leads, FS, low=1.3, high=30)
-    parts = np.stack([heart.T, (leads - heart).T], axis=1).astype(np.float32)
-    labels = data.labels("vfdb", name)
+    heart = filters.butterworth(signal.T, FS, low=1.3, high=30).T
+    parts = np.array([heart, signal - heart], np.float32)
     for kinds, records in (
         (_labels.FIBRILLATION, pool.fibrillation),
         ([_labels.TACHYCARDIA], pool.tachycardia),
     ):
         spans = (labels[labels.label.isin(kinds)][["start", "stop"]].to_numpy() * FS).astype(int)
         episodes = [
-            lead[:, piece : min(piece + SEGMENT, stop)].copy()
+            parts[..., piece : min(piece + SEGMENT, stop)].copy()
             for start, stop in spans
             for piece in range(start, stop - SHORTEST_EPISODE, SEGMENT // 2)
-            for lead in parts
         ]
-        if episodes := [episode for episode in episodes if episode[0].std() > 0.02]:
+        if episodes := [each for each in episodes if each[0].std(axis=1).min() > 0.02]:
             records.append(episodes)
 
 
 def collect(data: PhysioNet) -> Pool:
-    """Scan the training patients of the six ECG databases."""
-    pool = Pool(defaultdict(list))
-    for name in data.records("vfdb", "train"):
-        _add_episodes(pool, data, name)
-    rhythms = data.rhythms()
-    for database, limit_db in QUIET_DB.items():
+    """Scan the training patients of every ECG database."""
+    pool, rhythms = Pool(), data.rhythms()
+    for database in DATABASES:
         for name in tqdm(data.records(database, "train"), desc=database, disable=None):
-            rhythm = rhythms[name] if database == "challenge-2017" else ""
-            if rhythm == "~":
-                continue
-            signal = data.load(database, name, fs=FS).signal
+            signal = np.nan_to_num(data.load(database, name, fs=FS).signal.T)
+            labels = _labels.table([])
             if database == "challenge-2017":
-                signal = signal[3 * FS :]  # The fingers are still settling.
-                if len(signal) < SEGMENT:
+                signal = signal[:, 3 * FS :]  # The fingers are still settling.
+                if rhythms[name] == "~" or signal.shape[1] < SEGMENT:
                     continue
-            elif database == "ptb-xl":
-                signal = signal[:-40]  # The last samples repeat one value.
-            # Fibrillation waves raise the noise estimate, yet must be learned.
-            segments = _quiet_segments(signal, limit_db + 2 * (rhythm == "A"))
-            if segments:
-                pool.groups[database + rhythm].append(list(segments.values()))
-            if database in ("qtdb", "svdb"):
+            elif database != "ptbdb":
                 labels = data.labels(database, name)
-                peaks = np.round(labels.start[labels.label == "V"].to_numpy() * FS).astype(int)
-                _add_ventricular(pool, segments, peaks)
+            if database == "ptb-xl":
+                signal = signal[:, :-40]  # The last samples repeat one value.
+            if database == "vfdb":
+                _add_episodes(pool, signal, labels)
+            _add_segments(pool, database, signal, labels)
     return pool

@@ -1,32 +1,37 @@
 """``make train``: train the shipped network, and export it."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from ecgkit._denoise import network as shipped
 from ecgkit._recipes.denoiser import quality_limits, recipe
-from ecgkit._recipes.denoiser.examples import Examples
 from ecgkit._recipes.denoiser.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
-from ecgkit.models import _shipped
+from ecgkit.models import _shipped, _unet
 from ecgkit.training import _export
+
+FINE_TUNING_RATE = 1.5e-4
 
 
 def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune: bool) -> None:
-    """Run every stage, or the last one from the shipped weights, for ``steps`` in all."""
-    model, stages = recipe.build(seed), dict(enumerate(recipe.STAGES))
+    """Run both phases, or the last one from the shipped weights, for ``steps`` in all."""
+    model, phases = recipe.build(seed), [*recipe.PHASES]
     if fine_tune:
-        model.set_weights(
-            _shipped.with_uncertainty_head(_shipped.unet(pretrained=True)).get_weights()
-        )
-        stages = dict([stages.popitem()])
-    factor = steps / sum(stage.steps for stage in stages.values()) if steps else 1
-    training_data, validation = recipe.training_data(data), Validation(model, data)
-    for number, stage in stages.items():
-        source = Examples(*training_data, stage.settings)
-        history = recipe.run(model, source, stage.scaled(factor), seed + number, validation)
+        start, _ = _shipped.with_additions(_shipped.unet(pretrained=True))
+        for variables, values in zip(*map(_unet.split_weights, (model, start)), strict=True):
+            _unet.assign(variables[: len(values)], values)
+        phases = [replace(phases[-1], rates=(FINE_TUNING_RATE, 0))]
+    if steps:
+        phases = [phase.scaled(steps / sum(each.steps for each in phases)) for phase in phases]
+    source, validation = recipe.training_examples(data), Validation(model, data)
+    for number, phase in enumerate(phases):
+        history = recipe.run(model, source, phase, seed + number, validation)
         print(history.tail(3).round(1).to_string(index=False))
-    _export.ship(model, output)
+    record = recipe.describe(source, phases, seed)
+    record |= {"fine_tuned": fine_tune, "synthetic": data.synthetic}
+    std_factor = Validation(model, data, segments=0).std_factor()
+    _export.ship(model, output, shipped.Settings(std_factor=std_factor, training=record))
     print(f"Wrote the model to {output}.")
 
 

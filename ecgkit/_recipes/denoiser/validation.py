@@ -1,27 +1,42 @@
-"""The validation metrics that are logged during training."""
+"""What is measured on the validation patients: progress in training, and the scale of ``std``."""
+
+from functools import partial
 
 import keras
 import numpy as np
+import tensorflow as tf
 
 from ecgkit._denoise import network
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation import CommonTest
 from ecgkit.training import _export
 
+COVERAGE = 0.95  # The fraction of errors that two standard deviations are to cover.
+
 
 class Validation:
     """Calling it gives the mean SNR gain, and the % kept of the worst finding at 18 and 6 dB."""
 
-    def __init__(self, model: keras.Model, data: PhysioNet) -> None:
-        self._test = CommonTest(data, "validation", stretches=8)
-        uncompiled = keras.Model(model.input, model.output)
-        self._network = network.Network(uncompiled.predict_on_batch, _export.SETTINGS)
+    def __init__(self, model: keras.Model, data: PhysioNet, segments: int = 8) -> None:
+        self._test = CommonTest(data, "validation", stretches=segments)
+        settings = network.Settings(std_factor=1, joint=True)
+        predict = tf.function(partial(_export.as_one_recording, model), [_export.FEATURES])
+        self._network = network.Network(predict, settings)
 
     def _denoise(self, noisy: np.ndarray, fs: float) -> np.ndarray:
-        return self._network(noisy)
+        return self._network.estimate([noisy], with_uncertainty=False)[0].cleaned
 
     def __call__(self) -> dict[str, float]:
         found = self._test.findings(self._denoise, conditions=[("mix", 18), ("mix", 6)])
         least = found.groupby(["level", "finding"]).kept.mean().groupby("level").min()
         gain = self._test.score(self._denoise).gain.mean()
         return {"gain": gain, **least.rename("least_kept_at_{:g}_db".format).to_dict()}
+
+    def std_factor(self) -> float:
+        """The factor on the predicted scale of the error that gives ``COVERAGE`` under noise."""
+        ratios = []
+        for segment, kind, _, noisy in self._test._cases():
+            if kind != "none":
+                (found,) = self._network.estimate([noisy])
+                ratios.append((np.abs(found.cleaned - segment.clean) / found.std)[segment.scored])
+        return round(float(np.quantile(ratios, COVERAGE)) / 2, 3)
