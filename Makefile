@@ -21,7 +21,7 @@ endif
 USERS_PATH := $(PATH)
 export PATH := $(BIN):$(PATH)
 
-.PHONY: help reproduce render test lab train bench _lint _lock _check-lock
+.PHONY: help reproduce render test lab train baselines bench _lint _lock _check-lock
 
 help:
 	@echo 'make reproduce   run the notebooks: PROFILE=smoke|quick|paper ONLY=03 SET="epochs=5"'
@@ -29,6 +29,7 @@ help:
 	@echo 'make test        run the tests, with no data and no network'
 	@echo 'make lab         open the notebooks and the results in JupyterLab'
 	@echo 'make train       train the shipped network again (hours; resumes if stopped)'
+	@echo 'make baselines   tune, train and score the baselines again (hours; resumes if stopped)'
 	@echo 'make bench       measure speed and memory (on an idle machine)'
 	@echo 'Add PYTHON=python3.13 to any of them to rebuild .venv with that interpreter.'
 
@@ -56,6 +57,9 @@ lab: $(READY)
 
 train: $(READY)
 	@"$(BIN)/python" -m ecgkit._recipes.denoiser.train $(ARGS)
+
+baselines: $(READY)
+	@"$(BIN)/python" -m ecgkit._recipes.baselines $(ARGS)
 
 bench: $(READY)
 	@"$(BIN)/python" benchmarks/run.py $(ARGS)

@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ecgkit import filters, metrics, noise
+    from ecgkit import baselines, filters, metrics, noise
     from ecgkit._denoise.pipeline import denoise
     from ecgkit._denoise.stream import Stream
     from ecgkit._io.reading import read
@@ -18,6 +18,7 @@ __all__ = [
     "EcgkitWarning",
     "Recording",
     "Stream",
+    "baselines",
     "denoise",
     "filters",
     "metrics",

@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -24,6 +23,8 @@ _METHODS = {
     "input": "#999999",
     "noisy": "#999999",
     "published": "#DDCC77",
+    "ecgkit": "#0072B2",
+    "high-pass": "#8C510A",
     "u-net": "#0072B2",
     "unet": "#0072B2",
     "wavelet": "#009E73",
@@ -55,6 +56,8 @@ _SPARE = ["#EE3377", "#33BBEE", "#EE7733", "#009988", "#5D3A9B"]
 
 def theme() -> None:
     """Apply the theme to all later figures."""
+    import seaborn as sns  # `ecgkit compare` uses the colours, and runs without it.
+
     style = {"figure.constrained_layout.use": True, "figure.dpi": 80, "grid.color": "0.92"}
     style["pdf.fonttype"] = 42  # TrueType, which journals accept.
     sns.set_theme(style="whitegrid", palette="colorblind", font_scale=0.95, rc=style)

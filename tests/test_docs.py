@@ -64,7 +64,9 @@ def test_links_lead_somewhere(path):
     "module",
     [
         "",
-        *".metrics .noise .filters .datasets .models .training .evaluation .plots .results".split(),
+        *".baselines .metrics .noise .filters .datasets .models .training .evaluation".split(),
+        ".plots",
+        ".results",
     ],
 )
 def test_every_public_name_is_on_the_api_page(module):

@@ -18,7 +18,9 @@ LAYERS = [  # From top to bottom. A module may import from its own layer and tho
     {"_cli", "__main__"},
     {"results"},
     {"evaluation"},
-    {"training", "models", "datasets"},
+    {"training"},
+    {"baselines"},
+    {"models", "datasets"},
     {"_tensorflow"},
     {"_jobs"},
     {"_report"},
@@ -28,12 +30,11 @@ LAYERS = [  # From top to bottom. A module may import from its own layer and tho
 ]
 # The released CommonTest.train and QTBenchmark.train are thin calls into the recipes.
 UPWARD = {
-    ("ecgkit.evaluation._benchmarks.common", "ecgkit._recipes.baselines"),
+    ("ecgkit.evaluation._benchmarks.common", "ecgkit._recipes.common_task"),
     ("ecgkit.evaluation._benchmarks.qt", "ecgkit._recipes.qt_model"),
 }
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-STUDY_SIDE = {"_recipes", "evaluation", "results", "datasets", "training", "models", "plots"}
-STUDY_SIDE |= {"_tensorflow"}
+STUDY_SIDE = {"_recipes", "results", "training", "models", "_tensorflow"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -44,7 +45,6 @@ STUDY_LIBRARIES = {
     "sklearn",
     "seaborn",
     "neurokit2",
-    "pooch",
     "onnx",
     "papermill",
 }
@@ -93,9 +93,11 @@ def test_there_is_no_import_cycle(node):
     graph.prepare()  # Raises CycleError, which names the cycle.
 
 
-def test_the_denoiser_imports_no_study_code_or_library():
+def test_cleaning_and_comparing_import_no_study_code_or_library():
     users = {module for module in IMPORTS if top_level(module) not in STUDY_SIDE}
     assert not [pair for pair in INTERNAL if pair[0] in users and pair[1] not in users]
+    # These load theirs inside a function that only the notebooks call.
+    users -= {"ecgkit.plots", "ecgkit.evaluation._metrics.rhythm"}
     assert not {name.split(".")[0] for each in users for name in IMPORTS[each]} & STUDY_LIBRARIES
 
 
@@ -132,6 +134,9 @@ def test_the_wheel_works_outside_the_checkout_without_the_study_libraries(tmp_pa
     program = (
         f"import sys; sys.modules.update(dict.fromkeys({STUDY_LIBRARIES}))\n"
         f"import ecgkit._cli; assert ecgkit.__file__.startswith({str(tmp_path)!r})\n"
+        "import ecgkit.evaluation._comparison.command\n"
+        "for name in ecgkit.baselines.names():\n"
+        "    ecgkit.baselines.load(name)(ecgkit.synthesize(4, 250, seed=0), 250)\n"
         "ecgkit._cli.main(['demo'])"
     )
     subprocess.run(

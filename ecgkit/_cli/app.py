@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ecgkit import __version__
-from ecgkit._cli import demo, denoise, info, stream
+from ecgkit._cli import compare, demo, denoise, info, stream
 from ecgkit._jobs.errors import one_line
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (denoise.denoise, stream.stream, info.info, demo.demo):
+for command in (denoise.denoise, stream.stream, info.info, compare.compare, demo.demo):
     app.command()(command)
 
 

@@ -1,140 +1,117 @@
-"""Trains any model for the leaderboard, with the same data, scaling and time budget for all."""
+"""``make baselines``: tune the filters, train the papers' networks, and score them all."""
 
-import time
+import argparse
+import json
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import keras
-import numpy as np
-import sklearn
+import pandas as pd
 
-from ecgkit import training
-from ecgkit._denoise import windows
-from ecgkit._denoise.pipeline import Method
-from ecgkit.datasets import PhysioNet, _quiet
-from ecgkit.evaluation._cases.added_noise import NOISES, NoiseSource
-from ecgkit.evaluation._cases.segments import FS, LENGTH, reference_segments
-from ecgkit.training import _cache, _fingerprint, _loop, _lstm
+from ecgkit import models
+from ecgkit._recipes import common_task
+from ecgkit._utils import atomic
+from ecgkit.baselines import _catalog, _classical
+from ecgkit.datasets import PhysioNet
+from ecgkit.evaluation import CommonTest
+from ecgkit.evaluation._comparison import scoring
+from ecgkit.models import _unet
+from ecgkit.training import _sweep
 
-RECIPE_VERSION = 1  # Part of the cache key: increase it when a change here alters the weights.
-WINDOW = 512
-FRAME = 100  # The window length of a scikit-learn regressor.
-BATCH = 16
-PEAK_RATE = 3e-3
-_CHECKPOINT_SECONDS = 20
-_Pair = tuple[np.ndarray, np.ndarray]
+STEPS = 24_000  # Of 16 windows of 512 samples, for every network.
+TUNING_SEGMENTS = 12
+CURVES_FILE = "learning_curves.csv"
 
 
-def _scaled(noisy: np.ndarray) -> tuple[np.ndarray, float]:
-    """The signal high-passed and scaled to peak at 0.8, for outputs within ±1, and the scale."""
-    filtered = _quiet.highpass(noisy)
-    scale = 1.25 * np.abs(filtered).max() or 1.0
-    return filtered / scale, scale
+class _Network(NamedTuple):
+    build: Callable[..., Any]
+    options: dict[str, Any]
+    starts: int = 1  # Random initialisations, of which the best after a short trial goes on.
 
 
-@lru_cache(maxsize=1)
-def training_pairs(data: PhysioNet, seed: int) -> _Pair:
-    """(noisy, clean) training segments. Each pair is divided by the scale of its noisy one."""
-    rng = np.random.default_rng(seed)
-    noises = NoiseSource(data, "train")
-    pairs = []
-    for segment in reference_segments(data, "train", per_lead=6):
-        for kind in rng.choice([*NOISES, "none"], 2, p=[0.19] * 5 + [0.05]):
-            noisy, scale = _scaled(noises.add_to(segment, kind, rng.uniform(-1, 13), seed))
-            pairs.append(np.array([noisy, segment.clean / scale], np.float32))
-    stacked = np.array(pairs)
-    return stacked[:, 0], stacked[:, 1]
+def _single_channel_unet(seed: int) -> keras.Model:
+    keras.utils.set_random_seed(seed)
+    return _unet.build(channels=1)
 
 
-def _random_windows(
-    pair: _Pair, count: int, length: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    rows = rng.integers(len(pair[0]), size=(count, 1))
-    columns = rng.integers(LENGTH - length, size=(count, 1)) + np.arange(length)
-    return [part[rows, columns] for part in pair]
+# The slowest first, so that parallel trainings end together. At the usual learning rate ten LSTM
+# layers never leave a flat line, and many initialisations of the autoencoder do not at any rate.
+NETWORKS = {
+    "antczak_v2": _Network(models.antczak_v2, {"peak_rate": 1e-3}),
+    "keshavarzi_rnn": _Network(models.keshavarzi_rnn, {}),
+    "nonyelu": _Network(models.nonyelu, {}),
+    "antczak_v1": _Network(models.antczak_v1, {}),
+    "unet": _Network(_single_channel_unet, {"jit": True, "peak_rate": 1e-3}),
+    "eurasto": _Network(models.eurasto, {"jit": True, "unit_range": True}, starts=4),
+    "keshavarzi_svr": _Network(models.keshavarzi_svr, {}),
+}
 
 
-def _as_method(predict: Callable[[np.ndarray], np.ndarray], length: int) -> Method:
-    """Turn a predictor of fixed-length windows into a ``method(signal, fs)``."""
-
-    def method(signal: np.ndarray, fs: float) -> np.ndarray:
-        if fs != FS or np.ndim(signal) != 1 or len(signal) < length:
-            raise ValueError(f"This model takes one lead of {length} samples or more at {FS} Hz.")
-        scaled, scale = _scaled(np.asarray(signal, float))
-        spans = windows.spans(len(scaled), length, length // 4, length)
-        outputs = predict(np.array([scaled[span] for span in spans], np.float32))
-        return windows.join(outputs, spans, np.empty(len(scaled))) * scale
-
-    return method
+def tune(name: str, test: CommonTest) -> dict[str, Any]:
+    """The settings of a classical method that have the best mean SNR gain."""
+    method, grid = _classical.METHODS[name]
+    candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    return max(candidates, key=lambda each: test.score(partial(method, **each)).gain.mean())
 
 
-def train(
-    model: Any, data: PhysioNet, seconds: float, seed: int, *, jit: bool, unit_range: bool
-) -> Method:
-    """Train with Adam for ``seconds`` of CPU time, with a learning rate that decays to zero."""
-    pair = training_pairs(data, seed)
-    if not isinstance(model, keras.Model):
-        return _train_regressor(model, pair, seconds, seed)
-    gain, offset = (0.5, 0.5) if unit_range else (1.0, 0.0)
-    folder = _cache.run_folder(
-        {
-            "recipe_version": RECIPE_VERSION,
-            **_fingerprint.of(model, pair[0][:1, :WINDOW, None]),
-            "data": _cache.digest(*pair),
-            "arguments": [float(seconds), seed, jit, unit_range],
-            "keras": keras.__version__,
-            **({"bfloat16": True} if _lstm.in_bfloat16(model, jit) else {}),
-        }
-    )
+def train(name: str, data: PhysioNet, steps: int, folder: Path) -> tuple[dict, pd.DataFrame]:
+    """Train a network and save it in ``folder``. Returns its settings and its learning curve."""
+    build, options, starts = NETWORKS[name]
 
-    def get_batch(step: int) -> _loop.Batch:
-        noisy, clean = _random_windows(pair, BATCH, WINDOW, np.random.default_rng([seed, step]))
-        return noisy[..., None] * gain + offset, clean[..., None] * gain + offset
+    def fit(model: Any, steps: int) -> common_task.Trained:
+        return common_task.train(model, data, 0, steps=steps, **options)
 
-    plan = _loop.Plan(
-        every=_CHECKPOINT_SECONDS,
-        seconds=seconds,
-        rate=lambda step, progress: PEAK_RATE * min(1, (step + 1) / 20, 2 * (1 - progress)),
-    )
-    optimizer = keras.optimizers.Adam(PEAK_RATE, global_clipnorm=1.0)
-    _loop.run(model, optimizer, _rmse, get_batch, plan, folder=folder, jit=jit)
-    return _as_method(
-        lambda x: (training.predict(model, x * gain + offset) - offset) / gain, WINDOW
-    )
+    def trial_loss(seed: int) -> float:
+        return fit(build(seed=seed), steps=max(steps // 10, 1)).history.validation_loss.min()
+
+    seed = min(range(starts), key=trial_loss) if starts > 1 else 0
+    trained = fit(model := build(seed=seed), steps=steps)
+    trained._export(folder / f"{name}.onnx", True)
+    frame = common_task.FRAME
+    weights = model.count_params() if isinstance(model, keras.Model) else (frame + 1) * frame
+    settings = {"steps": steps, "initialisation": seed, "weights": weights, **options}
+    return settings, trained.history.assign(baseline=name)
 
 
-def _rmse(truth: Any, estimate: Any) -> Any:
-    return keras.ops.sqrt(keras.ops.mean((truth - estimate) ** 2, axis=(1, 2)) + 1e-8)
+def _store(folder: Path, name: str, settings: dict[str, Any], curve: pd.DataFrame) -> None:
+    path, curves = folder / _catalog.SETTINGS_FILE, folder / CURVES_FILE
+    known = json.loads(path.read_text("utf-8"))["baselines"] if path.exists() else {}
+    stored = {"format_version": _catalog.FORMAT_VERSION, "baselines": known | {name: settings}}
+    atomic.write_text(path, json.dumps(stored, indent=1, sort_keys=True) + "\n")
+    if len(curve):
+        others = [pd.read_csv(curves).query("baseline != @name")] if curves.exists() else []
+        table = pd.concat([*others, curve])[["baseline", "step", "loss", "validation_loss"]]
+        atomic.write_text(curves, table.to_csv(index=False, float_format="%.5g"))
 
 
-def _train_regressor(regressor: Any, pair: _Pair, seconds: float, seed: int) -> Method:
-    """Fit one linear model per output sample, doubling the training set while time remains."""
-    if not hasattr(regressor, "estimator"):
-        raise TypeError(
-            "model must be a Keras model, or a linear regressor in scikit-learn's "
-            f"MultiOutputRegressor, got {type(regressor).__name__}."
-        )
-    folder = _cache.run_folder(
-        {
-            "recipe_version": RECIPE_VERSION,
-            "regressor": {name: repr(value) for name, value in regressor.get_params().items()},
-            "data": _cache.digest(*pair),
-            "arguments": [float(seconds), seed],
-            "sklearn": sklearn.__version__,
-        }
-    )
-    file = folder / "checkpoint.npz"
-    if not file.exists():
-        count, spent, took = 500, 0.0, 0.0
-        while not spent or (spent + 2 * took <= seconds and count <= 64_000):
-            began = time.process_time()
-            regressor.fit(*_random_windows(pair, count, FRAME, np.random.default_rng(seed)))
-            took = time.process_time() - began
-            spent, count = spent + took, 2 * count
-        weights = np.array([each.coef_ for each in regressor.estimators_]).T
-        bias = np.hstack([each.intercept_ for each in regressor.estimators_])
-        _cache.save(file, [weights, bias], spent=spent)
-    with np.load(file) as stored:
-        weights, bias = stored["variable_0"], stored["variable_1"]
-    return _as_method(lambda frames: frames @ weights + bias, FRAME)
+def make(names: list[str], data: PhysioNet, steps: int, folder: Path, jobs: int = -1) -> None:
+    """Tune or train each named baseline, and store it as soon as it is done."""
+
+    def one(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
+        if name in NETWORKS:
+            return train(name, data, steps, folder)
+        return tune(name, CommonTest(data, "validation", stretches=TUNING_SEGMENTS)), pd.DataFrame()
+
+    for name, result in zip(names, _sweep.each(one, names, jobs=jobs, scheduler=None), strict=True):
+        _store(folder, name, *result)
+        print(f"{name}: {result[0]}", flush=True)
+
+
+def main() -> None:
+    known = [*NETWORKS, *_classical.METHODS]
+    parser = argparse.ArgumentParser(prog="make baselines", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(known)}")
+    parser.add_argument("--score-only", action="store_true", help="only renew the stored scores")
+    options = parser.parse_args()
+    if unknown := set(options.names).difference(known):
+        parser.error(f"{', '.join(unknown)} is none of {', '.join(known)}")
+    if not options.score_only:
+        make(options.names or known, PhysioNet(), STEPS, _catalog.FOLDER)
+    scoring.store_default_scores()
+
+
+if __name__ == "__main__":
+    main()

@@ -6,6 +6,7 @@ For maintainers, the code is divided by job:
 - ``_metrics/`` measures an output. A new metric that needs beats or annotations belongs there.
   One that needs only a clean signal and an estimate belongs in :mod:`ecgkit.metrics`.
 - ``_benchmarks/`` holds the public classes, which run a method on the cases and tabulate metrics.
+- ``_comparison/`` scores several methods and tests their differences, for ``ecgkit compare``.
 
 No denoiser is trained here: the benchmarks' ``train`` methods only call ``ecgkit._recipes``.
 """
@@ -13,7 +14,7 @@ No denoiser is trained here: the benchmarks' ``train`` methods only call ``ecgki
 from ecgkit.evaluation._benchmarks.clinical import ClinicalTest
 from ecgkit.evaluation._benchmarks.common import CommonTest
 from ecgkit.evaluation._benchmarks.qt import QTBenchmark
+from ecgkit.evaluation._comparison.statistics import compare
 from ecgkit.evaluation._intervals import Interval, interval
-from ecgkit.evaluation._metrics import r_peaks as _beats  # noqa: F401  The denoiser's tests use it.
 
-__all__ = ["ClinicalTest", "CommonTest", "Interval", "QTBenchmark", "interval"]
+__all__ = ["ClinicalTest", "CommonTest", "Interval", "QTBenchmark", "compare", "interval"]

@@ -99,7 +99,7 @@ def judged(plan: pd.Series, ours: Evidence, doing_nothing: float | None) -> Row:
     """The verdict on a planned claim, given our evidence."""
     found: dict
     if plan.kind == "not testable":
-        shown = _in_words(ours) if isinstance(ours, tuple) else ours
+        shown = _in_words(ours[:3]) if isinstance(ours, tuple) else ours
         found = {"ours": shown, "verdict": NOT_TESTABLE, "why": plan.note}
     elif isinstance(ours, str):
         found = {"ours": ours, "verdict": REPRODUCED if ours == plan.published else NOT_REPRODUCED}

@@ -30,7 +30,7 @@ _NEEDS = {
     "05": (),
     "06": ("nstdb", "ptbdb", "qtdb"),
     "07": ("nstdb", "qtdb"),
-    "08": ("challenge-2017", "nstdb", "ptbdb", "qtdb", "svdb", "vfdb"),
+    "08": tuple(name for name in _catalog.RECORDS if name != "mitdb"),
     "09": (),
 }
 _BANNER = "> **SYNTHETIC data.** This run exercises the code. It says nothing about real ECG."
@@ -171,10 +171,10 @@ def _replace(folder: Path, draft: Path) -> str | None:
 
 def _renderable(notebook: Path, folder: Path) -> bool:
     """Whether a notebook has results that can be rebuilt without training. If not, says so."""
-    parameters = papermill.inspect_notebook(notebook)
-    if (folder / _experiment.FOLDER).exists() or (folder.exists() and "jobs" not in parameters):
+    stores = "retrain" in papermill.inspect_notebook(notebook)
+    if (folder / _experiment.FOLDER).exists() or (folder.exists() and not stores):
         return True
-    if "jobs" in parameters:
+    if stores:
         print(f"{notebook.stem} is left as it is: {folder} holds no stored trainings.")
     return False
 

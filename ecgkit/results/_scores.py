@@ -27,7 +27,7 @@ def write(table: pd.DataFrame, path: Path) -> None:
 
 
 def read(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype={"patient": str})
+    return pd.read_csv(path, dtype={"patient": str, "record": str})
 
 
 def scores(notebook: str | int, folder: str | os.PathLike[str] | None = None) -> pd.DataFrame:

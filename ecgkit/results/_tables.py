@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecgkit.results import _verdicts
 
-_SHIPPED, _FILTER = "U-Net (shipped)", "Butterworth 0.5-40 Hz"
+_HEADLINE = r"ecgkit|U-Net \(shipped|Butterworth 0.5|NeuroKit2"
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
 
 
@@ -35,28 +35,34 @@ def claims(folder: Path) -> pd.DataFrame:
     return table
 
 
-def _ranking(board: pd.DataFrame) -> pd.DataFrame:
-    """The columns that the leaderboard and the README's headline share."""
-    interval = " (" + _fixed(board.low) + " to " + _fixed(board.high) + ")"
+def _board(paper: Path) -> pd.DataFrame:
+    """The leaderboard, from the file of any release."""
+    earlier = {"low": "gain_low", "high": "gain_high"}
+    earlier |= {"least_kept_light": "kept_light", "least_kept_mix": "kept_heavy"}
+    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv").rename(columns=earlier)
+    if "findings_stretches" in board:  # Release 0.2 scored some methods on fewer segments.
+        has_all = board.findings_stretches == board.findings_stretches.max()
+        board[["kept_light", "kept_heavy"]] = board[["kept_light", "kept_heavy"]].where(has_all)
+        board = board[board.learned]
+    return board
+
+
+def _ranking(board: pd.DataFrame) -> str:
+    interval = " (" + _fixed(board.gain_low) + " to " + _fixed(board.gain_high) + ")"
     columns = {"Method": board.method, "SNR gain, dB": _fixed(board.gain) + interval}
-    if "learned" in board:  # Release 0.1's file has no findings.
-        for where, title in {"light": "light noise", "mix": "heavy noise"}.items():
-            columns[f"Abnormality kept in {title}, %"] = _fixed(board[f"least_kept_{where}"], 0)
-    return pd.DataFrame(columns)
+    for noise in ("light", "heavy"):
+        if f"kept_{noise}" in board:
+            columns[f"Abnormality kept in {noise} noise, %"] = _fixed(board[f"kept_{noise}"], 0)
+    return markdown(pd.DataFrame(columns))
 
 
 def leaderboard(paper: Path) -> str:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    if "learned" not in board:
-        return markdown(_ranking(board))
-    board = board[board.learned]
-    return markdown(_ranking(board).assign(**{"Segments for those": board.findings_stretches}))
+    return _ranking(_board(paper))
 
 
 def _headline(paper: Path) -> str:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    shown = board[board.method.isin([_SHIPPED, _FILTER, "NeuroKit2 ecg_clean"])]
-    return markdown(_ranking(shown))
+    board = _board(paper)
+    return _ranking(board[board.method.str.match(_HEADLINE)])
 
 
 def _fidelity(paper: Path) -> str:

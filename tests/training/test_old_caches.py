@@ -11,10 +11,11 @@ import pytest
 import tensorflow as tf
 
 from ecgkit import models, training
-from ecgkit._recipes import baselines, qt_model
+from ecgkit._recipes import qt_model
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._cases import qt_beats
+from ecgkit.evaluation._cases.training_pairs import scaled_pairs
 from ecgkit.training import _fingerprint, _muon
 
 NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16, 1)).astype(np.float32)
@@ -65,7 +66,7 @@ def test_a_timed_training_loads_an_old_cache(steps):
     model, data = linear_model(), StandIns()
     key = _fingerprint.of(model, NOISY[:1]) | {
         "code": CODE,
-        "data": digest(*baselines.training_pairs(data, 0)),
+        "data": digest(*scaled_pairs(data, "train", 0)),
         "arguments": [60.0, 0, False, False],
         "keras": keras.__version__,
     }

@@ -1,10 +1,18 @@
 """Checks of what users pass to a benchmark, and of what their methods return."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from itertools import count
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
+from ecgkit._denoise.pipeline import Method
+from ecgkit.baselines import wrap
 from ecgkit.datasets import PhysioNet
+
+_P = ParamSpec("_P")
+_Result = TypeVar("_Result")
 
 
 def checked_data(data: PhysioNet | None) -> PhysioNet:
@@ -20,12 +28,54 @@ def checked_data(data: PhysioNet | None) -> PhysioNet:
     return data
 
 
+class MethodError(ValueError):
+    """A method failed on a case. The message names the case."""
+
+
+def as_method(method: Any) -> Method:
+    """A function as it is, and an ONNX file or a Keras model with :func:`baselines.wrap`."""
+    is_function = callable(method) and not hasattr(method, "predict_on_batch")
+    return method if is_function else wrap(method)
+
+
 def checked_output(output: Any, noisy: np.ndarray) -> np.ndarray:
     """A method's output as an array, if it is finite and has the shape of the input."""
     output = np.asarray(output)
-    if output.shape != noisy.shape or not np.isfinite(output).all():
-        raise ValueError(
-            f"The method must return finite values of its input's shape {noisy.shape}. It returned "
-            f"shape {output.shape}, with {np.sum(~np.isfinite(output))} NaN or infinite values."
+    if output.shape != noisy.shape or output.dtype.kind not in "fiu":
+        raise MethodError(
+            f"The method must return numbers of its input's shape {noisy.shape}. It returned "
+            f"{output.dtype} of shape {output.shape}."
+        )
+    if not np.isfinite(output).all():
+        raise MethodError(
+            f"The method returned {np.sum(~np.isfinite(output))} NaN or infinite values."
         )
     return output
+
+
+def run_case(method: Method, noisy: np.ndarray, fs: float, case: str) -> np.ndarray:
+    """The method's checked output, as a copy. An error names the ``case``."""
+    try:
+        return checked_output(method(noisy.copy(), fs), noisy).astype(float)
+    except MethodError as error:
+        raise MethodError(f"{error} The case was {case}.") from None
+    except Exception as error:
+        error.add_note(f"The case was {case}.")
+        raise
+
+
+def checks_method(
+    measure: Callable[Concatenate[Any, Method, _P], _Result],
+) -> Callable[Concatenate[Any, Any, _P], _Result]:
+    """Let a measure take any kind of method, and check every output of it."""
+
+    @wraps(measure)
+    def checked(self: Any, method: Any, *arguments: _P.args, **options: _P.kwargs) -> _Result:
+        function, calls = as_method(method), count(1)
+
+        def run(noisy: np.ndarray, fs: float) -> np.ndarray:
+            return run_case(function, noisy, fs, f"number {next(calls)} of {measure.__name__}")
+
+        return measure(self, run, *arguments, **options)
+
+    return checked

@@ -11,8 +11,9 @@ from ecgkit import filters, metrics, noise
 from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet
 from ecgkit.datasets._labels import BEAT_SYMBOLS
-from ecgkit.evaluation._benchmarks.checks import checked_data
-from ecgkit.evaluation._cases import annotated, findings, motion
+from ecgkit.evaluation._benchmarks import two_leads
+from ecgkit.evaluation._benchmarks.checks import checked_data, checks_method
+from ecgkit.evaluation._cases import annotated, diagnosed, findings, motion
 from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
 from ecgkit.evaluation._cases.segments import (
     FS,
@@ -21,8 +22,10 @@ from ecgkit.evaluation._cases.segments import (
     Segment,
     evenly_spaced,
     reference_segments,
+    with_second_lead,
 )
 from ecgkit.evaluation._metrics import r_peaks, waves
+from ecgkit.evaluation._metrics.preservation import fraction_kept, worst_removed
 
 
 def _wave_errors(segment: Segment, output: np.ndarray, beats: np.ndarray) -> pd.DataFrame:
@@ -126,6 +129,15 @@ class ClinicalTest:
     def _with_real_noise(self) -> list[tuple[Segment, np.ndarray]]:
         return self._subsample(annotated.noisy_segments(self._data, self._split))
 
+    @cached_property
+    def _quiet_leads(self) -> list[tuple[str, str, Segment]]:
+        return self._subsample(diagnosed.quiet_leads(self._data, self._split))
+
+    @cached_property
+    def _lead_pairs(self) -> list[tuple[Segment, Segment]]:
+        return with_second_lead(self._data, [segment for segment, _ in self._references])
+
+    @checks_method
     def r_peaks(self, method: Method, level: float | None = None) -> pd.DataFrame:
         """R-peak detection on the output, with one row per segment of the QT Database.
 
@@ -137,6 +149,7 @@ class ClinicalTest:
             for segment, labels in self._with_beat_labels
         )
 
+    @checks_method
     def real_noise(self, method: Method) -> pd.DataFrame:
         """Like :meth:`r_peaks`, on segments of svdb annotated as noisy, with no noise added."""
         return pd.DataFrame(
@@ -144,6 +157,7 @@ class ClinicalTest:
             for segment, labels in self._with_real_noise
         )
 
+    @checks_method
     def waves(self, method: Method, level: float | None = None) -> pd.DataFrame:
         """Amplitude errors at the points that cardiologists annotated, with one row per beat.
 
@@ -155,6 +169,7 @@ class ClinicalTest:
             for segment, beats in self._with_wave_annotations
         )
 
+    @checks_method
     def clean_input(self, method: Method) -> pd.DataFrame:
         """``st_uv`` and ``qrs_percent`` as in :meth:`waves`, on low-noise ECG with none added."""
         return pd.concat(
@@ -166,6 +181,7 @@ class ClinicalTest:
             for segment, peaks in self._references
         ).drop(columns=["p_uv", "t_uv"])
 
+    @checks_method
     def st_shift(self, method: Method, level: float | None = None) -> pd.DataFrame:
         """The percentage of a simulated ST shift of ±0.1 or ±0.2 mV that remains in the output.
 
@@ -192,6 +208,7 @@ class ClinicalTest:
                 row[kind] = 100 * (found - before) / (after - before)
         return pd.DataFrame(rows)
 
+    @checks_method
     def ventricular_beats(
         self, method: Method, level: float | None = None, *, draws: int = 1
     ) -> pd.DataFrame:
@@ -215,6 +232,7 @@ class ClinicalTest:
             ]
         return pd.DataFrame(rows)
 
+    @checks_method
     def pauses(self, method: Method, level: float | None = None) -> pd.DataFrame:
         """Whether a method invents beats in a simulated pause of at least 3 s.
 
@@ -235,6 +253,7 @@ class ClinicalTest:
             )
         return pd.DataFrame(rows, columns=["patient", "broken", "tallest"])
 
+    @checks_method
     def pure_noise(self, method: Method) -> pd.DataFrame:
         """Whether a method invents a heartbeat when its input is noise with no ECG.
 
@@ -255,6 +274,7 @@ class ClinicalTest:
             rows.append((kind, bool(beating), 100 * output[SCORED].std() / pure[SCORED].std()))
         return pd.DataFrame(rows, columns=["noise", "heartbeat", "rms_left"])
 
+    @checks_method
     def arrhythmias(self, method: Method) -> pd.DataFrame:
         """How much of real ventricular fibrillation, flutter and tachycardia a method keeps.
 
@@ -270,6 +290,62 @@ class ClinicalTest:
             rows.append((segment.patient, rhythm, kept, *pair[annotated.EPISODE].T))
         return pd.DataFrame(rows, columns=["patient", "rhythm", "kept", "noisy", "output"])
 
+    @checks_method
+    def regular_waves(self, method: Method) -> pd.DataFrame:
+        """The percentage ``kept`` of a flutter-like sawtooth that is added to ECG without noise.
+
+        Its rate is ``hertz``, and its peak-to-peak ``size`` is a fraction of the QRS amplitude.
+        """
+        rows = []
+        for segment, peaks in evenly_spaced(self._references, 5 * self._size):
+            if not len(peaks := r_peaks.in_scored_part(peaks)):
+                continue
+            qrs = np.median(r_peaks.amplitudes(segment.clean, peaks))
+            without = method(segment.clean.copy(), FS)
+            for hertz, size in product((2, 2.5, 3, 3.5, 4.2, 5), (0.05, 0.12, 0.25, 0.5)):
+                wave = size * qrs * findings.sawtooth(hertz)
+                change = method(segment.clean + wave, FS) - without
+                kept = 100 * fraction_kept(change[SCORED], wave[SCORED])
+                rows.append((segment.patient, hertz, size, kept))
+        return pd.DataFrame(rows, columns=["patient", "hertz", "size", "kept"])
+
+    @checks_method
+    def audit(self, method: Method) -> pd.DataFrame:
+        """What a method removes from every low-noise lead of real patients, with no noise added.
+
+        Each lead is cleaned alone. ``removed`` is the RMS of what it lost at 1-15 Hz in its worst
+        2 s, as a percentage of the lead's RMS in that band. A row also has the ``database``,
+        ``record``, ``lead``, ``start`` in seconds and ``diagnosis``, and the ``noisy`` input and
+        its ``output``.
+        """
+        rows = []
+        for diagnosis, database, segment in self._quiet_leads:
+            output = method(segment.clean.copy(), FS)
+            where = database, segment.record, segment.lead, segment.start / FS
+            removed = 100 * worst_removed(segment.clean, output, FS)
+            rows.append((segment.patient, *where, diagnosis, removed, segment.clean, output))
+        columns = ["patient", "database", "record", "lead", "start", "diagnosis", "removed"]
+        return pd.DataFrame(rows, columns=[*columns, "noisy", "output"])
+
+    @checks_method
+    def two_leads(self, method: Method) -> pd.DataFrame:
+        """The SNR ``gain`` in a lead with noise at 0 dB, depending on the lead ``beside`` it.
+
+        That is none, a second lead at 24 dB, a second lead with as much noise (its own, or the
+        same), or another patient's lead at 24 dB. ``method`` must take samples x leads.
+        """
+        return two_leads.gains(method, self._lead_pairs, self._noises, self._seed)
+
+    @checks_method
+    def two_lead_findings(self, method: Method) -> pd.DataFrame:
+        """The percentage ``kept`` of each finding in a lead at 0 dB, beside one at 24 dB.
+
+        The finding is ``shown_in`` both leads, or only in the clean one. In that case ``kept`` is
+        what stays in the clean lead, and ``copied`` is what appears in the noisy one.
+        """
+        return two_leads.findings_kept(method, self._lead_pairs, self._noises, self._seed)
+
+    @checks_method
     def motion(self, method: Method) -> pd.DataFrame:
         """The SNR ``gain`` under simulated steps, squats and narrow-band motion, at 0 to 12 dB."""
         rng, rows = np.random.default_rng(self._seed), []
@@ -280,6 +356,7 @@ class ClinicalTest:
             rows.append((segment.patient, kind, level, float(metrics.snr_gain(*parts))))
         return pd.DataFrame(rows, columns=["patient", "noise", "level", "gain"])
 
+    @checks_method
     def rhythm(
         self, method: Method, level: float | None = None, *, records: int = 2400
     ) -> pd.DataFrame:

@@ -1,92 +1,159 @@
 """The common test: every method is scored on the same ECG segments under the same noise."""
 
+import os
 import time
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ecgkit import metrics
-from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet
-from ecgkit.evaluation._benchmarks.checks import checked_data, checked_output
+from ecgkit.evaluation._benchmarks.checks import as_method, checked_data, checked_output, run_case
 from ecgkit.evaluation._cases import findings as simulated_findings
-from ecgkit.evaluation._cases.added_noise import CONDITIONS, NoiseSource
-from ecgkit.evaluation._cases.segments import FS, SCORED, evenly_spaced, reference_segments
+from ecgkit.evaluation._cases import references, training_pairs
+from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource, OwnNoise
+from ecgkit.evaluation._cases.segments import FS, Segment, evenly_spaced
+from ecgkit.evaluation._metrics import r_peaks
 from ecgkit.evaluation._metrics.preservation import fraction_kept
 
+if TYPE_CHECKING:
+    from ecgkit._recipes.common_task import Trained
+
 _KEYS = ["patient", "record", "lead", "noise", "level"]
+
+
+def _checked_levels(levels: Iterable[float] | float) -> list[float]:
+    try:
+        found = np.atleast_1d(
+            np.array([*levels] if isinstance(levels, Iterable) else levels, float)
+        )
+    except ValueError:
+        found = np.array([])
+    if not len(found) or not np.isfinite(found).all():
+        raise ValueError(f"levels must be SNRs in dB, such as [0, 1.25, 5], got {levels!r}.")
+    return [*dict.fromkeys(found.tolist())]
+
+
+def _keys(segment: Segment, kind: str, level: float) -> tuple:
+    return segment.patient, segment.record, segment.lead, kind, level
+
+
+def describe_case(segment: Segment, kind: str, level: float) -> str:
+    noise = "no noise" if kind == "none" else f"{kind} noise at {level:g} dB"
+    return f"record {segment.record}, lead {segment.lead}, from {segment.start / FS:g} s, {noise}"
+
+
+def case_scores(segment: Segment, level: float, output: np.ndarray) -> list[float]:
+    """The SNR, its gain, the RMSE, the PRD and the correlation."""
+    pair = segment.clean[segment.scored], output[segment.scored]
+    each = (metrics.snr, metrics.rmse, metrics.prd, metrics.pearson)
+    snr, *others = (float(metric(*pair)) for metric in each)
+    return [snr, snr - level if np.isfinite(level) else np.nan, *others]
 
 
 class CommonTest:
     """Scores a ``method(signal, fs)`` on low-noise 20 s segments of real ECG with added noise.
 
-    The segments are single leads of the QT and PTB databases, in mV at 360 Hz. Each is tested in
-    16 conditions: without noise, and with five noise types at an SNR of 0, 6 and 12 dB. The types
-    are recorded baseline wander (``bw``), muscle artefact (``ma``) and electrode motion (``em``),
-    ``white`` noise, and a ``mix`` of the three recordings with powerline interference.
+    The segments are single leads in mV at 360 Hz, high-passed at 0.5 Hz. Each is tested without
+    noise, and with each noise at each level. A method may also be an ONNX file or a Keras model,
+    which :func:`ecgkit.baselines.wrap` then runs with its defaults.
 
     Parameters
     ----------
     data
-        A :class:`ecgkit.datasets.PhysioNet` (the default), or :class:`ecgkit.datasets.StandIns`
-        for synthetic data.
+        By default the QT and PTB databases, from a :class:`ecgkit.datasets.PhysioNet` or, for
+        synthetic data, :class:`ecgkit.datasets.StandIns`. Or another database's name, such as
+        ``"mitdb"``, or a folder of recordings, each a patient. Patients that the baselines were
+        trained or tuned on are left out of the test split, with a warning.
     split
         The patients to use: ``"validation"`` for tuning, or ``"test"`` for reporting.
     stretches
         The number of 20 s segments to use, spread evenly over the patients. Default: all.
+    noises
+        Names of noises. NSTDB's recorded ones are baseline wander (``bw``), muscle artefact
+        (``ma``), electrode motion (``em``), and their ``mix`` with powerline interference. The
+        simulated ones are ``white``, ``mains``, ``wander``, ``muscle``, ``motion`` and ``contact``.
+        For your own, pass a mapping from each name to its file or ``Recording``, or to ``None``
+        for one of those.
+    levels
+        The input SNRs, in dB.
     seed
         Seeds the noise, the simulated findings and :meth:`train`.
     """
 
     def __init__(
         self,
-        data: PhysioNet | None = None,
+        data: PhysioNet | str | os.PathLike[str] | None = None,
         split: str = "test",
         *,
         stretches: int | None = None,
+        noises: Iterable[str] | Mapping[str, OwnNoise | None] = NOISES,
+        levels: Iterable[float] = LEVELS,
         seed: int = 0,
     ) -> None:
-        self._data, self._seed = checked_data(data), seed
-        self._segments = evenly_spaced(reference_segments(self._data, split), stretches)
-        self._noises = noises = NoiseSource(self._data, split)
-        self._cases = [
-            (segment, kind, level, noises.add_to(segment, kind, level, seed))
-            for segment in self._segments
-            for kind, level in CONDITIONS
-        ]
+        is_place = isinstance(data, str | os.PathLike)
+        self._data, self._seed = checked_data(None if is_place else data), seed  # type: ignore[arg-type]
+        names = [noises] if isinstance(noises, str) else [*noises]
+        self._kinds, self._levels = [*dict.fromkeys(names)], _checked_levels(levels)
+        if not names or "none" in names:
+            raise ValueError(f"noises must name at least one noise, other than none, got {names}.")
+        own = (
+            {k: v for k, v in noises.items() if v is not None}
+            if isinstance(noises, Mapping)
+            else {}
+        )
+        self._noises = NoiseSource(self._data, split, own)
+        for kind in self._kinds:  # A wrong name should not wait for the data to load.
+            self._noises.sample(kind, FS, np.random.default_rng(0))
+        found = references.find(self._data, split, data if is_place else None)  # type: ignore[arg-type]
+        self._segments, self._remarks = evenly_spaced(found.segments, stretches), found.remarks
+        pairs = [(kind, level) for kind in self._kinds for level in self._levels]
+        self._conditions = [*pairs, ("none", np.inf)]
 
     def example(self, noise: str, level: float, index: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The clean and the noisy signal, in mV, of segment ``index`` in one noise condition."""
-        if (noise, level) not in CONDITIONS:
-            raise ValueError(f"(noise, level) must be one of {CONDITIONS}, got {(noise, level)}.")
-        segment, *_, noisy = self._cases[index * len(CONDITIONS) + CONDITIONS.index((noise, level))]
-        return segment.clean.copy(), noisy.copy()
+        if (noise, level) not in self._conditions:
+            raise ValueError(
+                f"(noise, level) must be one of {self._conditions}, got {(noise, level)}."
+            )
+        segment = self._segments[index]
+        return segment.clean.copy(), self._noises.add_to(segment, noise, level, self._seed)
 
-    def score(self, method: Method) -> pd.DataFrame:
+    def _cases(self) -> Iterator[tuple[Segment, str, float, np.ndarray]]:
+        for segment, (kind, level) in product(self._segments, self._conditions):
+            yield segment, kind, level, self._noises.add_to(segment, kind, level, self._seed)
+
+    def score(self, method: Any, *, detect_beats: bool = False) -> pd.DataFrame:
         """Run ``method(signal, fs)`` on every segment in every noise condition.
 
         Returns one row per case, with its ``patient``, ``record``, ``lead``, ``noise`` and
-        ``level`` (the input SNR), the output's ``snr`` and its ``gain`` over the input in dB (NaN
-        without noise), and the CPU time in ``seconds``.
+        ``level`` (the input SNR); the output's ``snr`` and its ``gain`` over the input in dB (NaN
+        without noise); the CPU time in ``seconds``; and the ``rmse`` in mV, the ``prd`` in percent
+        and the ``correlation``. With ``detect_beats``, wfdb's XQRS detector runs on the output at
+        the lowest level, where there are beat labels. ``beats``, ``missed`` and ``false`` then
+        count the labelled beats, those that it misses, and its false detections.
         """
-        method(self._cases[0][-1].copy(), FS)  # Warm up, so that loading is not timed.
-        rows = []
-        for segment, kind, level, noisy in self._cases:
-            began = time.process_time()
-            output = method(noisy.copy(), FS)
-            seconds = time.process_time() - began
-            snr = float(metrics.snr(segment.clean[SCORED], checked_output(output, noisy)[SCORED]))
-            gain = np.nan if kind == "none" else snr - level
-            rows.append(
-                (segment.patient, segment.record, segment.lead, kind, level, snr, gain, seconds)
-            )
-        return pd.DataFrame(rows, columns=[*_KEYS, "snr", "gain", "seconds"])
+        method, rows = as_method(method), []
+        for number, (segment, kind, level, noisy) in enumerate(self._cases()):
+            for _ in range(1 + (not number)):  # The first call may load a model, and is not timed.
+                began = time.process_time()
+                output = run_case(method, noisy, FS, describe_case(segment, kind, level))
+                seconds = time.process_time() - began
+            counts = [np.nan] * 3 * detect_beats
+            if detect_beats and segment.beats is not None and level == min(self._levels):
+                errors, false = r_peaks.match(segment.beats, r_peaks.detect(output), segment.scored)
+                counts = [len(errors), np.isnan(errors).sum(), false]
+            snr, gain, *others = case_scores(segment, level, output)
+            rows.append((*_keys(segment, kind, level), snr, gain, seconds, *others, *counts))
+        columns = [*_KEYS, "snr", "gain", "seconds", "rmse", "prd", "correlation"]
+        return pd.DataFrame(rows, columns=columns + ["beats", "missed", "false"] * detect_beats)
 
     def findings(
         self,
-        method: Method,
+        method: Any,
         *,
         stretches: int | None = None,
         conditions: Iterable[tuple[str, float]] = simulated_findings.CONDITIONS,
@@ -106,18 +173,17 @@ class CommonTest:
         Returns one row per case, with its ``patient``, ``record``, ``lead``, ``noise``, ``level``,
         ``finding`` and ``kept``.
         """
-        rows, conditions = [], list(conditions)
+        method, rows, conditions = as_method(method), [], list(conditions)
         for segment in evenly_spaced(self._segments, stretches):
             waveforms = simulated_findings.simulate(segment, self._seed)
             for kind, level in conditions if waveforms else ():
                 noisy = self._noises.add_to(segment, kind, level, self._seed)
-                without = checked_output(method(noisy.copy(), FS), noisy).copy()
+                case = describe_case(segment, kind, level)
+                without = run_case(method, noisy, FS, case)
                 for name, finding in waveforms.items():
-                    change = checked_output(method(noisy + finding, FS), noisy) - without
-                    kept = 100 * fraction_kept(change[SCORED], finding[SCORED])
-                    rows.append(
-                        (segment.patient, segment.record, segment.lead, kind, level, name, kept)
-                    )
+                    change = run_case(method, noisy + finding, FS, f"{case}, {name}") - without
+                    kept = 100 * fraction_kept(change[segment.scored], finding[segment.scored])
+                    rows.append((*_keys(segment, kind, level), name, kept))
         return pd.DataFrame(rows, columns=[*_KEYS, "finding", "kept"])
 
     def calibration(
@@ -130,29 +196,50 @@ class CommonTest:
         mV, and ``covered``: the percentage of samples whose error is within two ``std``.
         """
         rows = []
-        for segment, kind, level, noisy in self._cases:
+        for segment, kind, level, noisy in self._cases():
             output, std = (checked_output(part, noisy) for part in method(noisy.copy(), FS))
-            error, std = (
-                part[SCORED].reshape(-1, 2 * FS) for part in (output - segment.clean, std)
-            )
+            both = np.array([output - segment.clean, std])[:, segment.scored]
+            error, std = both[:, : both.shape[1] // (2 * FS) * 2 * FS].reshape(2, -1, 2 * FS)
             rms = np.sqrt(np.mean(np.square([error, std]), axis=2))
             covered = 100 * np.mean(np.abs(error) <= 2 * std, axis=1)
-            keys = (segment.patient, segment.record, segment.lead, kind, level)
+            keys = _keys(segment, kind, level)
             rows += [(*keys, *window) for window in zip(*rms, covered, strict=True)]
         return pd.DataFrame(rows, columns=[*_KEYS, "error", "std", "covered"])
 
-    def train(
-        self, model: Any, *, seconds: float, jit: bool = False, unit_range: bool = False
-    ) -> Method:
-        """Train a Keras model on the training patients, and return a method for :meth:`score`.
+    def training_pairs(self, split: str = "train") -> tuple[np.ndarray, np.ndarray]:
+        """The noisy and clean segments that the baselines were trained on, or validated on.
 
-        The model must map batch x samples x 1 to the same shape. It trains for ``seconds`` of CPU
-        time, on high-passed windows of 512 samples that are scaled to lie within ±1. ``unit_range``
-        maps them to 0..1 instead, for a model with a sigmoid output, and ``jit`` compiles with XLA.
-        Runs are cached. ``model`` may also be :func:`ecgkit.models.keshavarzi_svr`.
+        Each is a float32 array of segments x 7,200 samples, in mV at 360 Hz. They come from the QT
+        and PTB databases whatever ``data`` is, so a model that learns from them can be compared
+        with the baselines on any test.
         """
-        from ecgkit._recipes import baselines
+        if split not in ("train", "validation"):
+            raise ValueError(f"split must be 'train' or 'validation', got {split!r}.")
+        both = np.array(training_pairs.pairs(self._data, split, self._seed), np.float32)
+        return both[:, 0].copy(), both[:, 1].copy()
 
-        return baselines.train(
-            model, self._data, seconds, self._seed, jit=jit, unit_range=unit_range
-        )
+    def train(
+        self,
+        model: Any,
+        *,
+        seconds: float | None = None,
+        steps: int | None = None,
+        jit: bool = False,
+        unit_range: bool = False,
+    ) -> "Trained":
+        """Train a Keras model as the baselines were, and return it as a ``method(signal, fs)``.
+
+        The model must map batch x samples x 1 to the same shape. It trains for ``steps`` batches of
+        16 windows, or for ``seconds`` of CPU time. The windows have 512 samples, and are
+        high-passed and scaled to lie within ±1. ``unit_range`` maps them to 0..1 instead, for a
+        model with a sigmoid output, and ``jit`` compiles with XLA. Runs are cached. ``model`` may
+        also be :func:`ecgkit.models.keshavarzi_svr`.
+
+        The result has the learning curve as ``history``, and ``save(path)`` writes an ONNX file.
+        """
+        if (seconds is None) == (steps is None) or not (seconds or steps or 0) > 0:
+            raise ValueError(f"Pass either steps or seconds, above 0. Got {steps} and {seconds}.")
+        from ecgkit._recipes import common_task
+
+        options: dict[str, Any] = {"seconds": seconds, "steps": steps, "jit": jit}
+        return common_task.train(model, self._data, self._seed, unit_range=unit_range, **options)

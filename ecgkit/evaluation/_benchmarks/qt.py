@@ -1,12 +1,14 @@
 """The QT benchmark: removing baseline wander from single beats."""
 
+import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecgkit.datasets import PhysioNet
-from ecgkit.evaluation._benchmarks.checks import checked_data, checked_output
+from ecgkit.evaluation._benchmarks.checks import as_method, checked_data, checked_output, run_case
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._metrics import qt_scores
 
@@ -14,12 +16,35 @@ BeatMethod = Callable[[np.ndarray], np.ndarray]
 _RECIPES = ("varied", "unvaried", "published")
 
 
+def _takes_only_beats(method: Any) -> bool:
+    if not callable(method) or hasattr(method, "predict_on_batch"):
+        return False
+    try:
+        signature = inspect.signature(method)
+        signature.bind(None)
+    except TypeError:
+        return False
+    except ValueError:  # Some built-in functions have no signature.
+        return True
+    return [*signature.parameters][1:2] not in (["fs"], ["sampling_rate"])
+
+
+def _cleaned(method: Any, beats: np.ndarray) -> np.ndarray:
+    if _takes_only_beats(method):
+        return checked_output(method(beats), beats)
+    method = as_method(method)
+    return np.array(
+        [run_case(method, beat, qt_beats.FS, f"beat {index}") for index, beat in enumerate(beats)]
+    )
+
+
 class QTBenchmark:
     """The baseline-wander benchmark of DeepFilter (Perdigón Romero et al., 2021).
 
     Its inputs are single beats of the QT Database, at 360 Hz and zero-padded to 512 samples, with
     recorded baseline wander added. A method maps an array of noisy beats x 512, in mV, to the same
-    shape. The noise has two ``versions``: train one model for each, and pool their scores.
+    shape; or it is a ``method(signal, fs)``, an ONNX file or a Keras model, and gets each beat
+    alone. The noise has two ``versions``: train one model for each, and pool their scores.
 
     The splits are ``"train"``, ``"validation"`` and ``"test"``. The validation split consists of
     ten of the training patients, with the training noise.
@@ -57,7 +82,7 @@ class QTBenchmark:
         return qt_beats.noisy_beats(beats, wander), beats.targets.copy()
 
     def score(
-        self, method: BeatMethod, version: int, split: str = "test", *, every: int = 1
+        self, method: Any, version: int, split: str = "test", *, every: int = 1
     ) -> pd.DataFrame:
         """Run ``method`` on all beats, or on every n-th beat with ``every=n``.
 
@@ -69,7 +94,7 @@ class QTBenchmark:
             raise ValueError(f"every must be 1 or more, got {every}.")
         beats, wander = self._beats_and_noise(version, split)
         noisy, beats = qt_beats.noisy_beats(beats, wander)[::every], beats[::every]
-        scores = qt_scores.score(beats.targets, checked_output(method(noisy), noisy))
+        scores = qt_scores.score(beats.targets, _cleaned(method, noisy))
         return scores.assign(record=beats.records, ratio=beats.ratios)
 
     def train(

@@ -4,6 +4,7 @@ import zlib
 from functools import lru_cache
 
 import numpy as np
+from scipy import signal
 from scipy.signal.windows import tukey
 
 from ecgkit.datasets import _quiet
@@ -17,8 +18,10 @@ CONDITIONS = (("none", np.inf), *((kind, 18.0) for kind in NOISES), ("bw", 6.0),
 _TIME = np.arange(LENGTH) / FS
 
 
-def _gaussians(centres: np.ndarray, sd: float, amplitudes: np.ndarray | float = 1.0) -> np.ndarray:
-    return np.sum(amplitudes * np.exp(-0.5 * ((_TIME[:, None] - centres) / sd) ** 2), axis=1)
+def _gaussians(
+    time: np.ndarray, centres: np.ndarray, sd: float, amplitudes: np.ndarray | float = 1.0
+) -> np.ndarray:
+    return np.sum(amplitudes * np.exp(-0.5 * ((time[:, None] - centres) / sd) ** 2), axis=1)
 
 
 @lru_cache(maxsize=256)
@@ -26,38 +29,49 @@ def _cached_peaks(samples: bytes) -> np.ndarray:
     return r_peaks.detect(np.frombuffer(samples))
 
 
-def simulate(segment: Segment, seed: int) -> dict[str, np.ndarray]:
+def simulate(
+    segment: Segment, seed: int, other_lead: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     """The waveform of each of six small findings, by name, high-passed like the segment.
 
-    Amplitudes are fractions of the segment's QRS amplitude. The result is empty if fewer than
-    eight beats are detected.
+    Amplitudes are fractions of the segment's QRS amplitude. The result is empty if too few
+    beats are detected. With ``other_lead``, the same findings are scaled to that lead.
     """
     clean, peaks = segment.clean, _cached_peaks(segment.clean.tobytes())
-    if len(scored := r_peaks.in_scored_part(peaks)) < 8:
+    time, scored = _TIME[: len(clean)], r_peaks.in_scored_part(peaks, segment.scored)
+    if len(scored) < (8 if len(clean) == LENGTH else 5):
         return {}
+    clean = clean if other_lead is None else other_lead
     label = f"{segment.record}/{segment.lead}/{segment.start}"
     rng = np.random.default_rng([seed, zlib.crc32(label.encode())])
     qrs, beats = np.median(r_peaks.amplitudes(clean, scored)), peaks / FS
     rr_interval, pp_interval = np.median(np.diff(beats)), 60 / rng.uniform(65, 110)
     blocked = scored[rng.choice(len(scored) - 2, 2, replace=False)] / FS + 0.6 * rr_interval
-    hertz = rng.uniform(5.5, 7.5) + 0.5 * np.sin(2 * np.pi * 0.3 * _TIME + rng.uniform(0, 7))
-    shift, first = np.zeros(LENGTH), rng.integers(len(scored) - 3)
+    hertz = rng.uniform(5.5, 7.5) + 0.5 * np.sin(2 * np.pi * 0.3 * time + rng.uniform(0, 7))
+    shift, first = np.zeros(len(clean)), rng.integers(len(scored) - 3)
     for end in scored[first : first + 3] + round(0.05 * FS):
         shift[end : end + 80] = tukey(80, 0.4)
-    in_qrs = np.minimum(1.5 * _gaussians(beats, 0.04), 1)
-    dissociated_p = _gaussians(np.arange(rng.uniform(0, pp_interval), 20, pp_interval), 0.024)
-    alternans = _gaussians(beats + 0.3 * rr_interval**0.5, 0.05, (-1.0) ** np.arange(len(beats)))
+    in_qrs = np.minimum(1.5 * _gaussians(time, beats, 0.04), 1)
+    dissociated_p = _gaussians(time, np.arange(rng.uniform(0, pp_interval), 20, pp_interval), 0.024)
+    alternans = _gaussians(
+        time, beats + 0.3 * rr_interval**0.5, 0.05, (-1.0) ** np.arange(len(beats))
+    )
     st_sign = rng.choice([-1, 1])
-    breathing = np.sin(2 * np.pi * 0.25 * _TIME + rng.uniform(0, 7))
+    breathing = np.sin(2 * np.pi * 0.25 * time + rng.uniform(0, 7))
     waveforms = {
         "P waves at their own rate": 0.1 * qrs * dissociated_p,
-        "Two blocked P waves": 0.1 * qrs * _gaussians(blocked, 0.024),
+        "Two blocked P waves": 0.1 * qrs * _gaussians(time, blocked, 0.024),
         "Fibrillatory waves": 0.03 * qrs * np.sin(2 * np.pi * np.cumsum(hertz) / FS),
         "T-wave alternans": 0.03 * qrs * alternans,
         "ST shift in three beats": 0.12 * qrs * shift * st_sign,
         "QRS height with breathing": 0.08 * breathing * in_qrs * clean,
     }
     return {name: _quiet.highpass(waveform) for name, waveform in waveforms.items()}
+
+
+def sawtooth(hertz: float) -> np.ndarray:
+    """A wave like atrial flutter's, 1 peak to peak, with a slow rise and a quick fall."""
+    return _quiet.highpass(signal.sawtooth(2 * np.pi * hertz * _TIME, 0.8) / 2)
 
 
 def st_shift(qrs_ends: np.ndarray, millivolts: float) -> np.ndarray:

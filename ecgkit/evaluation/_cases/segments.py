@@ -1,6 +1,8 @@
 """The 20 s ECG segment that methods are scored on, and the choice of low-noise references."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -20,13 +22,29 @@ _PTB_LEADS = (1, 4, 7, 10)  # II, aVL, V2 and V5
 
 @dataclass(frozen=True)
 class Segment:
-    """20 s of one lead, in mV at 360 Hz. ``start`` is its first sample in the resampled record."""
+    """Usually 20 s of one lead, in mV at 360 Hz.
+
+    ``start`` is its first sample in the resampled record, and ``beats`` the samples at which beats
+    are labelled, if the record has such labels.
+    """
 
     patient: str
     record: str
     lead: int
     start: int
     clean: np.ndarray
+    beats: np.ndarray | None = None
+
+    @property
+    def scored(self) -> slice:
+        """All but the first and the last tenth: :data:`SCORED`, for 20 s."""
+        return slice(len(self.clean) // 10, len(self.clean) - len(self.clean) // 10)
+
+    def with_beats(self, seconds: np.ndarray) -> "Segment":
+        """A copy that has those of its record's beat labels that lie within it."""
+        local = np.round(seconds * FS).astype(int) - self.start
+        inside = local[(local >= 0) & (local < len(self.clean))]
+        return replace(self, beats=inside if len(inside) else None)
 
 
 def evenly_spaced(items: list[_Item], count: int | None) -> list[_Item]:
@@ -56,3 +74,18 @@ def reference_segments(data: PhysioNet, split: str, per_lead: int = 2) -> list[S
                     if noise_db < MAX_NOISE_DB
                 ]
     return segments
+
+
+def with_second_lead(data: PhysioNet, segments: list[Segment]) -> list[tuple[Segment, Segment]]:
+    """Each reference segment beside another lead of the same 20 s, if that is low in noise too."""
+    pairs = []
+    for record, own in groupby(segments, attrgetter("record")):
+        is_ptb = record in data.records("ptbdb")
+        signal = data.load("ptbdb" if is_ptb else "qtdb", record, fs=FS).signal
+        leads = _PTB_LEADS if is_ptb else (0, 1)
+        for segment in own:
+            lead = leads[leads.index(segment.lead) - 1]
+            clean = _quiet.highpass(signal[:, lead])[segment.start : segment.start + LENGTH]
+            if _quiet.noise_level_db(clean) < MAX_NOISE_DB + 3:
+                pairs.append((segment, replace(segment, lead=lead, clean=clean.copy())))
+    return pairs

@@ -13,9 +13,9 @@ def ms(milliseconds: float) -> int:
     return round(milliseconds * FS / 1000)
 
 
-def in_scored_part(indices: np.ndarray) -> np.ndarray:
+def in_scored_part(indices: np.ndarray, scored: slice = SCORED) -> np.ndarray:
     """The sample indices that lie in the scored part of a segment."""
-    return indices[(indices >= SCORED.start) & (indices < SCORED.stop)]
+    return indices[(indices >= scored.start) & (indices < scored.stop)]
 
 
 def detect(signal: np.ndarray) -> np.ndarray:
@@ -24,7 +24,9 @@ def detect(signal: np.ndarray) -> np.ndarray:
         return np.asarray(processing.xqrs_detect(signal, FS, verbose=False), int)
 
 
-def match(labels: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, int]:
+def match(
+    labels: np.ndarray, detected: np.ndarray, scored: slice = SCORED
+) -> tuple[np.ndarray, int]:
     """Match detected peaks to labelled beats, within the scored part of a segment.
 
     Returns each label's timing error in ms (NaN if no peak lies within 150 ms of it), and the
@@ -36,14 +38,11 @@ def match(labels: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, int]:
         hit = abs(nearest - label) <= ms(150)
         if hit:
             unmatched.remove(nearest)
-        if SCORED.start <= label < SCORED.stop:
+        if scored.start <= label < scored.stop:
             errors.append((nearest - label) * 1000 / FS if hit else np.nan)
-    return np.array(errors), len(in_scored_part(np.array(unmatched)))
+    return np.array(errors), len(in_scored_part(np.array(unmatched), scored))
 
 
 def amplitudes(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The peak-to-peak amplitude within 100 ms of each peak, which covers a wide QRS too."""
     return np.ptp(signal[peaks[:, None] + np.arange(-ms(100), ms(100) + 1)], axis=1)
-
-
-heights = amplitudes  # The name that the denoiser's tests use.

@@ -1,0 +1,54 @@
+"""The clinical test's measures of what one lead does for another."""
+
+import numpy as np
+import pandas as pd
+
+from ecgkit import metrics
+from ecgkit._denoise.pipeline import Method
+from ecgkit.evaluation._cases import findings
+from ecgkit.evaluation._cases.added_noise import NOISES, NoiseSource
+from ecgkit.evaluation._cases.segments import FS, SCORED, Segment
+from ecgkit.evaluation._metrics.preservation import fraction_kept
+
+NOISY_DB, CLEAN_DB = 0, 24
+Pairs = list[tuple[Segment, Segment]]
+
+
+def gains(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) -> pd.DataFrame:
+    rows = []
+    for index, (first, second) in enumerate(pairs):
+        later = (other for _, other in pairs[index:] + pairs[:index])
+        stranger = next((other for other in later if other.patient != first.patient), second)
+        for kind in NOISES:
+            noisy = noises.add_to(first, kind, NOISY_DB, seed)
+            shared = (noisy - first.clean) * second.clean.std() / first.clean.std()
+            neighbours = {
+                "none": [],
+                "a clean lead": [noises.add_to(second, kind, CLEAN_DB, seed)],
+                "a noisy lead": [noises.add_to(second, kind, NOISY_DB, seed)],
+                "a lead with the same noise": [second.clean + shared],
+                "another patient": [noises.add_to(stranger, kind, CLEAN_DB, seed)],
+            }
+            for beside, others in neighbours.items():
+                output = method(np.column_stack([noisy, *others]), FS)[:, 0]
+                gain = float(metrics.snr(first.clean[SCORED], output[SCORED])) - NOISY_DB
+                rows.append((first.patient, kind, beside, gain))
+    return pd.DataFrame(rows, columns=["patient", "noise", "beside", "gain"])
+
+
+def findings_kept(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) -> pd.DataFrame:
+    rows, rng = [], np.random.default_rng(seed)
+    for first, second in pairs:
+        own, others = (findings.simulate(first, seed, lead.clean) for lead in (first, second))
+        levels = (first, NOISY_DB), (second, CLEAN_DB)
+        noisy = np.column_stack([noises.add_to(lead, "mix", db, seed) for lead, db in levels])
+        without = method(noisy.copy(), FS)
+        for name in own:
+            waves = np.column_stack([own[name], rng.choice([-1, 1]) * others[name]])
+            in_both, in_clean = (
+                [*map(fraction_kept, change[SCORED].T, waves[SCORED].T)]
+                for change in (method(noisy + waves * on, FS) - without for on in ([1, 1], [0, 1]))
+            )
+            rows.append((first.patient, name, "both", 100 * in_both[0], np.nan))
+            rows.append((first.patient, name, "clean lead", 100 * in_clean[1], 100 * in_clean[0]))
+    return pd.DataFrame(rows, columns=["patient", "finding", "shown_in", "kept", "copied"])

@@ -1,0 +1,39 @@
+"""The shipped baselines."""
+
+import pickle
+
+import numpy as np
+import padasip
+import pytest
+
+import ecgkit
+from ecgkit import baselines, metrics, noise
+from ecgkit.baselines import _catalog, _classical
+
+
+@pytest.mark.parametrize("name", baselines.names())
+def test_each_pickles_says_where_it_is_from_and_removes_wander_at_another_rate(name):
+    method = pickle.loads(pickle.dumps(baselines.load(name)))
+    assert method.citation
+    assert method.trained_on
+    clean = ecgkit.filters.butterworth(ecgkit.synthesize(12, 500, seed=0), 500, high=None)
+    noisy = noise.add(clean, noise.wander(len(clean), 500, frequency=0.2, seed=0), snr=0)
+    middle = slice(1000, -1000)
+    assert metrics.snr_gain(clean[middle], noisy[middle], method(noisy, 500)[middle]) > 6
+
+
+def test_an_unknown_name_lists_the_known_ones():
+    with pytest.raises(ValueError, match="one of ecgkit"):
+        baselines.load("deepfilter")
+
+
+def test_the_lms_filter_equals_the_adaptive_loop(noisy):
+    angles = 2 * np.pi * np.outer(np.arange(len(noisy)) / 360, (50, 60))
+    references = np.hstack([np.sin(angles), np.cos(angles)])
+    loop = padasip.filters.FilterLMS(4, mu=0.04, w="zeros")
+    expected = loop.run(_classical.highpass(noisy, 360), references)[1]
+    np.testing.assert_allclose(_classical.lms(noisy, 360, 0.04), expected, atol=1e-9)
+
+
+def test_they_add_at_most_5_mb_to_the_package():
+    assert sum(file.stat().st_size for file in _catalog.FOLDER.rglob("*")) < 5e6

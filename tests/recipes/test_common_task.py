@@ -1,0 +1,49 @@
+"""Training a model for the common test, and saving it."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.multioutput import MultiOutputRegressor
+
+from ecgkit import baselines, metrics, models
+from ecgkit.datasets import StandIns
+from ecgkit.evaluation import CommonTest
+
+
+def test_a_linear_regressor_denoises_and_is_fitted_once(monkeypatch):
+    test = CommonTest(StandIns(), stretches=1)
+
+    def gains():
+        method = test.train(MultiOutputRegressor(Ridge(1e-3)), seconds=1e-6)
+        return test.score(method).query("noise == 'white' and level == 0").gain.item()
+
+    first = gains()
+    monkeypatch.setattr(MultiOutputRegressor, "fit", None)
+    assert gains() == first > 3
+    with pytest.raises(TypeError, match="MultiOutputRegressor, got Ridge"):
+        test.train(Ridge(), seconds=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["nonyelu", "keshavarzi_svr"])
+def test_a_saved_model_gives_what_the_trained_one_does(name, noisy, tmp_path):
+    build = {"nonyelu": lambda: models.nonyelu(4), "keshavarzi_svr": models.keshavarzi_svr}[name]
+    trained = CommonTest(StandIns(), stretches=1).train(build(), steps=3)
+    trained.save(tmp_path / "mine.onnx")
+    expected = trained(noisy[:2000], 250)
+    assert expected.std() > 1e-3
+    np.testing.assert_allclose(
+        baselines.wrap(tmp_path / "mine.onnx")(noisy[:2000], 250), expected, atol=1e-4
+    )
+
+
+def test_training_pairs_hold_no_test_patient_and_need_one_budget():
+    data = StandIns()
+    test = CommonTest(data, stretches=1)
+    data._used.clear()
+    noisy, clean = test.training_pairs()
+    assert noisy.shape == clean.shape == (len(noisy), 7200)
+    assert -1.5 < np.min(metrics.snr(clean, noisy, axis=1)) < 6
+    assert data._used["qtdb"] == set(data.records("qtdb", "train"))
+    with pytest.raises(ValueError, match="either steps or seconds"):
+        test.train(models.eurasto())
