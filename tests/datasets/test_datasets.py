@@ -6,6 +6,7 @@ import io
 import threading
 import zipfile
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ import requests
 from ecgkit import metrics
 from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
 from ecgkit.evaluation._cases import qt_beats
-from ecgkit.evaluation._cases.added_noise import CONDITIONS, NoiseSource
+from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
 from ecgkit.evaluation._cases.segments import reference_segments
 from ecgkit.evaluation._metrics import qt_scores
 
@@ -237,7 +238,7 @@ def test_the_common_test_adds_noise_at_the_stated_level():
     data = StandIns()
     segment, noises = reference_segments(data, "test")[0], NoiseSource(data, "test")
     assert len(CONDITIONS) == 16
-    for kind, level in CONDITIONS:
+    for kind, level in product(NOISES, LEVELS):
         noisy = noises.add_to(segment, kind, level, seed=0)
         assert metrics.snr(segment.clean[720:-720], noisy[720:-720]) == pytest.approx(level)
 
