@@ -50,7 +50,7 @@ render: $(READY)
 	@"$(BIN)/python" -m ecgkit.results._reproduce --render --profile paper --only "$(ONLY)"
 
 test: $(READY)
-	"$(BIN)/python" -m pytest $(ARGS)
+	"$(BIN)/python" -m pytest -n 2 --dist loadfile $(ARGS)
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks $(ARGS)

@@ -30,7 +30,7 @@ Method = Callable[[np.ndarray, float], np.ndarray]
 
 # Memory is bounded by working on a few chunks at a time.
 _CHUNK_SAMPLES = 2**21  # Of all leads together.
-_CHUNK_SECONDS = (40, 1900)
+_CHUNK_SECONDS, _SHORTEST_CHUNK_SECONDS = 1900, 40
 _CHUNK_OVERLAP_SECONDS = 12
 _CHUNKS_AT_ONCE = 2  # One is prepared while the network, which has its own threads, runs another.
 
@@ -51,7 +51,8 @@ _Result = tuple[_Chunk, list[steps.CleanedChunk], list[steps.CleanedChunk]]
 
 
 def _places(length: int, leads: int, fs: float) -> list[slice]:
-    longest = int(np.clip(_CHUNK_SAMPLES / leads / fs, *_CHUNK_SECONDS) * fs)
+    seconds = min(max(_CHUNK_SAMPLES / leads / fs, _SHORTEST_CHUNK_SECONDS), _CHUNK_SECONDS)
+    longest = int(seconds * fs)
     return windows.spans(length, longest, int(_CHUNK_OVERLAP_SECONDS * fs))
 
 

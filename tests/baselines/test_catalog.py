@@ -17,7 +17,8 @@ def test_each_pickles_says_where_it_is_from_and_removes_wander_at_another_rate(n
     assert method.citation
     assert method.trained_on
     clean = ecgkit.filters.butterworth(ecgkit.synthesize(12, 500, seed=0), 500, high=None)
-    noisy = noise.add(clean, noise.wander(len(clean), 500, frequency=0.2, seed=0), snr=0)
+    parts = noise.wander(len(clean), 500, frequency=0.2, seed=0), noise.white(6000, 500, seed=0)
+    noisy = noise.add(clean, noise.mix(*parts, powers=[1, 0.03]), snr=0)
     middle = slice(1000, -1000)
     assert metrics.snr_gain(clean[middle], noisy[middle], method(noisy, 500)[middle]) > 6
 

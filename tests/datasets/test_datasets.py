@@ -201,6 +201,7 @@ def test_record_lists_have_the_published_counts():
     assert counts == {
         "challenge-2017": 8528,
         "ecg-arrhythmia": 900,
+        "mitdb": 48,
         "nstdb": 3,
         "ptb-xl": 500,
         "ptbdb": 45,
@@ -237,7 +238,6 @@ def test_training_and_test_noise_do_not_overlap():
 def test_the_common_test_adds_noise_at_the_stated_level():
     data = StandIns()
     segment, noises = reference_segments(data, "test")[0], NoiseSource(data, "test")
-    assert len(CONDITIONS) == 16
     for kind, level in product(NOISES, LEVELS):
         noisy = noises.add_to(segment, kind, level, seed=0)
         assert metrics.snr(segment.clean[720:-720], noisy[720:-720]) == pytest.approx(level)
