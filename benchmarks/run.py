@@ -75,6 +75,16 @@ def hour() -> Rows:
         yield f"One hour with {name}: time relative to without", with_mains / ours, "at most 1.2"
 
 
+def twelve_leads() -> Rows:
+    """Eight independent leads, and the four limb leads that are sums of I and II."""
+    rng, heart = np.random.default_rng(0), noisy_ecg(3600)
+    gains, noise = rng.uniform(0.5, 1.5, (8, 1)), rng.normal(0, 0.05, (8, len(heart)))
+    first, second, *chest = gains * np.array([np.roll(heart, 9 * n) for n in range(8)]) + noise
+    limb = [second - first, -(first + second) / 2, first - second / 2, second - first / 2]
+    signal = np.column_stack([first, second, *limb, *chest])
+    yield "One hour of twelve leads: seconds", best_of(lambda: ecgkit.denoise(signal, FS), 2), ""
+
+
 def day() -> Rows:
     program = (
         "import sys, time, numpy, ecgkit\n"
@@ -218,7 +228,18 @@ def cinc() -> Rows:
 
 
 def main() -> None:
-    every = (synthesis, hour, day, start, stream, stream_gain, stream_findings, holter, cinc)
+    every = (
+        synthesis,
+        hour,
+        twelve_leads,
+        day,
+        start,
+        stream,
+        stream_gain,
+        stream_findings,
+        holter,
+        cinc,
+    )
     benchmarks = {each.__name__: each for each in every}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+import joblib
 import nbformat
 import papermill
 import yaml
@@ -34,6 +35,7 @@ _NEEDS = {
     "09": (),
 }
 _BANNER = "> **SYNTHETIC data.** This run exercises the code. It says nothing about real ECG."
+_RENDERS_AT_ONCE = 4
 _WORKERS = {"jobs", "scheduler"}
 _OUTDATED = "its stored results: "
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -115,6 +117,7 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
 
     Earlier results stay until the new ones are whole; a failed run is left beside them.
     """
+    logging.getLogger("papermill").setLevel(logging.ERROR)
     draft = folder.with_name(f"{folder.name}.unfinished")
     shutil.rmtree(draft, ignore_errors=True)
     executed, log = draft / notebook.name, draft / "kernel.log"
@@ -199,7 +202,6 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--results", type=Path, default=Path("results"))
     options = parser.parse_args(arguments)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    logging.getLogger("papermill").setLevel(logging.ERROR)
     for name in ("ECGKIT_DATA", "ECGKIT_CACHE"):  # The notebooks run in another folder.
         if os.environ.get(name):
             os.environ[name] = str(Path(os.environ[name]).expanduser().resolve())
@@ -224,18 +226,22 @@ def main(arguments: list[str] | None = None) -> int:
         label += "-custom"
     settings.setdefault("retrain", not options.render)
 
-    failures = {}
-    for notebook in notebooks:
+    def run(notebook: Path) -> str | None:
         began, folder = time.perf_counter(), options.results / label / notebook.stem
         own = {name: value for name, value in settings.items() if name in accepted[notebook]}
         parameters = {**own, "profile": options.profile, "synthetic": synthetic}
-        print(f"{notebook.stem} ...")
-        if problem := execute(notebook, folder, parameters):
-            failures[notebook.stem] = problem
-            if problem.startswith(_OUTDATED):
-                (folder / _page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
+        print(f"{notebook.stem} ...", flush=True)
+        problem = execute(notebook, folder, parameters)
+        if problem and problem.startswith(_OUTDATED):
+            (folder / _page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
         outcome = f"FAILED in {problem}" if problem else "done"
-        print(f"  {outcome} ({time.perf_counter() - began:.0f} s)")
+        print(f"  {notebook.stem[:2]} {outcome} ({time.perf_counter() - began:.0f} s)", flush=True)
+        return problem
+
+    # A notebook that trains uses every core itself. One that only renders uses one.
+    jobs = min(joblib.cpu_count(), len(notebooks), _RENDERS_AT_ONCE) if options.render else 1
+    problems = joblib.Parallel(jobs or 1, batch_size=1)(map(joblib.delayed(run), notebooks))
+    failures = {nb.stem: text for nb, text in zip(notebooks, problems, strict=True) if text}
     if label == "paper":
         _page.write(options.results, options.results.parent)
     marked = " They are SYNTHETIC." if synthetic else ""

@@ -116,8 +116,8 @@ def fit(
         estimate = predict(model, held_out[0])[..., None]
         return {"validation_loss": float(np.mean(keras.losses.get(loss)(held_out[1], estimate)))}
 
-    def cosine(step: int, share: float) -> float:
-        return learning_rate * (1 + math.cos(math.pi * share)) / 2
+    def cosine(step: int, fraction: float) -> float:
+        return learning_rate * (1 + math.cos(math.pi * fraction)) / 2
 
     plan = _loop.Plan(
         every=per_epoch,

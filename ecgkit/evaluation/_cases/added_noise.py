@@ -1,6 +1,7 @@
 """The noise types and SNR levels that are added to the reference segments."""
 
 import os
+import warnings
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,8 +26,10 @@ OwnNoise = str | os.PathLike[str] | Recording
 
 
 def _own_recording(name: str, source: OwnNoise) -> np.ndarray:
-    """A user's noise as samples x channels at 360 Hz. Every channel of a file counts."""
-    recording = source if isinstance(source, Recording) else read(Path(source).expanduser())
+    """A user's noise as samples x channels at 360 Hz."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no QRS complexes are visible")
+        recording = source if isinstance(source, Recording) else read(Path(source).expanduser())
     signal = recording.signal[np.isfinite(recording.signal).all(axis=1)]
     signal = signal[:, np.ptp(signal, axis=0) > 0] if len(signal) else signal
     if not signal.size or len(signal) < recording.fs:

@@ -10,6 +10,7 @@ from scipy import stats
 from ecgkit.evaluation._intervals import interval
 
 METRICS = ("gain", "rmse", "prd", "correlation")
+_HIGHEST = {"correlation": 1, "r_peak_f1": 100}
 LIGHT_DB = 18  # Findings are scored at this SNR, and in one heavier noise.
 Scores: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 
@@ -42,7 +43,7 @@ def _joined(scores: Scores) -> pd.DataFrame:
 
 def _with_interval(name: str, by_patient: pd.Series) -> dict[str, float]:
     known = by_patient.dropna()
-    found = interval(known) if len(known) else (np.nan,) * 3
+    found = np.minimum(interval(known), _HIGHEST.get(name, np.inf)) if len(known) else [np.nan] * 3
     return dict(zip([name, f"{name}_low", f"{name}_high"], found, strict=True))
 
 
