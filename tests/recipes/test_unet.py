@@ -173,6 +173,6 @@ def test_findings_are_small_and_no_original_beat_remains_where_labelled_beatless
 
 
 def test_a_phase_warms_up_and_then_changes_its_learning_rate_linearly():
-    phase = recipe.Phase(10_000, (1e-3, 0), penalty=1).scaled(0.1)
+    phase = recipe.Phase(10_000, (1e-3, 0), penalty=1, floor=0).scaled(0.1)
     rates = [phase.rate(step, step / 1000) for step in (0, 500, 1000)]
     assert (phase.steps, rates) == (1000, pytest.approx([1e-3 / 100, 5e-4, 0]))

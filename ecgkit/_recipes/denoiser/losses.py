@@ -7,18 +7,16 @@ from keras import ops
 
 from ecgkit._recipes.denoiser.examples import Truth
 
-# The loss levels off at this error power, relative to the ECG's: about -33 dB.
-FLOOR = 5e-4
 HUBER_DELTA = 0.1  # Below this relative error, a penalty is quadratic.
 AMPLITUDE_WEIGHT = 9
 _HEAD_WEIGHT = 0.3  # Small, since its gradient also shapes the denoiser.
 _STEP, _STEPS_PER_BEAT = 8, 9  # Amplitudes are measured over 200 ms, on a grid of 8 samples.
 
 
-def log_error(truth: Any, estimate: Any) -> Any:
+def log_error(truth: Any, estimate: Any, floor: float) -> Any:
     """The log of each window's relative error power, which is what a mean gain in dB measures."""
     error = truth[..., Truth.WEIGHT] * (truth[..., Truth.TARGET] - estimate[..., 0]) ** 2
-    return ops.log(ops.mean(error, axis=1) + FLOOR)
+    return ops.log(ops.mean(error, axis=1) + floor)
 
 
 def _huber(fraction: Any) -> Any:
@@ -71,15 +69,16 @@ def uncertainty_loss(truth: Any, estimate: Any) -> Any:
     )
 
 
-def total(penalty: float) -> Callable[[Any, Any], Any]:
+def total(penalty: float, floor: float) -> Callable[[Any, Any], Any]:
     """The training loss. ``penalty`` scales the terms that protect findings and ectopic beats.
 
-    Squared error alone would favour shrinking any uncertain beat or wave.
+    Squared error alone would favour shrinking any uncertain beat or wave. The loss levels off at
+    an error power of ``floor``, relative to the ECG's.
     """
 
     def loss(truth: Any, estimate: Any) -> Any:
         harm = finding_lost(truth, estimate) + AMPLITUDE_WEIGHT * amplitude_error(truth, estimate)
         uncertainty = _HEAD_WEIGHT * uncertainty_loss(truth, estimate)
-        return log_error(truth, estimate) + penalty * harm + uncertainty
+        return log_error(truth, estimate, floor) + penalty * harm + uncertainty
 
     return loss

@@ -35,11 +35,12 @@ WARM_UP_STEPS = 200
 
 @dataclass(frozen=True)
 class Phase:
-    """The learning rate goes linearly through ``rates``. ``penalty`` is :func:`losses.total`'s."""
+    """The learning rate goes linearly through ``rates``. The loss is :func:`losses.total`."""
 
     steps: int
     rates: tuple[float, float]
     penalty: float
+    floor: float
     mix: Mix = field(default_factory=Mix)
 
     def scaled(self, factor: float) -> "Phase":
@@ -50,8 +51,13 @@ class Phase:
         return warm * float(np.interp(fraction, [0, 1], self.rates))
 
 
-# The penalties' gradients are noisy, and slow down learning to denoise. So they start low.
-PHASES = (Phase(70_000, (1.4e-3, 5e-4), penalty=0.4), Phase(30_000, (5e-4, 0), penalty=1))
+# The penalties, and clean windows under a low floor, have large gradients that all say "change
+# nothing". From random weights they stall the training, so the first phase turns them down.
+_MOSTLY_NOISY = Mix(paired=0.12, quiet=(0.05, 0.16, 0.7), uneven=0.35)
+PHASES = (
+    Phase(55_000, (1.4e-3, 6e-4), penalty=0.07, floor=4e-3, mix=_MOSTLY_NOISY),
+    Phase(45_000, (6e-4, 0), penalty=1, floor=1e-3),
+)
 
 
 def build(seed: int) -> keras.Model:
@@ -100,7 +106,7 @@ def run(
     folder = _folder(model, source, phase, seed)
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
     plan = _loop.Plan(every=CHECKPOINT_STEPS, steps=phase.steps, rate=phase.rate)
-    optimizer, loss = _muon.ConvMuon(), losses.total(phase.penalty)
+    optimizer, loss = _muon.ConvMuon(), losses.total(phase.penalty, phase.floor)
     jit = phase.steps > WARM_UP_STEPS  # Compiling with XLA takes minutes.
     rows = _loop.run(model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit)
     history = pd.DataFrame(rows)
