@@ -40,7 +40,7 @@ def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
     return np.convolve(values, box, "same") / covered
 
 
-def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
+def ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
 
 
@@ -73,15 +73,15 @@ def _evidence(
     sure = logit is None or logit[STEP // 2 :: STEP].max() < _LOWEST_LOGIT
     if sure and kept.min() > POWER_KEPT[0] and relative.min() > RELATIVE_POWER[0]:
         return None
-    silent = _ramp(relative, RELATIVE_POWER) * _ramp(kept, (0.6, 0.3))
+    silent = ramp(relative, RELATIVE_POWER) * ramp(kept, (0.6, 0.3))
     # The powers are means over several seconds, so the result applies to most of those.
     fade = beatless = maximum_filter1d(
-        np.maximum(_ramp(kept, POWER_KEPT), silent), round((SECONDS - 1) * per_second)
+        np.maximum(ramp(kept, POWER_KEPT), silent), round((SECONDS - 1) * per_second)
     )
     if logit is not None:
         probability = (1 + np.tanh(logit[STEP // 2 :: STEP] / 2)) / 2
         probability = _running_mean(probability, round(per_second))
-        fade = np.maximum(fade, _ramp(probability, PROBABILITY))
+        fade = np.maximum(fade, ramp(probability, PROBABILITY))
         beatless = np.maximum(beatless, probability)
     if not fade.any():
         return None

@@ -43,7 +43,7 @@ def _unet(
     return [resampling.restore_estimate(each, by, len(leads[0])) for each in estimates]
 
 
-def each_alone(
+def _each_alone(
     method: Callable[[np.ndarray, float], np.ndarray],
     leads: list[np.ndarray],
     fs: float,
@@ -84,7 +84,7 @@ def choose(
                 f"method {name!r} has no uncertainty estimate: return_std=True needs method 'unet'."
             )
         estimate, highest_fs = (_bandpass, 8016) if name == "bandpass" else (_wavelet, 360)
-        return Cleaner(partial(each_alone, estimate), highest_fs, highpass=highpass)
+        return Cleaner(partial(_each_alone, estimate), highest_fs, highpass=highpass)
     if not isinstance(model, str | os.PathLike | None):
         raise TypeError(
             f"model must be the path of a saved network, got a {type(model).__name__}. "

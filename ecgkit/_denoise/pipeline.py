@@ -20,11 +20,11 @@ from ecgkit._denoise import (
     steps,
     windows,
 )
-from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose, each_alone
+from ecgkit._denoise.methods import NAMES, Cleaner, Model, choose
 from ecgkit._denoise.quality import Quality
 from ecgkit._utils.checks import warn
 
-__all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise", "run"]
+__all__ = ["NAMES", "Method", "choose", "clean_leads", "denoise"]
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 
@@ -150,14 +150,6 @@ def _clean_array(
         list(leads.T), fs, method, cleaned, std[0] if std else None, assess=assess
     )
     return [result.reshape(array.shape) for result in results], outcome
-
-
-def run(signal: ArrayLike, fs: float, method: Method) -> np.ndarray:
-    """Run the steps of ``denoise`` around ``method``: a network in training, at ``fs``."""
-    fs = inputs.rate(fs)
-    cleaner = Cleaner(partial(each_alone, method), fs, learned=True)
-    (cleaned,), _ = _clean_array(inputs.samples(signal, fs), fs, cleaner)
-    return cleaned
 
 
 @overload

@@ -12,7 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct, idct, next_fast_len
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from ecgkit._denoise import artefacts
 from ecgkit._denoise.estimate import Estimate
+from ecgkit._denoise.fallback import ramp
 
 STEP = 8  # The signs are sought in means of this many samples: at 45 Hz, for the shipped network.
 BLOCK = 32  # Correlations are summed from blocks of this many steps, or 0.7 s.
@@ -68,10 +70,6 @@ def signs(removed: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.abs(shapes).max(axis=(2, 3)), np.concatenate(repeats, axis=1).max(axis=(2, 3))
 
 
-def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
-    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
-
-
 def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> None:
     """Change the ``estimates`` of ``leads`` in place. What is put back counts as uncertain."""
     length = len(leads[0])
@@ -89,11 +87,11 @@ def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> 
     removed, kept = np.pad((given - kept) / scale, filled), np.pad(kept / scale, filled)
     same_shape, regular = signs(removed, kept)
     power = (removed**2).reshape(len(leads), -1, BLOCK).mean(axis=2).T
-    matters = _ramp(np.sqrt(np.abs(_over(power, SHAPE_BLOCKS))), (_NEGLIGIBLE, 2 * _NEGLIGIBLE))
+    matters = ramp(np.sqrt(np.abs(_over(power, SHAPE_BLOCKS))), (_NEGLIGIBLE, 2 * _NEGLIGIBLE))
     # Each sign was measured over several blocks, and so applies to all of them.
     weights = np.maximum(
-        maximum_filter1d(_ramp(same_shape, SAME_SHAPE) * matters, SHAPE_BLOCKS, axis=0),
-        maximum_filter1d(_ramp(regular, REGULAR) * matters, REGULAR_BLOCKS, axis=0),
+        maximum_filter1d(ramp(same_shape, SAME_SHAPE) * matters, SHAPE_BLOCKS, axis=0),
+        maximum_filter1d(ramp(regular, REGULAR) * matters, REGULAR_BLOCKS, axis=0),
     )
     for lead, estimate, weight in zip(leads, estimates, weights.T, strict=True):
         if weight.any():
@@ -103,7 +101,7 @@ def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> 
 def _restore(lead: np.ndarray, estimate: Estimate, weight: np.ndarray, fs: float) -> None:
     size = STEP * BLOCK
     near = maximum_filter1d(weight > 0, 7)  # With room for the filter to settle.
-    for first, last in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
+    for first, last in artefacts.runs(near):
         place = slice(first * size, last * size if last < len(weight) else None)
         wave = _band_passed(lead[place] - estimate.cleaned[place], fs)
         wave *= np.interp(

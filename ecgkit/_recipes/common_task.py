@@ -16,7 +16,7 @@ from ecgkit import training
 from ecgkit.baselines._windowed import Windowed
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation._cases.segments import FS
-from ecgkit.evaluation._cases.training_pairs import random_windows, scaled_pairs
+from ecgkit.evaluation._cases.training_pairs import Pair, random_windows, scaled_pairs
 from ecgkit.training import _cache, _fingerprint, _loop, _lstm, _portable, _tracing
 
 RECIPE_VERSION = 1  # Part of the cache key: increase it when a change here alters the weights.
@@ -26,7 +26,6 @@ BATCH = 16
 PEAK_RATE = 3e-3
 _CHECKPOINT_SECONDS, _CHECKPOINTS = 20, 20
 _MOST_FRAMES = 64_000  # That a regressor is fitted to.
-_Pair = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -117,7 +116,7 @@ def train(
 
 
 def _train_regressor(
-    regressor: Any, pair: _Pair, seconds: float | None, steps: int | None, seed: int
+    regressor: Any, pair: Pair, seconds: float | None, steps: int | None, seed: int
 ) -> Trained:
     """Fit one linear model per output sample, to a batch a step or to as many as time allows."""
     if not hasattr(regressor, "estimator"):
