@@ -145,5 +145,7 @@ def fetch(root: Path, database: str, files: Iterable[str]) -> None:
         _unpack(folder / _ARCHIVE, folder / "training2017")
     with ThreadPoolExecutor(4) as pool:
         done = pool.map(get, unarchived)
-        for _ in tqdm(done, f"Downloading {database}", len(unarchived), leave=False, unit="file"):
+        # The delay keeps a bar from flashing up for each small file.
+        title = f"Downloading {database}"
+        for _ in tqdm(done, title, len(unarchived), leave=False, unit="file", delay=1):
             pass

@@ -11,9 +11,12 @@ from itertools import product
 import numpy as np
 import pytest
 import requests
+import wfdb
+from scipy.signal import find_peaks
 
-from ecgkit import metrics
+from ecgkit import metrics, synthesize
 from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
+from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
 from ecgkit.evaluation._cases.segments import reference_segments
@@ -127,6 +130,28 @@ def test_login_pages_saved_as_data_are_downloaded_again(server):
     for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat"):
         (data.root / "nstdb" / name).write_bytes(LOGIN)
     assert data.load("nstdb", "bw").signal[0, 0] == -2.5
+
+
+@pytest.mark.filterwarnings("ignore:Records of patients")
+def test_mit_bih_is_downloaded_with_its_beat_labels_and_scored(server, tmp_path):
+    signal = synthesize(30, 360, heart_rate=60, heart_rate_sd=0, respiration=0, seed=0)
+    peaks = find_peaks(signal, prominence=0.8)[0]
+    digital = np.round(200 * signal + 1024).astype(int)[:, None].repeat(2, axis=1)
+    layout = {"fmt": ["212"] * 2, "adc_gain": [200] * 2, "baseline": [1024] * 2}
+    wfdb.wrsamp("x", 360, ["mV"] * 2, ["a", "b"], d_signal=digital, write_dir=tmp_path, **layout)
+    labels = {"symbol": ["+"] + ["N"] * len(peaks), "aux_note": ["(N"] + [""] * len(peaks)}
+    wfdb.wrann("x", "atr", np.array([1, *peaks]), write_dir=tmp_path, **labels)
+    for name in _catalog.RECORDS["mitdb"]:
+        # As in the real headers, there is no unit.
+        leads = "".join(f"{name}.dat 212 200 11 1024 0 0 0 {lead}\n" for lead in ("MLII", "V1"))
+        server.files[f"/mitdb/1.0.0/{name}.hea"] = f"{name} 2 360 10800\n{leads}".encode()
+        for suffix in ("dat", "atr"):
+            server.files[f"/mitdb/1.0.0/{name}.{suffix}"] = (tmp_path / f"x.{suffix}").read_bytes()
+    test = CommonTest("mitdb", noises="white", levels=24)
+    scores = test.score(lambda signal, fs: signal, detect_beats=True)
+    assert (scores.record.nunique(), scores.patient.nunique()) == (35, 34)  # 201 is 202.
+    assert scores.beats.dropna().between(15, 17).all() and scores.beats.notna().any()
+    assert "/mitdb/1.0.0/100.dat" not in server.requests
 
 
 def test_the_challenge_comes_as_one_archive(server, capsys):
