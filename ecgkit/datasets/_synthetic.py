@@ -12,16 +12,16 @@ from ecgkit._utils.recording import Recording
 from ecgkit.datasets import _catalog
 
 _TWELVE_LEADS = ["i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6"]
-# The sampling rate in Hz, duration in seconds and lead names of each database.
+# The duration in seconds and lead names of each database.
 _SHAPES = {
-    "challenge-2017": (300, 30, ["ECG"]),
-    "ecg-arrhythmia": (500, 10, "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()),
-    "mitdb": (360, 60, ["MLII", "V1"]),
-    "ptb-xl": (500, 10, _TWELVE_LEADS),
-    "ptbdb": (1000, 30, _TWELVE_LEADS),
-    "qtdb": (250, 60, ["ECG1", "ECG2"]),
-    "svdb": (128, 60, ["ECG1", "ECG2"]),
-    "vfdb": (250, 60, ["ECG1", "ECG2"]),
+    "challenge-2017": (30, ["ECG"]),
+    "ecg-arrhythmia": (10, "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()),
+    "mitdb": (60, ["MLII", "V1"]),
+    "ptb-xl": (10, _TWELVE_LEADS),
+    "ptbdb": (30, _TWELVE_LEADS),
+    "qtdb": (60, ["ECG1", "ECG2"]),
+    "svdb": (60, ["ECG1", "ECG2"]),
+    "vfdb": (60, ["ECG1", "ECG2"]),
 }
 # Each split gets a record in sinus rhythm (N) and one in atrial fibrillation (A).
 _ARRHYTHMIA_RHYTHMS = {
@@ -84,7 +84,7 @@ def record(database: str, name: str) -> Recording:
     rng = np.random.default_rng(seed)
     if database == "nstdb":
         return _noise_record(name, rng)
-    fs, seconds, leads = _SHAPES[database]
+    fs, (seconds, leads) = _catalog.RATES[database], _SHAPES[database]
     kind = rhythm(name) if database == "challenge-2017" else _ARRHYTHMIA_RHYTHMS.get(name, "N")
     heart_rate = rng.uniform(58, 80) + (30 if kind == "O" else 0)
     signals = []

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from ecgkit._utils import atomic
+from ecgkit._utils.markdown import markdown
 from ecgkit.results import _tables, _verdicts
 from ecgkit.results._run import FOUND_FILE
-from ecgkit.results._tables import markdown
 
 OUTDATED_FILE = "outdated.txt"
 

@@ -5,15 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ecgkit._utils.markdown import markdown
 from ecgkit.results import _verdicts
 
 _HEADLINE = r"ecgkit|U-Net \(shipped|Butterworth 0.5|NeuroKit2"
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
-
-
-def markdown(table: pd.DataFrame) -> str:
-    rows = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
-    return "\n".join("| " + " | ".join(str(cell) for cell in row) + " |" for row in rows)
 
 
 def _fixed(values: pd.Series, decimals: int = 1) -> pd.Series:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ecgkit import baselines
 from ecgkit._utils import atomic
+from ecgkit._utils.markdown import markdown
 from ecgkit.evaluation._benchmarks.checks import MethodError
 from ecgkit.evaluation._benchmarks.common import CommonTest
 from ecgkit.evaluation._comparison import outputs, scoring
@@ -128,7 +129,8 @@ def write(
     }
     for name, table in files.items():
         atomic.write_text(folder / f"{name}.csv", table.to_csv(index=False, float_format="%.6g"))
-    atomic.write_text(folder / "table.md", "\n".join(outputs.markdown(*each) for each in tables))
+    captioned = (f"{markdown(cells, numeric=True)}\n\n{caption}\n" for caption, cells in tables)
+    atomic.write_text(folder / "table.md", "\n".join(captioned))
     latex = ["% Needs \\usepackage{booktabs,graphicx}.", *(outputs.latex(*each) for each in tables)]
     atomic.write_text(folder / "table.tex", "\n".join(latex))
     drawing = outputs.figure(summary, own)

@@ -1,4 +1,4 @@
-"""A comparison as a Markdown table, a LaTeX table and a figure."""
+"""A comparison as the cells of its tables, as LaTeX, and as a figure."""
 
 import re
 from collections.abc import Collection
@@ -57,12 +57,6 @@ def test_cells(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"Against": others.index.map(title), **cells})
 
 
-def markdown(caption: str, cells: pd.DataFrame) -> str:
-    rows = [[*cells], ["---", *["---:"] * (cells.shape[1] - 1)], *cells.to_numpy().tolist()]
-    lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
-    return "\n".join([*lines, "", caption, ""])
-
-
 def _escaped(text: str) -> str:
     return re.sub(r"(?<![\w}])-(?=\d)", "$-$", "".join(_LATEX.get(char, char) for char in text))
 
@@ -102,7 +96,6 @@ def figure(summary: pd.DataFrame, own: Collection[str] = ()) -> Figure:
 
 
 def save_figure(drawing: Figure, path: Path) -> None:
-
     # Journals ask for TrueType fonts.
     with atomic.replacing(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
         drawing.savefig(draft, dpi=200)
