@@ -38,8 +38,8 @@ def test_tests_and_intervals_are_over_patients_and_agree_with_scipy():
 
 def test_latex_escapes_a_file_name():
     text = outputs.latex("50 %", pd.DataFrame({"Method": ["my_net.py:f"], "p": ["< 0.1 (-2, 3)"]}))
-    assert r"my\_net.py:f & \textless{} 0.1 ($-$2, 3) \\" in text
-    assert r"\caption{50 \%}" in text
+    assert r"my\_net.py:f & \textless{} 0.1 {\scriptsize($-$2, 3)} \\" in text
+    assert r"\caption{50~\%}" in text
 
 
 def heart(seconds, fs, seed):

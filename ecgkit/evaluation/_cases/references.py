@@ -55,7 +55,7 @@ def _labelled_beats(data: PhysioNet, database: str, record: str) -> np.ndarray:
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    return ", ".join(names[:20]) + f" and {len(names) - 20} more" * (len(names) > 20)
 
 
 def _seen(names: list[str]) -> str:

@@ -1,6 +1,7 @@
 """A comparison as the cells of its tables, as LaTeX, and as a figure."""
 
 import re
+import textwrap
 from collections.abc import Collection
 from pathlib import Path
 
@@ -23,6 +24,7 @@ _COLUMNS = {
     "kept_heavy": ("Finding kept, heavy noise (%)", 0),
     "r_peak_f1": ("R-peak F1 (%)", 1),
 }
+_HEADING_WIDTH = 15
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {char: f"\\{char}" for char in "&%$#_{}"}
@@ -61,14 +63,26 @@ def _escaped(text: str) -> str:
     return re.sub(r"(?<![\w}])-(?=\d)", "$-$", "".join(_LATEX.get(char, char) for char in text))
 
 
+def _stacked(heading: str) -> str:
+    lines = textwrap.wrap(heading, _HEADING_WIDTH, break_on_hyphens=False)
+    return r"\shortstack[r]{" + r"\\".join(map(_escaped, lines)) + "}"
+
+
+def _with_small_interval(cell: str) -> str:
+    return re.sub(r" (\([^(]*\d, [^(]*\))$", r" {\\scriptsize\1}", _escaped(cell))
+
+
 def latex(caption: str, cells: pd.DataFrame) -> str:
-    """It needs the packages booktabs and graphicx."""
-    head, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in [[*cells], *cells.to_numpy()])
+    """It needs the packages booktabs and graphicx. A wide table is set to fit the page."""
+    rows = [[*map(_stacked, cells)], *([*map(_with_small_interval, row)] for row in cells.values)]
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{l{'r' * (cells.shape[1] - 1)}}}", r"\toprule", head, r"\midrule"]
     lines += [*body, r"\bottomrule", r"\end{tabular}"]
     if cells.shape[1] > 4:
-        lines = [r"\resizebox{\linewidth}{!}{%", *lines[:-1], lines[-1] + "}"]
-    opening = [r"\begin{table*}", r"\centering", rf"\caption{{{_escaped(caption)}}}"]
+        scaled = r"\setlength{\tabcolsep}{3pt}\resizebox{\linewidth}{!}{%"
+        lines = [scaled, *lines[:-1], lines[-1] + "}"]
+    caption = _escaped(caption).replace(r" \%", r"~\%")
+    opening = [r"\begin{table*}", r"\centering", rf"\caption{{{caption}}}", r"\smallskip"]
     return "\n".join([*opening, *lines, r"\end{table*}", ""])
 
 
