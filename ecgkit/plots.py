@@ -203,12 +203,12 @@ def network(model: Any, samples: int, key: str) -> Figure:
 
     write(-0.9, "Layer", "Samples × channels", "Weights", weight="bold")
     for y, ((name, length, channels, weights), times) in enumerate(rows):
-        width, fill = 3.4 * length / samples, _keyed(key if weights else "input")
+        width, fill = 3.4 * max(length / samples, 0.1), _keyed(key if weights else "input")
         ax.barh(y, width, thickness[y], 1.8 - width / 2, color=fill)
         if y:
             ends = y - thickness[y] / 2, y - 1 + thickness[y - 1] / 2
             ax.annotate("", (1.8, ends[0]), (1.8, ends[1]), arrowprops=arrow)
-        if "LSTM" in name:
+        if "LSTM" in name and length > 1:
             way = "<->" if "Bidirectional" in name else "->"
             ax.annotate("", (3.2, y), (0.4, y), arrowprops={"arrowstyle": way, "color": "white"})
         if times > 1:

@@ -84,9 +84,13 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     name, found = [*effects.items()][index]
     where = f": {name}" if name != found.baseline else ""
     several = f"; the weakest of {len(effects)} comparisons{where}" if len(effects) > 1 else ""
+    # "A beats B" is judged by its direction, even if the paper gives a size, as in "16 % lower".
+    claimed = float(plan.published.split()[0]) if plan.kind == "beats" and plan.published else 0
+    is_smaller = verdicts[index] == REPRODUCED and 0 < found.high < claimed
     return _numbers(found) | {
         "ours": f"{found}{several}",
         "verdict": verdicts[index],
+        "why": "in direction, but smaller than published" if is_smaller else "",
         "unit": unit,
         "published_value": np.nan if published is None else published,
         "margin": margin,

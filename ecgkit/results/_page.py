@@ -55,7 +55,8 @@ _INTRODUCTION = """# Which published claims about ECG denoising hold
 
 We rebuilt five papers and tested their claims. Each link opens a notebook that explains the paper
 and shows our run. MSE is the mean squared error against the clean ECG, RMSE is its root, and SNR is
-the signal-to-noise ratio."""
+the signal-to-noise ratio. "Lower" and "higher" errors compare geometric means, in which each
+patient weighs the same."""
 _CHECKLIST = """## Controls that changed a conclusion
 
 Score these beside any new denoiser. Parentheses hold 95 % confidence intervals."""
@@ -68,8 +69,8 @@ networks trained briefly; ecgkit's own U-Net had far more time and data.
 [The notebook](paper/06_leaderboard/06_leaderboard.ipynb) has the details."""
 _VERDICTS = """## Verdicts
 
-A paper's central claims are in bold. The [table of claims](../notebooks/claims.csv) fixes each
-test, and one rule decides it:"""
+A paper's central claims are in bold, and 1-r is one minus the correlation with the clean ECG. The
+[table of claims](../notebooks/claims.csv) fixes each test, and one rule decides it:"""
 _AWAITED = "*Awaits its full-size run.*"
 
 
@@ -114,7 +115,8 @@ class _Result:
             notice = f"> **Outdated:** {reason} Run `make reproduce PROFILE=paper ONLY={name[:2]}`."
         claim = claims.claim.where(claims.central != "True", "**" + claims.claim + "**")
         table = {
-            "Claim": claim + (": " + claims.published).where(claims.published != "yes", ""),
+            "Claim": claim,
+            "Published": claims.published.where(claims.published != "yes", ""),
             "We measured": claims.ours.map(_short),
             "Verdict": claims.verdict + (": " + claims.why).where(claims.why != "", ""),
         }

@@ -16,9 +16,9 @@ RULE = f"""\
 2. We compute one 95 % t interval (CI) of the paired log error ratio, over patients and seeds.
 3. "A beats B" is **{REPRODUCED}** if the interval lies above zero. Otherwise it is \
 **{NOT_REPRODUCED}** if it lies below the margin, and else **{INCONCLUSIVE}**.
-4. A published number is **{REPRODUCED}** if the whole interval is at worst a margin poorer, and \
-**{NOT_REPRODUCED}** if all of it is poorer than that. It is **{NOT_TESTABLE}** if doing nothing \
-reaches it, or if the paper leaves out what it needs.
+4. A published number is **{REPRODUCED}** if the whole interval is no more than the margin \
+worse, and **{NOT_REPRODUCED}** if all of it is worse than that. It is **{NOT_TESTABLE}** if \
+doing nothing reaches it, or if the paper leaves out what it needs.
 5. Other readings of a paper are reported beside the verdict, and never change it."""
 
 Span = tuple[float, float, float]  # A mean, and the ends of its interval.

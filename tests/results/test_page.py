@@ -26,7 +26,7 @@ def test_findings_come_first_then_controls_then_verdicts_and_never_targets(folde
         "beats Butterworth filters. | It halves the error. |",
         "- **A flat line.** It wins.",
         "The 1 verdicts: 1 reproduced, 0 not reproduced",
-        "| **The autoencoder beats those filters**: 16 % lower RMSE | 50 % lower MSE than the b "
+        "| **The autoencoder beats those filters** | 16 % lower RMSE | 50 % lower MSE than the b "
         "(45 to 54 %) | reproduced |",
         "*3 of 9 patients.*",
     ]

@@ -144,6 +144,14 @@ def test_each_kind_of_planned_claim(kind, published, ratios, expected):
     assert row.patients == 3
 
 
+@pytest.mark.parametrize(("published", "said"), [("16 % lower MSE", True), ("2 % lower", False)])
+def test_a_win_that_is_smaller_than_published_says_so(published, said):
+    plan = {"claim": "It wins", "kind": "beats", "published": published, "margin": "10 %"}
+    found = effect(errors([0.98, 0.981, 0.979]), "network", "filter")
+    row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
+    assert (row.verdict, "smaller than published" in row.why) == ("reproduced", said)
+
+
 def test_a_planned_number_is_not_testable_if_doing_nothing_reaches_it(tmp_path):
     run = Run("01_antczak_stacked_lstm", "paper", seed=0, output=tmp_path)
     run.verdict("E error", (0.01, 0.009, 0.011), doing_nothing=0.04)  # Published: 0.0717.
