@@ -49,6 +49,12 @@ def _in_words(span: Span) -> str:
     return "{:.3g} (95 % CI {:.3g} to {:.3g})".format(*span)
 
 
+def size_remark(verdict: str, high: float, published: float | None) -> str:
+    """The verdict on "A beats B" is about its direction. This says if its size falls short."""
+    is_smaller = verdict == REPRODUCED and published is not None and high < published
+    return "in direction, but smaller than published" if is_smaller else ""
+
+
 def planned(table: Path, notebook: str) -> pd.DataFrame:
     """A notebook's claims, indexed by their ``id``."""
     claims = pd.read_csv(table, dtype=str, keep_default_na=False, index_col="id")
@@ -84,13 +90,11 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     name, found = [*effects.items()][index]
     where = f": {name}" if name != found.baseline else ""
     several = f"; the weakest of {len(effects)} comparisons{where}" if len(effects) > 1 else ""
-    # "A beats B" is judged by its direction, even if the paper gives a size, as in "16 % lower".
-    claimed = float(plan.published.split()[0]) if plan.kind == "beats" and plan.published else 0
-    is_smaller = verdicts[index] == REPRODUCED and 0 < found.high < claimed
+    claimed = float(plan.published_effect) if plan.get("published_effect") else None
     return _numbers(found) | {
         "ours": f"{found}{several}",
         "verdict": verdicts[index],
-        "why": "in direction, but smaller than published" if is_smaller else "",
+        "why": size_remark(verdicts[index], found.high, claimed),
         "unit": unit,
         "published_value": np.nan if published is None else published,
         "margin": margin,

@@ -312,8 +312,7 @@ class Run:
             name, span = [*spans.items()][index]
             ours = "{:.3g} {unit} better (95 % CI {:.3g} to {:.3g})".format(*span[:3], unit=unit)
             ours += f"; the weakest of {len(spans)} comparisons: {name}" * (len(spans) > 1)
-            smaller = each[index] == REPRODUCED and published is not None and span[2] < published
-            why = "the effect is smaller than published" * bool(smaller)
+            why = _claims.size_remark(each[index], span[2], published)
             row = replace(row, ours=ours, verdict=each[index], why=why, unit=unit, margin=margin)
             row = _claims.with_numbers(row, span)
         self._record(_with_caveat(row, doubt, rival_doubt))

@@ -144,9 +144,10 @@ def test_each_kind_of_planned_claim(kind, published, ratios, expected):
     assert row.patients == 3
 
 
-@pytest.mark.parametrize(("published", "said"), [("16 % lower MSE", True), ("2 % lower", False)])
-def test_a_win_that_is_smaller_than_published_says_so(published, said):
-    plan = {"claim": "It wins", "kind": "beats", "published": published, "margin": "10 %"}
+@pytest.mark.parametrize(("size", "said"), [("16", True), ("2", False), ("", False)])
+def test_a_win_that_is_smaller_than_published_says_so(size, said):
+    plan = {"claim": "It wins", "kind": "beats", "published": "much lower", "margin": "10 %"}
+    plan["published_effect"] = size
     found = effect(errors([0.98, 0.981, 0.979]), "network", "filter")
     row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
     assert (row.verdict, "smaller than published" in row.why) == ("reproduced", said)
