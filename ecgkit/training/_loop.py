@@ -1,7 +1,9 @@
 """The training loop that all models share, with validation, checkpoints and resuming."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,6 +77,25 @@ def _resume(folder: Path, plan: Plan, state: list[Any]) -> tuple[list[Row], int,
     durations = np.diff([row["seconds"] for row in history], prepend=0).tolist()
     history = [row | {"seconds": took} for row, took in zip(history, durations, strict=True)]
     return history, history[-1]["step"], 0.0
+
+
+@contextmanager
+def prefetched(get_batch: Callable[[int], Batch]) -> Iterator[Callable[[int], Batch]]:
+    """``get_batch``, with the next step's batch made in a thread while this one trains."""
+
+    def after_a_pause(step: int) -> Batch:
+        time.sleep(0.005)  # Or this thread would hold the GIL before the training step has begun.
+        return get_batch(step)
+
+    with ThreadPoolExecutor(1) as thread:
+        ahead: dict[int, Future[Batch]] = {}
+
+        def get(step: int) -> Batch:
+            batch = ahead.pop(step, None) or thread.submit(get_batch, step)
+            ahead[step + 1] = thread.submit(after_a_pause, step + 1)
+            return batch.result()
+
+        yield get
 
 
 def run(

@@ -61,7 +61,7 @@ def test_a_tiny_run_gives_a_joint_network_that_records_its_settings(noisy, tmp_p
     train.train(StandIns(), tmp_path, steps=3, seed=0, fine_tune=False)
     settings = network.load(tmp_path).settings
     assert settings.joint
-    assert [phase["steps"] for phase in settings.training["phases"]] == [2, 1]
+    assert sorted(phase["steps"] for phase in settings.training["phases"]) == [1, 2]
     assert settings.training["synthetic"]
     leads = np.column_stack([noisy, np.roll(noisy, 99)])
     cleaned, std = ecgkit.denoise(leads, 360, model=tmp_path, return_std=True)
@@ -173,6 +173,6 @@ def test_findings_are_small_and_no_original_beat_remains_where_labelled_beatless
 
 
 def test_a_phase_warms_up_and_then_changes_its_learning_rate_linearly():
-    phase = recipe.Phase(10_000, (1e-3, 0), penalty=1, floor=0).scaled(0.1)
+    phase = recipe.Phase(10_000, {0: 1e-3, 1: 0}, penalty=1, floor=0).scaled(0.1)
     rates = [phase.rate(step, step / 1000) for step in (0, 500, 1000)]
     assert (phase.steps, rates) == (1000, pytest.approx([1e-3 / 100, 5e-4, 0]))

@@ -1,9 +1,11 @@
+from contextlib import nullcontext
+
 import keras
 import numpy as np
 import pytest
 
 from ecgkit import models
-from ecgkit.training import _cache, _loop
+from ecgkit.training import _cache, _loop, _tracing
 
 
 def test_the_step_loop_resumes_exactly(steps, tmp_path):
@@ -24,6 +26,25 @@ def test_the_step_loop_resumes_exactly(steps, tmp_path):
         run("broken")
     assert run("broken") == run("whole")
     assert len(steps) == 3 + 4 + 6
+
+
+def test_prefetching_gives_each_step_its_own_batch_and_makes_it_once():
+    made = []
+    with _loop.prefetched(lambda step: made.append(step) or step**2) as get:
+        assert [*map(get, (5, 6, 7, 2))] == [25, 36, 49, 4]
+    assert made == [5, 6, 7, 8, 2, 3]
+
+
+def test_tracing_for_each_shape_trains_like_keras():
+    def weights(tracing):
+        model, rng = models.antczak_v2(0), np.random.default_rng(0)
+        model.compile(keras.optimizers.SGD(0.1), "mse", jit_compile=False)
+        with tracing(model):
+            for length in (8, 12, 8):
+                model.train_on_batch(*rng.normal(size=(2, 4, length, 1)).astype("float32"))
+        return np.concatenate([each.ravel() for each in model.get_weights()])
+
+    np.testing.assert_allclose(weights(_tracing.for_each_shape), weights(nullcontext), atol=1e-6)
 
 
 def test_a_time_budget_is_spent_once_even_if_the_run_is_interrupted(steps, monkeypatch, tmp_path):

@@ -23,7 +23,7 @@ from ecgkit._recipes.denoiser import (
 from ecgkit._recipes.denoiser.examples import Examples, Mix
 from ecgkit.datasets import PhysioNet
 from ecgkit.models import _lead_mixer, _unet
-from ecgkit.training import _cache, _loop, _muon
+from ecgkit.training import _cache, _loop, _muon, _tracing
 
 # The batch shapes (windows, samples) of successive steps. Long windows teach the network to compare
 # many beats, and short ones prepare it for short recordings. The twelve-lead databases' 10 s
@@ -35,10 +35,10 @@ WARM_UP_STEPS = 200
 
 @dataclass(frozen=True)
 class Phase:
-    """The learning rate goes linearly through ``rates``. The loss is :func:`losses.total`."""
+    """The loss is :func:`losses.total`, and the learning rate is linear between ``rates``."""
 
     steps: int
-    rates: tuple[float, float]
+    rates: dict[float, float]  # By the fraction of the phase that is done.
     penalty: float
     floor: float
     mix: Mix = field(default_factory=Mix)
@@ -48,7 +48,7 @@ class Phase:
 
     def rate(self, step: int, fraction: float) -> float:
         warm = min((step + 1) / min(WARM_UP_STEPS, self.steps / 10), 1)
-        return warm * float(np.interp(fraction, [0, 1], self.rates))
+        return warm * float(np.interp(fraction, [*self.rates], [*self.rates.values()]))
 
 
 # The penalties, and clean windows under a low floor, have large gradients that all say "change
@@ -62,8 +62,8 @@ _MORE_LEADS = Mix(
     uneven=0.55,
 )
 PHASES = (
-    Phase(55_000, (1.4e-3, 6e-4), penalty=0.07, floor=4e-3, mix=_MOSTLY_NOISY),
-    Phase(65_000, (6e-4, 0), penalty=1, floor=1e-3, mix=_MORE_LEADS),
+    Phase(55_000, {0: 1.4e-3, 1: 6e-4}, penalty=0.07, floor=4e-3, mix=_MOSTLY_NOISY),
+    Phase(42_000, {0: 6e-4, 8 / 21: 4.523e-4, 1: 0}, penalty=1, floor=1e-3, mix=_MORE_LEADS),
 )
 
 
@@ -114,8 +114,8 @@ def run(
     print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
     plan = _loop.Plan(every=CHECKPOINT_STEPS, steps=phase.steps, rate=phase.rate)
     optimizer, loss = _muon.ConvMuon(), losses.total(phase.penalty, phase.floor)
-    jit = phase.steps > WARM_UP_STEPS  # Compiling with XLA takes minutes.
-    rows = _loop.run(model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit)
+    with _loop.prefetched(draw) as get_batch, _tracing.for_each_shape(model):
+        rows = _loop.run(model, optimizer, loss, get_batch, plan, folder=folder, validate=validate)
     history = pd.DataFrame(rows)
     history.to_csv(folder / "history.csv", index=False)
     return history

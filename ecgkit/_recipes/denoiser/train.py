@@ -21,7 +21,7 @@ def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune
         start, _ = _shipped.with_additions(_shipped.unet(pretrained=True))
         for variables, values in zip(*map(_unet.split_weights, (model, start)), strict=True):
             _unet.assign(variables[: len(values)], values)
-        phases = [replace(phases[-1], rates=(FINE_TUNING_RATE, 0))]
+        phases = [replace(phases[-1], rates={0: FINE_TUNING_RATE, 1: 0})]
     if steps:
         phases = [phase.scaled(steps / sum(each.steps for each in phases)) for phase in phases]
     source, validation = recipe.training_examples(data), Validation(model, data)

@@ -20,7 +20,8 @@ class Validation:
     def __init__(self, model: keras.Model, data: PhysioNet, segments: int = 8) -> None:
         self._test = CommonTest(data, "validation", stretches=segments)
         settings = network.Settings(std_factor=1, joint=True)
-        predict = tf.function(partial(_export.as_one_recording, model), [_export.FEATURES])
+        # Without XLA, oneDNN can fuse the residual sums into a convolution that takes seconds.
+        predict = tf.function(partial(_export.as_one_recording, model), jit_compile=True)
         self._network = network.Network(predict, settings)
 
     def _denoise(self, noisy: np.ndarray, fs: float) -> np.ndarray:
