@@ -6,14 +6,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgkit._denoise import derived_leads, fallback, features, put_back, windows
+from ecgkit._denoise import derived_leads, fallback, features, joint_pass, put_back, windows
 from ecgkit._denoise.estimate import Estimate
 
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
@@ -74,8 +74,11 @@ class Network:
         return self.settings.std_factor is not None
 
     def _outputs(self, inputs: np.ndarray) -> list[Output]:
-        batches = [inputs] if self.settings.joint else inputs[:, None]
-        return [Output(*lead.T) for batch in batches for lead in np.asarray(self.predict(batch))]
+        outputs = [np.asarray(self.predict(lead))[0] for lead in inputs[:, None]]
+        if self.settings.joint and self.has_std and len(inputs) > 1:
+            alone, together = np.array(outputs), partial(self.predict, inputs)
+            outputs = [*joint_pass.apply(inputs[..., 0], alone, together, self.settings.fs)]
+        return [Output(*lead.T) for lead in outputs]
 
     def _together(self, inputs: np.ndarray, with_uncertainty: bool) -> list[Estimate]:
         """Clean one window of leads x samples x channels, in the network's own scale."""

@@ -40,7 +40,11 @@ def _band_passed(signal: np.ndarray, fs: float) -> np.ndarray:
 
 
 def _over(sums: np.ndarray, blocks: int) -> np.ndarray:
-    return uniform_filter1d(sums, blocks, axis=0, mode="constant")
+    """The running mean. At the ends it stays whole, since a short span correlates by chance."""
+    means, half = uniform_filter1d(sums, blocks, axis=0, mode="constant"), blocks // 2
+    if len(sums) >= blocks:
+        means[:half], means[-half:] = means[half], means[-half - 1]
+    return means
 
 
 def _correlations(waves: np.ndarray, others: np.ndarray, shifts: range, blocks: int) -> np.ndarray:
