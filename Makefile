@@ -55,7 +55,7 @@ test: $(READY)
 lab: $(READY)
 	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks $(ARGS)
 
-# Faster convolutions, and a malloc that keeps its memory between steps. Together they save a third.
+# Faster convolutions, and a malloc that keeps its memory instead of faulting it in at every step.
 train: export TF_ENABLE_ONEDNN_OPTS ?= 1
 train: export MALLOC_MMAP_MAX_ ?= 0
 train: export MALLOC_TRIM_THRESHOLD_ ?= 4000000000

@@ -23,8 +23,11 @@ LOW_HZ, HIGH_HZ = 1.3, 15
 # recorded and simulated noise, validation patients exceed the first 1 to 5 % of the time.
 SAME_SHAPE, SHAPE_BLOCKS, SHAPE_SHIFT = (0.53, 0.66), 3, 2
 REGULAR, REGULAR_BLOCKS = (0.81, 0.89), 13
+# A faint wave is mixed with the lead's own noise, and so seems less regular. It is also too faint
+# to be worth removing. So its correlation gets a bonus, in full from the second RMS down.
+FAINT, FAINT_BONUS = (0.18, 0.12), 0.22
 _LAGS = range(-90, -54)  # 1.2 to 2 s earlier. That holds a multiple of any period up to 0.8 s.
-_NEGLIGIBLE = 0.03  # Of the RMS of what was kept.
+_NEGLIGIBLE = 0.006  # This and FAINT are fractions of the RMS of what was kept.
 
 
 def _band(hertz: np.ndarray) -> np.ndarray:
@@ -91,7 +94,9 @@ def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> 
     removed, kept = np.pad((given - kept) / scale, filled), np.pad(kept / scale, filled)
     same_shape, regular = signs(removed, kept)
     power = (removed**2).reshape(len(leads), -1, BLOCK).mean(axis=2).T
-    matters = ramp(np.sqrt(np.abs(_over(power, SHAPE_BLOCKS))), (_NEGLIGIBLE, 2 * _NEGLIGIBLE))
+    rms = np.sqrt(np.abs(_over(power, SHAPE_BLOCKS)))
+    matters = ramp(rms, (_NEGLIGIBLE, 2 * _NEGLIGIBLE))
+    regular += FAINT_BONUS * ramp(maximum_filter1d(rms, REGULAR_BLOCKS, axis=0), FAINT)
     # Each sign was measured over several blocks, and so applies to all of them.
     weights = np.maximum(
         maximum_filter1d(ramp(same_shape, SAME_SHAPE) * matters, SHAPE_BLOCKS, axis=0),
