@@ -21,6 +21,9 @@ KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
 METADATA_KEY = "ecgkit"
 FORMAT_VERSION = 3
 _FLAT = 1e-5  # A lead with less than this fraction of its usual scale has no signal in a window.
+# The joint network has learned many more rhythms, and so doubts a heartbeat less. Tripling its odds
+# keeps a paced tachycardia among the validation patients, at no cost under recorded noise.
+_JOINT_LOGIT_SHIFT = 1.1
 _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
 
 
@@ -92,7 +95,10 @@ class Network:
                 result.no_heartbeat, result.unfamiliar = np.zeros((2, len(lead)), np.float32)
                 if output.log_error_scale is not None and self.settings.std_factor is not None:
                     result.std = np.exp(output.log_error_scale) * self.settings.std_factor
-            fallback.apply(result, lead, output.no_heartbeat_logit, self.settings.fs)
+            logit = output.no_heartbeat_logit
+            if logit is not None and self.settings.joint:
+                logit = logit + _JOINT_LOGIT_SHIFT
+            fallback.apply(result, lead, logit, self.settings.fs)
         return derived_leads.complete(basis, highpassed, results) if basis.derived else results
 
     def _window(

@@ -213,8 +213,9 @@ def denoise(
     Parameters
     ----------
     signal
-        One lead, or samples x leads, at least 1 s long, in any unit and with any offset. Linear
-        relations between the leads, such as I + III = II, hold in the result too.
+        One lead, or samples x leads, at least 1 s long, in any unit and with any offset. Clean
+        leads help the network with noisy ones, and linear relations between the leads, such as
+        I + III = II, hold in the result too.
     fs
         Sampling rate, 50 to 50,000 Hz.
     method

@@ -8,7 +8,7 @@ import pandas as pd
 from ecgkit._utils.markdown import markdown
 from ecgkit.results import _verdicts
 
-_HEADLINE = r"ecgkit|U-Net \(shipped|Butterworth 0.5|NeuroKit2"
+_HEADLINE = ["U-Net", "Wavelet", "Band-pass", "NeuroKit2", "Noisy input"]
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
 
 
@@ -39,7 +39,7 @@ def _board(paper: Path) -> pd.DataFrame:
     if "findings_stretches" in board:  # Release 0.2 scored some methods on fewer segments.
         has_all = board.findings_stretches == board.findings_stretches.max()
         board[["kept_light", "kept_heavy"]] = board[["kept_light", "kept_heavy"]].where(has_all)
-        board = board[board.learned]
+        board = board[board.learned].replace({"U-Net (shipped)": "U-Net of ecgkit 0.2"})
     return board
 
 
@@ -56,9 +56,46 @@ def leaderboard(paper: Path) -> str:
     return _ranking(_board(paper))
 
 
+def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
+    return pd.read_csv(paper / f"08_clinical_fidelity/{name}.csv", index_col=[*index])
+
+
 def _headline(paper: Path) -> str:
-    board = _board(paper)
-    return _ranking(board[board.method.str.match(_HEADLINE)])
+    return _ranking(_clinical(paper, "gain_and_findings", "method").loc[_HEADLINE].reset_index())
+
+
+def _audit(paper: Path) -> str:
+    table = _clinical(paper, "audit", "method", "diagnosis").loc["U-Net"]
+    columns = {"Patients": table.patients, "Segments": table.leads}
+    columns["Removed, %: median"] = _fixed(table.median_removed, 0)
+    columns["95th percentile"] = _fixed(table.p95_removed, 0)
+    columns["Most"] = _fixed(table.most_removed, 0)
+    return markdown(pd.DataFrame(columns).rename_axis("Diagnosis").reset_index())
+
+
+def _neighbours(paper: Path) -> str:
+    extra = _clinical(paper, "two_leads", "beside").over_alone.drop("none")
+    columns = {"Cleaned beside": extra.index, "Gain over cleaning it alone, dB": _fixed(extra)}
+    return markdown(pd.DataFrame(columns))
+
+
+def _shared_findings(paper: Path) -> str:
+    titles = {
+        "both": "In both: kept in the noisy lead",
+        "clean lead": "Only in the clean lead",
+        "noisy lead": "Only in the noisy lead",
+        "one of two clean leads": "Only in one of two clean leads",
+        "most copied": "Most that is copied into a lead without it",
+    }
+    table = _clinical(paper, "two_lead_findings", "finding")[[*titles]].rename(columns=titles)
+    return markdown(table.apply(_fixed, decimals=0).rename_axis("Kept, %").reset_index())
+
+
+def _atrial_waves(paper: Path) -> str:
+    table = _clinical(paper, "atrial_waves", "cleaned")
+    titles = {"count": "Patients", "50%": "Kept, %: median", "5%": "5th percentile", "min": "Least"}
+    cells = table[[*titles]].rename(columns=titles).apply(_fixed, decimals=0)
+    return markdown(cells.rename_axis("V1 is cleaned").reset_index())
 
 
 def _fidelity(paper: Path) -> str:
@@ -78,9 +115,7 @@ def _fidelity(paper: Path) -> str:
     ]
     rows = []
     for file, column, title, decimals in measures:
-        table = pd.read_csv(
-            paper / f"08_clinical_fidelity/{file}.csv", index_col=["method", "level"]
-        )
+        table = _clinical(paper, file, "method", "level")
         ours, filtered = (
             _fixed(table[column][method], decimals) for method in ("U-Net", "Band-pass")
         )
@@ -89,17 +124,14 @@ def _fidelity(paper: Path) -> str:
 
 
 def _findings(paper: Path) -> str:
-    table = pd.read_csv(
-        paper / "08_clinical_fidelity/findings.csv", index_col=["method", "finding"]
-    )
+    table = _clinical(paper, "findings", "method", "finding")
     cells = table.loc["U-Net"].apply(_fixed, decimals=0)
     return markdown(cells.rename_axis("Kept, %").reset_index())
 
 
 def _recorded(paper: Path) -> str:
     episodes, beats, motion = (
-        pd.read_csv(paper / f"08_clinical_fidelity/{name}.csv", index_col="method")
-        for name in ("arrhythmias", "real_noise", "motion")
+        _clinical(paper, name, "method") for name in ("arrhythmias", "real_noise", "motion")
     )
     columns = {
         "Ventricular arrhythmia: 10 s segments that lose half, %": _fixed(episodes.halved),
@@ -119,6 +151,10 @@ def _speed(paper: Path) -> str:
 BLOCKS = {
     "headline": _headline,
     "findings": _findings,
+    "audit": _audit,
+    "neighbours": _neighbours,
+    "shared_findings": _shared_findings,
+    "atrial_waves": _atrial_waves,
     "recorded": _recorded,
     "fidelity": _fidelity,
     "speed": _speed,

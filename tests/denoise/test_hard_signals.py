@@ -259,7 +259,9 @@ def limb_leads(three_leads):
 
 
 @pytest.mark.parametrize("method", ["unet", "wavelet"])
-def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(limb_leads, method):
+def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(
+    limb_leads, method, monkeypatch
+):
     units = np.array([1, 1e-3, 1, 1e-6, 1])
     leads = (limb_leads + np.array([300, 0, -5000, 0, 0])) * units
     leads[1000:2000, 3] = np.nan
@@ -268,7 +270,8 @@ def test_relations_between_leads_hold_whatever_the_units_offsets_and_gaps(limb_l
     assert (first + third - second).std() < 0.1
     assert np.nanstd(second - first / 2 - foot) < 0.1
     np.testing.assert_array_equal(np.isnan(cleaned), np.isnan(leads))
-    np.testing.assert_allclose(chest, denoise(leads[:, 4], 500, method=method), atol=0.5)
+    monkeypatch.setattr(lead_relations, "enforce", lambda *_: None)
+    np.testing.assert_allclose(chest, denoise(leads, 500, method=method)[:, 4], atol=0.5)
 
 
 def test_relations_hold_across_blocks_and_clipping_affects_only_its_own_block(
@@ -282,6 +285,8 @@ def test_relations_hold_across_blocks_and_clipping_affects_only_its_own_block(
     assert np.abs(first + third - second).max() < 0.5
 
 
-def test_shared_powerline_interference_is_not_a_relation(ecg):
+def test_shared_powerline_interference_is_not_a_relation(ecg, monkeypatch):
     leads = np.column_stack([ecg, np.roll(ecg, 5)]) + 100 * sine(50)[:, None]
-    np.testing.assert_array_equal(denoise(leads, FS)[:, 1], denoise(leads[:, 1], FS))
+    cleaned = denoise(leads, FS)
+    monkeypatch.setattr(lead_relations, "enforce", lambda *_: None)
+    np.testing.assert_array_equal(cleaned, denoise(leads, FS))

@@ -79,15 +79,16 @@ def test_quality_does_not_depend_on_the_unit(faulty, unit):
 
 def test_the_level_and_the_error_follow_the_true_error(heart):
     added = noise.muscle(len(heart), FS, seed=0) + noise.white(len(heart), FS, seed=1)
-    leads = np.column_stack([noise.add(heart, added, snr=snr) for snr in (18, -4, -9, -20)])
-    cleaned, quality = denoise(leads, FS, return_quality=True)
-    true = (cleaned.T - heart).std(axis=1) / np.median(np.ptp(heart.reshape(15, -1), axis=1))
-    np.testing.assert_allclose(np.log2(quality.error / true)[:2], 0, atol=1)
-    good, care, unusable = quality.level_fractions().T
+    leads = [noise.add(heart, added, snr=snr) for snr in (18, -4, -9, -20)]
+    cleaned, qualities = zip(*(denoise(x, FS, return_quality=True) for x in leads), strict=True)
+    errors = np.array([quality.error for quality in qualities])
+    true = (cleaned - heart).std(axis=1) / np.median(np.ptp(heart.reshape(15, -1), axis=1))
+    np.testing.assert_allclose(np.log2(errors / true)[:2], 0, atol=1)
+    good, care, unusable = np.vstack([quality.level_fractions() for quality in qualities]).T
     assert good[0] == 1
     assert care[1:3].max() > 0.3
     assert unusable[3] > 0.7
-    assert (np.diff(quality.error) > 0).all()
+    assert (np.diff(errors) > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -174,12 +175,13 @@ def test_beats_of_any_shape_are_usable_and_keep_their_amplitude(rhythm):
     assert np.ptp(cleaned[FS:-FS]) == pytest.approx(np.ptp(rhythm), rel=0.07)
 
 
-def test_pacing_spikes_during_fibrillation_are_no_heartbeat_but_stay():
+def test_pacing_spikes_during_fibrillation_are_marked_and_both_stay():
     wave = 0.3 * np.sin(2 * np.pi * 5 * TIME + 3 * np.sin(2.3 * TIME)) * (1.3 + np.sin(1.7 * TIME))
     spikes = np.exp(-0.5 * ((TIME % 0.9 - 0.45) / 0.004) ** 2)
     signal = wave + spikes + noise.white(len(TIME), FS, amplitude=0.01, seed=0)
     cleaned, quality = denoise(signal, FS, return_quality=True)
-    assert quality.cause_fractions()[0, Cause.NO_HEARTBEAT] > 2 / 3
+    assert quality.cause_fractions()[0, [Cause.NO_HEARTBEAT, Cause.UNFAMILIAR]].sum() > 2 / 3
+    assert (cleaned - spikes) @ wave / (wave @ wave) > 0.95
     assert np.median((cleaned - wave)[spikes > 0.99]) > 0.9
 
 
@@ -200,7 +202,7 @@ def potentials():
 
 def twelve_leads(potentials, faulty):
     noisy = {
-        name: each + (name in faulty) * noise.white(len(each), FS, amplitude=0.6, seed=seed)
+        name: each + (name in faulty) * noise.white(len(each), FS, amplitude=1, seed=seed)
         for seed, (name, each) in enumerate(potentials.items())
     }
     right, left, foot, *chest = noisy.values()

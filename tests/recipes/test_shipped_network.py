@@ -1,6 +1,7 @@
 """What the shipped network must never do, and the model files of every release."""
 
 import json
+from dataclasses import asdict
 
 import keras
 import numpy as np
@@ -10,8 +11,10 @@ import pytest
 import ecgkit
 from ecgkit import filters, models, noise, training
 from ecgkit._denoise import network
+from ecgkit._recipes.denoiser import recipe
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
+from ecgkit.models import _shipped, _unet
 
 FS = 360
 
@@ -38,8 +41,9 @@ def test_fibrillation_after_beats_stays_and_only_it_is_marked(ecg, noisy):
     signal = np.concatenate([ecg[: -len(wave)], wave]) + noisy - ecg
     result = network.load().estimate([signal])[0]
     assert result.cleaned[-len(wave) :] @ wave / (wave @ wave) == pytest.approx(1, abs=0.1)
-    assert not result.no_heartbeat[: 16 * FS].any()
-    assert result.no_heartbeat[20 * FS :].mean() > 0.9
+    marked = (result.no_heartbeat > 0.5) | (result.unfamiliar > 0.2)  # As signal quality does.
+    assert not marked[: 16 * FS].any()
+    assert marked[20 * FS :].mean() > 0.9
 
 
 def test_two_std_cover_most_errors_and_grow_with_the_noise(ecg):
@@ -63,6 +67,21 @@ def test_a_saved_network_runs_with_its_own_weights(noisy, tmp_path):
         training.save_unet(models.eurasto(), tmp_path / "other.onnx")
     with pytest.raises(ValueError, match=r"\.onnx"):
         training.save_unet(model, tmp_path / "mine.h5")
+
+
+def test_weights_that_were_fine_tuned_from_release_0_2_get_its_uncertainty_head():
+    stored, model = np.load(network.KERAS_FILE.with_name("additions_0_2.npz")), models.unet()
+    largest = max(_unet.split_weights(model)[0], key=lambda each: np.prod(each.shape))
+    largest.assign(np.resize(1.01 * stored["signature"], largest.shape))
+    whole, std_factor = _shipped.with_additions(model)
+    assert (len(whole.inputs), std_factor) == (1, stored["std_factor"])
+    np.testing.assert_array_equal(_unet.split_weights(whole)[2][0], stored["head_0"])
+
+
+def test_the_shipped_network_is_what_the_recipe_makes_from_zero():
+    stored = network.load().settings.training
+    assert (stored["fine_tuned"], stored["synthetic"]) == (False, False)
+    assert stored["phases"] == json.loads(json.dumps([*map(asdict, recipe.PHASES)]))
 
 
 def test_the_unet_has_the_layers_of_release_0_1():

@@ -338,10 +338,11 @@ class ClinicalTest:
 
     @checks_method
     def two_lead_findings(self, method: Method) -> pd.DataFrame:
-        """The percentage ``kept`` of each finding in a lead at 0 dB, beside one at 24 dB.
+        """The percentage ``kept`` of each finding, when two leads are cleaned together.
 
-        The finding is ``shown_in`` both leads, or only in the clean one. In that case ``kept`` is
-        what stays in the clean lead, and ``copied`` is what appears in the noisy one.
+        A noisy lead is at 0 dB, and a clean one at 24 dB. If the finding is ``shown_in`` "both",
+        the noisy lead is scored. Otherwise it is only in the "clean lead", the "noisy lead" or
+        "one of two clean leads", which is scored, and ``copied`` is what appears in the other.
         """
         return two_leads.findings_kept(method, self._lead_pairs, self._noises, self._seed)
 

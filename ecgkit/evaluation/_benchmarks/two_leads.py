@@ -36,19 +36,27 @@ def gains(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) -> pd.Da
     return pd.DataFrame(rows, columns=["patient", "noise", "beside", "gain"])
 
 
+# Where a finding is shown: the first lead's SNR, whether each lead shows it, and the scored lead.
+_SHOWN_IN = {
+    "both": (NOISY_DB, [1, 1], 0),
+    "clean lead": (NOISY_DB, [0, 1], 1),
+    "noisy lead": (NOISY_DB, [1, 0], 0),
+    "one of two clean leads": (CLEAN_DB, [1, 0], 0),
+}
+
+
 def findings_kept(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) -> pd.DataFrame:
     rows, rng = [], np.random.default_rng(seed)
     for first, second in pairs:
         own, others = (findings.simulate(first, seed, lead.clean) for lead in (first, second))
-        levels = (first, NOISY_DB), (second, CLEAN_DB)
-        noisy = np.column_stack([noises.add_to(lead, "mix", db, seed) for lead, db in levels])
-        without = method(noisy.copy(), FS)
-        for name in own:
-            waves = np.column_stack([own[name], rng.choice([-1, 1]) * others[name]])
-            in_both, in_clean = (
-                [*map(fraction_kept, change[SCORED].T, waves[SCORED].T)]
-                for change in (method(noisy + waves * on, FS) - without for on in ([1, 1], [0, 1]))
-            )
-            rows.append((first.patient, name, "both", 100 * in_both[0], np.nan))
-            rows.append((first.patient, name, "clean lead", 100 * in_clean[1], 100 * in_clean[0]))
+        waves = {name: np.array([own[name], rng.choice([-1, 1]) * others[name]]) for name in own}
+        for where, (level, shows, scored) in _SHOWN_IN.items():
+            levels = (first, level), (second, CLEAN_DB)
+            noisy = np.column_stack([noises.add_to(lead, "mix", db, seed) for lead, db in levels])
+            without = method(noisy.copy(), FS)
+            for name, wave in waves.items():
+                change = method(noisy + wave.T * shows, FS) - without
+                found = 100 * np.array([*map(fraction_kept, change[SCORED].T, wave[:, SCORED])])
+                copied = np.nan if all(shows) else found[1 - scored]
+                rows.append((first.patient, name, where, found[scored], copied))
     return pd.DataFrame(rows, columns=["patient", "finding", "shown_in", "kept", "copied"])
