@@ -66,6 +66,7 @@ class _Fusable:
 
 def as_one_recording(model: keras.Model, features: Any) -> Any:
     """Run the model on the leads x samples x channels of one recording."""
+    features = tf.convert_to_tensor(features)
     recording = tf.zeros(tf.shape(features)[:1])
     return model([features, recording] if len(model.inputs) > 1 else features, training=False)
 
