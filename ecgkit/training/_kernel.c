@@ -23,6 +23,9 @@ typedef struct {  // The activations that `forward` saves for `backward`.
 
 long step_bytes(void) { return sizeof(Step); }
 
+// A small batch fills only some of the rows, and products skip the rest.
+INLINE long in_tiles(long rows) { return (rows + TILE - 1) / TILE * TILE; }
+
 // The forward pass, for up to ROWS windows.
 void forward(long rows, long steps, Step *tape, const Factors *weights, const Floats *bias,
              const float x[][steps][INPUTS], float h[][steps][UNITS]) {
@@ -36,8 +39,9 @@ void forward(long rows, long steps, Step *tape, const Factors *weights, const Fl
             __builtin_prefetch(x[r][t + 1] + v * LANES);
         }
         memcpy(tape[t].given, given, sizeof given);
-        EACH(r, ROWS) EACH(g, GATES) EACH(v, H) sums[r][g][v] = bias[g * H + v];
-        add_product(sums[0][0], given, packed_weights, ROWS, GIVEN * LANES / PER_LANE, SUMS, 0);
+        EACH(r, in_tiles(rows)) EACH(g, GATES) EACH(v, H) sums[r][g][v] = bias[g * H + v];
+        add_product(sums[0][0], given, packed_weights, in_tiles(rows), GIVEN * LANES / PER_LANE,
+                    SUMS, 0, tape + t + 1, sizeof(Step));
         EACH(r, rows) EACH(v, H) {
             Floats gate[GATES];
             EACH(g, GATES) {
@@ -82,11 +86,12 @@ void backward(long rows, long steps, const Step *tape, const Factors *weights, F
             }
         }
         memset(d_given, 0, sizeof d_given);
-        add_product(d_given[0], d_sums, packed_weights, ROWS, SUMS * LANES / PER_LANE, GIVEN, 0);
+        add_product(d_given[0], d_sums, packed_weights, in_tiles(rows), SUMS * LANES / PER_LANE,
+                    GIVEN, 0, tape + t - 2, sizeof(Step));
         EACH(r, rows) EACH(v, X) store(d_x[r][t], INPUTS, v, d_given[r][v]);
-        pack(packed_d_sums, d_sums[0][0], ROWS, SUMS);
-        pack(packed_given, tape[t].given[0], ROWS, GIVEN);
-        add_product(d_weights, packed_given, packed_d_sums, GIVEN * LANES, ROWS / PER_LANE, SUMS,
-                    1);
+        pack(packed_d_sums, d_sums[0][0], in_tiles(rows), SUMS);
+        pack(packed_given, tape[t].given[0], in_tiles(rows), GIVEN);
+        add_product(d_weights, packed_given, packed_d_sums, GIVEN * LANES,
+                    in_tiles(rows) / PER_LANE, SUMS, 1, NULL, 0);
     }
 }

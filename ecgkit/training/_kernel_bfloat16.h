@@ -46,27 +46,32 @@ INLINE void pack(Packed *pairs, const Factors *matrix, long rows, long width) {
 
 // One tile of a matrix product, sized to fit in the registers.
 INLINE void tile(Floats *out, const int *left, const Packed *right, long depth, long width,
-                 long row_stride, long depth_stride, long columns) {
+                 long row_stride, long depth_stride, long columns, const char *ahead, long bytes) {
     Floats sum[TILE][2];
     EACH(r, TILE) EACH(c, columns) sum[r][c] = out[r * width + c];
-    EACH(k, depth) EACH(r, TILE) EACH(c, columns) {
-        Packed factor = _mm512_set1_epi32(left[r * row_stride + k * depth_stride]);
-        sum[r][c] = _mm512_dpbf16_ps(sum[r][c], (__m512bh)factor, (__m512bh)right[k * width + c]);
+    EACH(k, depth) {
+        if (bytes) __builtin_prefetch(ahead + k * (bytes / depth), 0, 2);
+        EACH(r, TILE) EACH(c, columns) {
+            __m512bh factor = (__m512bh)_mm512_set1_epi32(left[r * row_stride + k * depth_stride]);
+            sum[r][c] = _mm512_dpbf16_ps(sum[r][c], factor, (__m512bh)right[k * width + c]);
+        }
     }
     EACH(r, TILE) EACH(c, columns) out[r * width + c] = sum[r][c];
 }
 
 // out[rows][width] += left[rows][depth] right[depth][width], with depth in pairs.
+// Meanwhile it prefetches `bytes` from `ahead`, since the loops around it would wait for memory.
 INLINE void add_product(Floats *out, const void *left, const Packed *right, long rows, long depth,
-                        long width, int transpose_left) {
+                        long width, int transpose_left, const void *ahead, long bytes) {
+    bytes /= (width + 1) / 2 * (rows / TILE);
     long row_stride = transpose_left ? 1 : depth, depth_stride = transpose_left ? rows : 1;
     for (long c = 0; c < width; c += 2)
-        for (long r = 0; r < rows; r += TILE) {
+        for (long r = 0; r < rows; r += TILE, ahead += bytes) {
             Floats *part = out + r * width + c;
             const int *own = (const int *)left + r * row_stride;
             if (c + 1 < width)  // Only a tile of constant size stays in the registers.
-                tile(part, own, right + c, depth, width, row_stride, depth_stride, 2);
+                tile(part, own, right + c, depth, width, row_stride, depth_stride, 2, ahead, bytes);
             else
-                tile(part, own, right + c, depth, width, row_stride, depth_stride, 1);
+                tile(part, own, right + c, depth, width, row_stride, depth_stride, 1, ahead, bytes);
         }
 }

@@ -59,8 +59,9 @@ INLINE void tile(Floats *out, const float *left, const Packed *right, long depth
 }
 
 // out[rows][width] += left[rows][depth] right[depth][width], for a width of two or more.
+// Its speed is limited by arithmetic, not by memory, so it ignores the hint to prefetch.
 INLINE void add_product(Floats *out, const void *left, const Packed *right, long rows, long depth,
-                        long width, int transpose_left) {
+                        long width, int transpose_left, const void *ahead, long bytes) {
     long row_stride = transpose_left ? 1 : depth, depth_stride = transpose_left ? rows : 1;
     for (long c = 0, columns; c < width; c += columns) {
         columns = (width - c) % 3 ? 2 : 3;
