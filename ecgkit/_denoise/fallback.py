@@ -5,21 +5,21 @@ them apart. Without beats the network cannot know what to remove, and a flat out
 asystole.
 """
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ecgkit._denoise import recurrence, windows
+from ecgkit._denoise import recurrence, running, windows
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.features import highpass_gain
+from ecgkit._denoise.running import STEP, ramp
 
-STEP = 16  # Samples per decision.
 # Three criteria, each as the values at which the fade begins and at which it is complete:
 PROBABILITY = (0.03, 0.15)  # The network's probability of "no heartbeat".
-POWER_KEPT = (0.012, 0.004)  # The fraction of the input's 2-12 Hz power that the output keeps.
+POWER_KEPT = (0.012, 0.004)  # The fraction of the input's 3-12 Hz power that the output keeps.
 RELATIVE_POWER = (0.04, 0.015)  # The output's power, relative to its maximum in the window.
 SECONDS = 5  # Power is averaged over this long, so that a shorter pause is still cleaned.
 LOWPASS_HZ = 40
@@ -27,32 +27,6 @@ _SPIKE_SECONDS, _FLOOR_SECONDS = 0.03, 0.4
 _STANDS_OUT = 12  # Power above the low-pass is kept from this many times its running median.
 _CERTAIN = 0.97
 _LOWEST_LOGIT = np.log(PROBABILITY[0] / (1 - PROBABILITY[0]))
-
-
-@lru_cache(maxsize=32)
-def _box(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    box = np.ones(min(width, count))
-    return box, np.convolve(np.ones(count), box, "same")
-
-
-def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    box, covered = _box(len(values), width)
-    return np.convolve(values, box, "same") / covered
-
-
-def ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
-    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
-
-
-def _power(signal: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    return _running_mean((signal**2).reshape(-1, STEP).mean(axis=1), round(seconds * fs / STEP))
-
-
-def _band_power(signal: np.ndarray, per_second: float) -> np.ndarray:
-    """The running power at about 2-12 Hz, from the differences between the means of steps."""
-    coarse = signal.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, signal.dtype)
-    coarse[1:], coarse[0] = coarse[1:] - coarse[:-1], 0
-    return _running_mean(coarse * coarse, round(SECONDS * per_second))
 
 
 class _Evidence(NamedTuple):
@@ -66,8 +40,7 @@ def _evidence(
     highpassed: np.ndarray, cleaned: np.ndarray, logit: np.ndarray | None, fs: float
 ) -> _Evidence | None:
     """None in the usual case, in which the output stands."""
-    per_second = fs / STEP
-    before, after = (_band_power(each, per_second) for each in (highpassed, cleaned))
+    before, after = (running.band_power(each, SECONDS, fs) for each in (highpassed, cleaned))
     kept = (after + 1e-12) / (before + 1e-12)
     relative = after / (after.max() + 1e-12)
     sure = logit is None or logit[STEP // 2 :: STEP].max() < _LOWEST_LOGIT
@@ -76,16 +49,16 @@ def _evidence(
     silent = ramp(relative, RELATIVE_POWER) * ramp(kept, (0.6, 0.3))
     # The powers are means over several seconds, so the result applies to most of those.
     fade = beatless = maximum_filter1d(
-        np.maximum(ramp(kept, POWER_KEPT), silent), round((SECONDS - 1) * per_second)
+        np.maximum(ramp(kept, POWER_KEPT), silent), round((SECONDS - 1) * fs / STEP)
     )
     if logit is not None:
         probability = (1 + np.tanh(logit[STEP // 2 :: STEP] / 2)) / 2
-        probability = _running_mean(probability, round(per_second))
+        probability = running.mean(probability, 1, fs)
         fade = np.maximum(fade, ramp(probability, PROBABILITY))
         beatless = np.maximum(beatless, probability)
     if not fade.any():
         return None
-    return _Evidence(_running_mean(fade, round(per_second / 2)), beatless)
+    return _Evidence(running.mean(fade, 0.5, fs), beatless)
 
 
 def _filtered(highpassed: np.ndarray, fs: float) -> np.ndarray:
@@ -115,9 +88,9 @@ def _has_beats(
         recurrence.repeats(highpassed, fs, view, centres)
         for view in (recurrence.WHOLE, recurrence.SHARP)
     )
-    before, after = (_power(each, SECONDS, fs) for each in (highpassed, cleaned))
+    before, after = (running.power(each, SECONDS, fs) for each in (highpassed, cleaned))
     found = (whole | (sharp & (beatless < _CERTAIN))) & (after > POWER_KEPT[0] * before)
-    return _running_mean(found.astype(float), round(fs / STEP / 2))
+    return running.mean(found.astype(float), 0.5, fs)
 
 
 def apply(estimate: Estimate, highpassed: np.ndarray, logit: np.ndarray | None, fs: float) -> None:
@@ -137,6 +110,6 @@ def apply(estimate: Estimate, highpassed: np.ndarray, logit: np.ndarray | None, 
         estimate.unfamiliar[:] = weight * beats
         if estimate.std is not None:
             # Without beats all of the input may be error. With them, what the network would remove.
-            rms = per_sample(np.sqrt(_power(passed - beats * estimate.cleaned, 1, fs)))
+            rms = per_sample(np.sqrt(running.power(passed - beats * estimate.cleaned, 1, fs)))
             estimate.std[:] = np.hypot(estimate.std, weight * rms)
     estimate.cleaned += weight * (passed - estimate.cleaned)

@@ -11,29 +11,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ecgkit._denoise.fallback import ramp
+from ecgkit._denoise import running
+from ecgkit._denoise.running import STEP, ramp
 
-STEP = 16  # Samples per decision.
 SECONDS = 3  # Each criterion is a mean over this long.
 # Three criteria, chosen on validation and training patients. Each is the value at which the joint
 # result begins to count, and the value from which only it counts.
 UNCERTAIN = (0.05, 0.08)  # The lead's predicted error, as a fraction of its RMS.
 WORSE = (1.5, 2.2)  # That fraction, over the best lead's.
 REMOVED = (1.6, 1.25)  # The RMS that the joint pass removes, over that removed from the lead alone.
-
-
-def _by_step(samples: np.ndarray) -> np.ndarray:
-    return samples.reshape(len(samples), -1, STEP).mean(axis=2)
-
-
-def _running_mean(steps: np.ndarray, fs: float) -> np.ndarray:
-    return uniform_filter1d(steps, round(SECONDS * fs / STEP), axis=1).clip(1e-12)
-
-
-def _atrial_rms(samples: np.ndarray, fs: float) -> np.ndarray:
-    """The running RMS at about 3-12 Hz, from the differences between steps."""
-    steps = _by_step(samples)
-    return np.sqrt(_running_mean(np.diff(steps, prepend=steps[:, :1]) ** 2, fs))
+LEAST_WEIGHT = 0.5  # If no lead's reaches this, the pass is not worth its time.
 
 
 def apply(
@@ -44,13 +31,17 @@ def apply(
     ``highpassed`` is its input, as leads x samples. ``run_together`` is called only if needed.
     """
     cleaned, log_error_scale = alone[..., 0], alone[..., 1]
-    error = _running_mean(_by_step(np.exp(log_error_scale)), fs)
+    steps = map(running.by_step, np.exp(log_error_scale))
+    error = np.array([running.mean(lead, SECONDS, fs) for lead in steps]) + 1e-12
     error /= cleaned.std(axis=1, keepdims=True) + 1e-6
     weights = ramp(error, UNCERTAIN) * ramp(error / error.min(axis=0), WORSE)
-    if not weights.any():
+    if weights.max() < LEAST_WEIGHT:
         return alone
     together = run_together()
-    jointly, singly = (_atrial_rms(highpassed - each[..., 0], fs) for each in (together, alone))
-    weights *= ramp(jointly / singly, REMOVED)
-    smooth = uniform_filter1d(weights.repeat(STEP, axis=1), STEP, axis=1)
+    jointly, singly = (
+        np.array([running.band_power(lead, SECONDS, fs) for lead in highpassed - each[..., 0]])
+        for each in (together, alone)
+    )
+    weights *= ramp(np.sqrt((jointly + 1e-12) / (singly + 1e-12)), REMOVED)
+    smooth = uniform_filter1d(weights.repeat(STEP, axis=1), STEP, axis=1, output=alone.dtype)
     return alone + smooth[..., None] * (together - alone)

@@ -21,9 +21,6 @@ KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
 METADATA_KEY = "ecgkit"
 FORMAT_VERSION = 3
 _FLAT = 1e-5  # A lead with less than this fraction of its usual scale has no signal in a window.
-# The joint network has learned many more rhythms, and so doubts a heartbeat less. Tripling its odds
-# keeps a paced tachycardia among the validation patients, at no cost under recorded noise.
-_JOINT_LOGIT_SHIFT = 1.1
 _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
 
 
@@ -41,7 +38,7 @@ class Settings:
     fs: float = 360
     highpass_hz: float = 0.5
     window: int = 7680
-    overlap: int = 448
+    overlap: int = 320
     std_factor: float | None = None
     joint: bool = False
     training: dict[str, Any] | None = None
@@ -83,7 +80,7 @@ class Network:
             outputs = [*joint_pass.apply(inputs[..., 0], alone, together, self.settings.fs)]
         return [Output(*lead.T) for lead in outputs]
 
-    def _together(self, inputs: np.ndarray, with_uncertainty: bool) -> list[Estimate]:
+    def _unscaled(self, inputs: np.ndarray, with_uncertainty: bool) -> list[Estimate]:
         """Clean one window of leads x samples x channels, in the network's own scale."""
         highpassed = np.ascontiguousarray(inputs[..., 0])
         basis = derived_leads.basis(highpassed if self.settings.joint else highpassed[:1])
@@ -95,10 +92,7 @@ class Network:
                 result.no_heartbeat, result.unfamiliar = np.zeros((2, len(lead)), np.float32)
                 if output.log_error_scale is not None and self.settings.std_factor is not None:
                     result.std = np.exp(output.log_error_scale) * self.settings.std_factor
-            logit = output.no_heartbeat_logit
-            if logit is not None and self.settings.joint:
-                logit = logit + _JOINT_LOGIT_SHIFT
-            fallback.apply(result, lead, logit, self.settings.fs)
+            fallback.apply(result, lead, output.no_heartbeat_logit, self.settings.fs)
         return derived_leads.complete(basis, highpassed, results) if basis.derived else results
 
     def _window(
@@ -108,8 +102,8 @@ class Network:
         groups = [np.flatnonzero(~is_flat), *np.flatnonzero(is_flat)[:, None]]
         found: dict[int, Estimate] = {}
         for group in filter(len, groups):
-            together = inputs if len(group) == len(inputs) else inputs[group]
-            found.update(zip(group, self._together(together, with_uncertainty), strict=True))
+            chosen = inputs if len(group) == len(inputs) else inputs[group]
+            found.update(zip(group, self._unscaled(chosen, with_uncertainty), strict=True))
         for lead, result in found.items():
             result.cleaned *= scales[lead]
             if result.std is not None:

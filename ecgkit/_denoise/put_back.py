@@ -1,8 +1,8 @@
 """Puts back what the network removed from the heart's band, if that behaves like the heart.
 
-No training covers every rhythm, so two signs that need none are checked. A removed wave is
-probably the heart's if it has the shape of what was kept, in this lead or another. And it probably
-is if it repeats more exactly than steps or tremor do.
+No training covers every rhythm, so three signs that need none are checked. A removed wave is
+probably the heart's if it has the shape of what was kept, in this lead or another; if it repeats
+more exactly than steps or tremor do; or if it follows the beats.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct, idct, next_fast_len
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ecgkit._denoise import artefacts
+from ecgkit._denoise import artefacts, beat_average
 from ecgkit._denoise.estimate import Estimate
-from ecgkit._denoise.fallback import ramp
+from ecgkit._denoise.running import ramp
 
 STEP = 8  # The signs are sought in means of this many samples: at 45 Hz, for the shipped network.
 BLOCK = 32  # Correlations are summed from blocks of this many steps, or 0.7 s.
@@ -26,8 +26,11 @@ REGULAR, REGULAR_BLOCKS = (0.81, 0.89), 13
 # A faint wave is mixed with the lead's own noise, and so seems less regular. It is also too faint
 # to be worth removing. So its correlation gets a bonus, in full from the second RMS down.
 FAINT, FAINT_BONUS = (0.18, 0.12), 0.22
+# An average over beats still holds some noise, so only part of it is put back, and only as the
+# removed RMS falls from the first of these to the second.
+LIGHT_NOISE, BEAT_AVERAGE_PART = (0.13, 0.09), 0.8
 _LAGS = range(-90, -54)  # 1.2 to 2 s earlier. That holds a multiple of any period up to 0.8 s.
-_NEGLIGIBLE = 0.006  # This and FAINT are fractions of the RMS of what was kept.
+_NEGLIGIBLE = 0.006  # This, FAINT and LIGHT_NOISE are fractions of the RMS of what was kept.
 
 
 def _band(hertz: np.ndarray) -> np.ndarray:
@@ -78,7 +81,7 @@ def signs(removed: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> None:
-    """Change the ``estimates`` of ``leads`` in place. What is put back counts as uncertain."""
+    """Change the ``estimates`` of ``leads`` in place. A wave that is put back is uncertain."""
     length = len(leads[0])
     steps = length // STEP
     if steps < SHAPE_BLOCKS * BLOCK:
@@ -102,9 +105,21 @@ def apply(leads: Sequence[np.ndarray], estimates: list[Estimate], fs: float) -> 
         maximum_filter1d(ramp(same_shape, SAME_SHAPE) * matters, SHAPE_BLOCKS, axis=0),
         maximum_filter1d(ramp(regular, REGULAR) * matters, REGULAR_BLOCKS, axis=0),
     )
-    for lead, estimate, weight in zip(leads, estimates, weights.T, strict=True):
-        if weight.any():
-            _restore(lead, estimate, weight, fs)
+    light = ramp(np.sqrt(np.abs(_over(power, REGULAR_BLOCKS))), LIGHT_NOISE) * (1 - weights)
+    for index, (lead, estimate) in enumerate(zip(leads, estimates, strict=True)):
+        if weights[:, index].any():
+            _restore(lead, estimate, weights[:, index], fs)
+        if light[:, index].any():
+            wave = beat_average.of(removed[index], kept[index], fs / STEP)
+            wave *= (BEAT_AVERAGE_PART * scale[index] * light[:, index]).repeat(BLOCK)
+            _add_interpolated(estimate.cleaned, wave[:steps])
+
+
+def _add_interpolated(samples: np.ndarray, steps: np.ndarray) -> None:
+    """Add straight lines between the steps' centres, in place."""
+    later = np.arange(STEP) / STEP
+    lines = np.column_stack([steps[:-1], steps[1:]]) @ np.array([1 - later, later])
+    samples[STEP // 2 :][: lines.size] += lines.ravel()
 
 
 def _restore(lead: np.ndarray, estimate: Estimate, weight: np.ndarray, fs: float) -> None:

@@ -128,7 +128,7 @@ def _with_signal(
     if result.no_heartbeat is not None:
         result.no_heartbeat[missing] = 0
     if spikes:
-        result.cleaned[spikes.places] += spikes.values
+        pacing_spikes.restore(result.cleaned, spikes, fs)
     result.cleaned = result.cleaned * unit
     return result
 

@@ -12,6 +12,7 @@ from scipy.signal import find_peaks, resample_poly, sawtooth, welch
 from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
 from ecgkit._denoise import (
     lead_relations,
+    pacing_spikes,
     resampling,
     scanner_bursts,
     small_animals,
@@ -192,6 +193,22 @@ def test_pacing_spikes_stay_without_ringing(heart, fs, width, amplitude):
     shown = denoise(clean + spikes, fs) - denoise(clean, fs)
     assert (shown[spikes != 0] / amplitude).min() > 0.8
     assert np.abs(shown[spikes == 0]).max() < 0.06
+
+
+def test_a_spike_that_hardly_stands_out_of_the_noise_keeps_its_amplitude(heart, monkeypatch):
+    fs = 500
+    clean = by_ratio(heart[: 10 * FS], Fraction(fs, FS))
+    places = r_peaks(clean, fs)[1:] - int(0.05 * fs)
+    noisy = clean + noise.white(len(clean), fs, amplitude=0.05, seed=0)
+    spikes = np.zeros(len(clean))
+    spikes[places[:, None] + [-1, 0, 1]] = 0.15, 0.5, 0.15
+
+    def kept():
+        return np.median((denoise(noisy + spikes, fs) - denoise(noisy, fs))[places]) / 0.5
+
+    assert kept() > 0.9
+    monkeypatch.setattr(pacing_spikes, "LEAST_KEPT", 1)  # Left to the network, it shrinks.
+    assert kept() < 0.8
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """What the leads do for each other, and the rule that puts waves back."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
-from scipy.signal import sawtooth
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks, sawtooth
 
 from ecgkit import Stream, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import derived_leads, joint_pass, network, put_back
+from ecgkit._denoise import beat_average, derived_leads, joint_pass, network, put_back
 from ecgkit._denoise.estimate import Estimate
 
 FS = 360
@@ -108,6 +111,7 @@ def test_of_twelve_standard_leads_the_network_runs_eight_and_the_rest_follow():
         pytest.param((0.3, 0.02), 0.1, [1, 0], True, id="the joint pass restores a wave"),
         pytest.param((0.3, 0.02), 3, [0, 0], True, id="it would remove much more"),
         pytest.param((0.3, 0.3), 1.1, [0, 0], False, id="both are noisy"),
+        pytest.param((0.06, 0.02), 1.1, [0, 0], False, id="one is barely noisy"),
         pytest.param((0.04, 0.004), 1.1, [0, 0], False, id="neither is"),
     ],
 )
@@ -134,7 +138,8 @@ def restored(ecg, wave, kept=0.0, other=None):
     """The fraction of ``wave`` in the output, after a network has kept only ``kept`` of it."""
     leads = [ecg + wave, *([] if other is None else [other])]
     estimates = [Estimate(ecg + kept * wave, np.zeros(len(ecg))), *map(Estimate, leads[1:])]
-    put_back.apply(leads, estimates, FS)
+    with mock.patch.object(put_back, "BEAT_AVERAGE_PART", 0):  # It has its own tests, below.
+        put_back.apply(leads, estimates, FS)
     fraction = (estimates[0].cleaned - ecg) @ wave / (wave @ wave)
     assert estimates[0].std.any() == (fraction > kept + 1e-6)
     return fraction
@@ -162,3 +167,34 @@ def test_an_irregular_wave_is_put_back_only_if_another_lead_kept_it(ecg):
 @pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
 def test_noise_stays_removed(ecg, make):
     assert restored(ecg, make(len(ecg), FS, amplitude=0.2, seed=0), other=-ecg) < 0.03
+
+
+def test_the_beat_average_keeps_alternans_and_divides_the_power_of_noise():
+    rng = np.random.default_rng(0)
+    beats = np.cumsum(rng.integers(32, 44, 400))  # An irregular rhythm, at 45 Hz.
+    ecg, alternans = np.zeros((2, beats[-1] + 45))
+    ecg[beats], ecg[beats + 1] = 1, -1
+    alternans[beats + 14] = (-1.0) ** np.arange(len(beats))
+    middle = slice(beats[10], beats[-10])
+    np.testing.assert_allclose(
+        beat_average.of(alternans, ecg, 45)[middle], alternans[middle], atol=1e-9
+    )
+    averaged = beat_average.of(rng.normal(size=len(ecg)), ecg, 45)
+    assert averaged.var() == pytest.approx(1 / beat_average.BEATS, rel=0.15)
+
+
+def test_removed_alternans_is_partly_put_back_in_light_noise_only(ecg):
+    beats = find_peaks(ecg, height=0.6 * ecg.max(), distance=FS // 3)[0][:-1]
+    alternans = np.zeros(len(ecg))
+    alternans[beats + 100] = 0.05 * (-1.0) ** np.arange(len(beats))
+    alternans = gaussian_filter1d(alternans, 14)
+    hiss = filters.butterworth(noise.white(len(ecg), FS, seed=0), FS, low=2, high=10)
+
+    def kept(noise_level):
+        outputs = [Estimate(ecg.copy()), Estimate(ecg.copy())]
+        for output, wave in zip(outputs, (alternans, 0), strict=True):
+            put_back.apply([ecg + wave + noise_level * ecg.std() * hiss / hiss.std()], [output], FS)
+        return (outputs[0].cleaned - outputs[1].cleaned) @ alternans / (alternans @ alternans)
+
+    assert kept(0.05) > 0.3  # Much of alternans lies below the band that is put back.
+    assert kept(0.5) < 0.01

@@ -12,6 +12,9 @@ from ecgkit.models import _shipped, _unet
 from ecgkit.training import _export
 
 FINE_TUNING_RATE = 1.5e-4
+# Added to the trained logit of "no heartbeat". Tripling its odds keeps a paced tachycardia among
+# the validation patients, at no cost under recorded noise.
+NO_HEARTBEAT_BIAS = 1.1
 
 
 def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune: bool) -> None:
@@ -28,6 +31,8 @@ def train(data: PhysioNet, output: Path, steps: int | None, seed: int, fine_tune
     for number, phase in enumerate(phases):
         history = recipe.run(model, source, phase, seed + number, validation)
         print(history.tail(3).round(1).to_string(index=False))
+    if not fine_tune:  # The shipped weights already have it.
+        model.get_layer(_unet.HEAD_NAME).weights[-1].assign_add([0, NO_HEARTBEAT_BIAS])
     record = recipe.describe(source, phases, seed)
     record |= {"fine_tuned": fine_tune, "synthetic": data.synthetic}
     std_factor = Validation(model, data, segments=0).std_factor()

@@ -50,12 +50,15 @@ def findings_kept(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) 
     for first, second in pairs:
         own, others = (findings.simulate(first, seed, lead.clean) for lead in (first, second))
         waves = {name: np.array([own[name], rng.choice([-1, 1]) * others[name]]) for name in own}
+        beside = noises.add_to(second, "mix", CLEAN_DB, seed)
+        noisy = {
+            level: np.column_stack([noises.add_to(first, "mix", level, seed), beside])
+            for level in (NOISY_DB, CLEAN_DB)
+        }
+        without = {level: method(leads.copy(), FS) for level, leads in noisy.items()}
         for where, (level, shows, scored) in _SHOWN_IN.items():
-            levels = (first, level), (second, CLEAN_DB)
-            noisy = np.column_stack([noises.add_to(lead, "mix", db, seed) for lead, db in levels])
-            without = method(noisy.copy(), FS)
             for name, wave in waves.items():
-                change = method(noisy + wave.T * shows, FS) - without
+                change = method(noisy[level] + wave.T * shows, FS) - without[level]
                 found = 100 * np.array([*map(fraction_kept, change[SCORED].T, wave[:, SCORED])])
                 copied = np.nan if all(shows) else found[1 - scored]
                 rows.append((first.patient, name, where, found[scored], copied))
