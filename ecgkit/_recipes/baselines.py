@@ -37,10 +37,20 @@ def _single_channel_unet(seed: int) -> keras.Model:
     return _unet.build(channels=1)
 
 
+def _antczak_v2_without_dropout(seed: int) -> keras.Model:
+    """In a long training, the ReLU layer learns to take the largest of the inputs that survive.
+
+    Dropout doubles those, so the network's output is halved once dropout is switched off.
+    """
+    model = models.antczak_v2(seed=seed)
+    kept = [layer for layer in model.layers if not isinstance(layer, keras.layers.Dropout)]
+    return keras.Sequential([keras.Input((None, 1)), *kept], name=model.name)
+
+
 # The slowest first, so that parallel trainings end together. At the usual learning rate ten LSTM
 # layers never leave a flat line, and many initialisations of the autoencoder do not at any rate.
 NETWORKS = {
-    "antczak_v2": _Network(models.antczak_v2, {"peak_rate": 1e-3}),
+    "antczak_v2": _Network(_antczak_v2_without_dropout, {"peak_rate": 1e-3}),
     "keshavarzi_rnn": _Network(models.keshavarzi_rnn, {}),
     "nonyelu": _Network(models.nonyelu, {}),
     "antczak_v1": _Network(models.antczak_v1, {}),
