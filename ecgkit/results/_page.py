@@ -65,7 +65,7 @@ _LEADERBOARD = """## Every method on one test
 Each method cleans the same real ECG of unseen patients, under five kinds of added noise. The gain
 is the mean rise in SNR. Since a method can gain by erasing small waves, we also add six simulated
 abnormalities, and give the percentage that is kept of the one that fares worst. The papers'
-networks trained briefly; ecgkit's own U-Net had far more time and data.
+networks and "U-Net, same training" had equal data and steps; ecgkit.denoise had far more of both.
 [The notebook](paper/06_leaderboard/06_leaderboard.ipynb) has the details."""
 _VERDICTS = """## Verdicts
 

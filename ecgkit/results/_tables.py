@@ -31,18 +31,6 @@ def claims(folder: Path) -> pd.DataFrame:
     return table
 
 
-def _board(paper: Path) -> pd.DataFrame:
-    """The leaderboard, from the file of any release."""
-    earlier = {"low": "gain_low", "high": "gain_high"}
-    earlier |= {"least_kept_light": "kept_light", "least_kept_mix": "kept_heavy"}
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv").rename(columns=earlier)
-    if "findings_stretches" in board:  # Release 0.2 scored some methods on fewer segments.
-        has_all = board.findings_stretches == board.findings_stretches.max()
-        board[["kept_light", "kept_heavy"]] = board[["kept_light", "kept_heavy"]].where(has_all)
-        board = board[board.learned].replace({"U-Net (shipped)": "U-Net of ecgkit 0.2"})
-    return board
-
-
 def _ranking(board: pd.DataFrame) -> str:
     interval = " (" + _fixed(board.gain_low) + " to " + _fixed(board.gain_high) + ")"
     columns = {"Method": board.method, "SNR gain, dB": _fixed(board.gain) + interval}
@@ -53,7 +41,7 @@ def _ranking(board: pd.DataFrame) -> str:
 
 
 def leaderboard(paper: Path) -> str:
-    return _ranking(_board(paper))
+    return _ranking(pd.read_csv(paper / "06_leaderboard/leaderboard.csv"))
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:

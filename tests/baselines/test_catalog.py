@@ -4,11 +4,13 @@ import pickle
 
 import numpy as np
 import padasip
+import pandas as pd
 import pytest
 
 import ecgkit
 from ecgkit import baselines, metrics, noise
 from ecgkit.baselines import _catalog, _classical
+from ecgkit.results._convergence import late_fall
 
 
 @pytest.mark.parametrize("name", baselines.names())
@@ -21,6 +23,15 @@ def test_each_pickles_says_where_it_is_from_and_removes_wander_at_another_rate(n
     noisy = noise.add(clean, noise.mix(*parts, powers=[1, 0.03]), snr=0)
     middle = slice(1000, -1000)
     assert metrics.snr_gain(clean[middle], noisy[middle], method(noisy, 500)[middle]) > 6
+
+
+def test_every_baseline_is_shipped_with_its_scores_and_the_networks_have_converged():
+    assert baselines.names() == [*_catalog.ENTRIES]
+    scored = {file.name.removesuffix(".json.gz") for file in _catalog.FOLDER.glob("scores/*")}
+    assert scored > set(baselines.names())
+    curves = pd.read_csv(_catalog.FOLDER / "learning_curves.csv").groupby("baseline")
+    assert set(curves.step.max()) == {24_000}
+    assert curves.validation_loss.agg(late_fall).max() < 0.03
 
 
 def test_an_unknown_name_lists_the_known_ones():
