@@ -8,7 +8,7 @@ import pandas as pd
 from ecgkit._utils.markdown import markdown
 from ecgkit.results import _verdicts
 
-_HEADLINE = ["U-Net", "Wavelet", "Band-pass", "NeuroKit2", "Noisy input"]
+_HEADLINE = ["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet", "Butterworth 0.5-40 Hz", "NeuroKit2"]
 _OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
 
 
@@ -40,8 +40,12 @@ def _ranking(board: pd.DataFrame) -> str:
     return markdown(pd.DataFrame(columns))
 
 
+def _board(paper: Path) -> pd.DataFrame:
+    return pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
+
+
 def leaderboard(paper: Path) -> str:
-    return _ranking(pd.read_csv(paper / "06_leaderboard/leaderboard.csv"))
+    return _ranking(_board(paper))
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
@@ -49,7 +53,8 @@ def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
 
 
 def _headline(paper: Path) -> str:
-    return _ranking(_clinical(paper, "gain_and_findings", "method").loc[_HEADLINE].reset_index())
+    board = _board(paper)
+    return _ranking(board[board.method.isin([*_HEADLINE, "Noisy input"])])
 
 
 def _audit(paper: Path) -> str:
