@@ -53,9 +53,16 @@ def compare(
     segments: Annotated[
         int | None, Option(min=1, metavar="N", help="Use only so many segments of ECG.")
     ] = None,
-    fs: Annotated[float, Option(metavar="HZ", help="The rate that your model expects.")] = 360,
+    fs: Annotated[
+        float | None,
+        Option(metavar="HZ", help="The sampling rate of your ECG or noise files that state none."),
+    ] = None,
+    method_fs: Annotated[
+        float, Option(metavar="HZ", help="The sampling rate that your method expects.")
+    ] = 360,
     window: Annotated[
-        int, Option(min=1, metavar="SAMPLES", help="Its window, unless its input fixes that.")
+        int,
+        Option(min=1, metavar="SAMPLES", help="Your model's window, unless its input fixes that."),
     ] = 1024,
     jobs: Annotated[
         int, Option(metavar="N", help="Baselines to score at once; -1 uses every core.")
@@ -75,7 +82,7 @@ def compare(
     entrants: dict[str, Any] = {}
     for name, text in command.named(methods or []).items():
         try:
-            entrants[name] = command.load(text, fs, window)
+            entrants[name] = command.load(text, method_fs, window)
         except Exception as error:  # The others are still compared.
             entrants[name] = error
     if entrants and all(isinstance(each, Exception) for each in entrants.values()):
@@ -83,7 +90,7 @@ def compare(
     is_default = not data and not segments and (tuple(noises), tuple(snrs)) == (NOISES, LEVELS)
     table, problems = command.run(
         entrants,
-        CommonTest(data, stretches=segments, noises=noises, levels=snrs),
+        CommonTest(data, stretches=segments, noises=noises, levels=snrs, fs=fs),
         data=Path(data).resolve().name if data else "the QT and PTB databases",
         names=chosen,
         folder=output,

@@ -160,3 +160,13 @@ def read(
             start=contents.start,
             order=[channel.name for channel in contents.channels],
         )
+
+
+def read_with_default_rate(path: Path, fs: float | None) -> Recording:
+    """Like :func:`read`, but a rate that the file states wins over ``fs``."""
+    try:
+        return read(path)
+    except FileError:
+        if fs is None:
+            raise
+        return read(path, fs=fs)

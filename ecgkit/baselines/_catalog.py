@@ -45,7 +45,7 @@ ENTRIES = {
     "ecgkit": Entry(
         "ecgkit.denoise", _OURS, "the training patients of seven databases; see docs/model.md"
     ),
-    "unet": Entry("U-Net, same training", _OURS, _TRAINED),
+    "unet": Entry("U-Net as a baseline", _OURS, _TRAINED),
     "antczak_v1": Entry("Antczak v1", f"{_ANTCZAK}v1, 2018", _TRAINED),
     "antczak_v2": Entry("Antczak v2", f"{_ANTCZAK}v2, 2018", _TRAINED),
     "nonyelu": Entry(

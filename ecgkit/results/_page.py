@@ -62,10 +62,15 @@ _CHECKLIST = """## Controls that changed a conclusion
 Score these beside any new denoiser. Parentheses hold 95 % confidence intervals."""
 _LEADERBOARD = """## Every method on one test
 
-Each method cleans the same real ECG of unseen patients, under five kinds of added noise. The gain
-is the mean rise in SNR. Since a method can gain by erasing small waves, we also add six simulated
-abnormalities, and give the percentage that is kept of the one that fares worst. The papers'
-networks and "U-Net, same training" had equal data and steps; ecgkit.denoise had far more of both.
+Each method cleans the same real ECG of unseen patients, under five kinds of added noise at an SNR
+of 0, 6 and 12 dB. The gain is the mean rise in SNR, with its 95 % confidence interval. A method can
+gain by erasing small waves, so we also add six simulated abnormalities, such as blocked P waves.
+The table gives how much of the least preserved one's amplitude remains, in light noise (the worst
+kind, at 18 dB) and heavy noise (a mix, at 6 dB).
+
+We retrained the papers' networks and "U-Net as a baseline" with the same data and number of steps.
+ecgkit.denoise is that U-Net, trained for longer on more data, and taught to keep abnormalities
+similar to these six.
 [The notebook](paper/06_leaderboard/06_leaderboard.ipynb) has the details."""
 _VERDICTS = """## Verdicts
 

@@ -74,14 +74,14 @@ def _neighbours(paper: Path) -> str:
 
 def _shared_findings(paper: Path) -> str:
     titles = {
-        "both": "In both: kept in the noisy lead",
+        "both": "In both leads",
         "clean lead": "Only in the clean lead",
         "noisy lead": "Only in the noisy lead",
         "one of two clean leads": "Only in one of two clean leads",
-        "most copied": "Most that is copied into a lead without it",
+        "most copied": "Copied into the other lead",
     }
     table = _clinical(paper, "two_lead_findings", "finding")[[*titles]].rename(columns=titles)
-    return markdown(table.apply(_fixed, decimals=0).rename_axis("Kept, %").reset_index())
+    return markdown(table.apply(_fixed, decimals=0).rename_axis("Finding").reset_index())
 
 
 def _atrial_waves(paper: Path) -> str:
@@ -112,7 +112,7 @@ def _fidelity(paper: Path) -> str:
         ours, filtered = (
             _fixed(table[column][method], decimals) for method in ("U-Net", "Band-pass")
         )
-        rows.append({"U-Net (band-pass)": title, **(ours + " (" + filtered + ")")})
+        rows.append({"Measure": title, **(ours + " (" + filtered + ")")})
     return markdown(pd.DataFrame(rows))
 
 
@@ -127,9 +127,9 @@ def _recorded(paper: Path) -> str:
         _clinical(paper, name, "method") for name in ("arrhythmias", "real_noise", "motion")
     )
     columns = {
-        "Ventricular arrhythmia: 10 s segments that lose half, %": _fixed(episodes.halved),
-        f"Missed and false beats, of {beats.beats.max():,} in real noise": beats.errors,
-        **{f"Simulated {kind}: SNR gain, dB": _fixed(motion[kind]) for kind in motion},
+        "Halved, %": _fixed(episodes.halved),
+        f"Detection errors in {beats.beats.max():,} beats": beats.errors,
+        **{f"SNR gain, {kind}, dB": _fixed(motion[kind]) for kind in motion},
     }
     return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
 

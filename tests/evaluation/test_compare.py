@@ -11,7 +11,7 @@ import ecgkit
 from ecgkit import EcgkitWarning, Recording, _cli
 from ecgkit.datasets import PhysioNet, StandIns
 from ecgkit.evaluation import ClinicalTest, CommonTest, QTBenchmark, compare
-from ecgkit.evaluation._comparison import outputs, statistics
+from ecgkit.evaluation._comparison import command, outputs, statistics
 
 
 def test_holms_correction_of_a_worked_example():
@@ -37,8 +37,9 @@ def test_tests_and_intervals_are_over_patients_and_agree_with_scipy():
 
 
 def test_latex_escapes_a_file_name():
-    text = outputs.latex("50 %", pd.DataFrame({"Method": ["my_net.py:f"], "p": ["< 0.1 (-2, 3)"]}))
-    assert r"my\_net.py:f & \textless{} 0.1 {\scriptsize($-$2, 3)} \\" in text
+    cells = pd.DataFrame({"Method": ["my_net.py:f"], "p": ["< 0.1 (-2, 3)"]})
+    text = outputs.latex("50 %", cells, "tab:a", own=["my_net.py:f"])
+    assert r"\textbf{my\_net.py:f} & \textless{} 0.1 {\scriptsize($-$2, 3)} \\" in text
     assert r"\caption{50~\%}" in text
 
 
@@ -75,6 +76,38 @@ def test_a_folder_of_any_length_rate_and_unit_with_any_noise_and_level(folder):
     assert scores.dropna(subset="beats").query("noise == 'mine'").beats.tolist() == [16]
     kept = test.findings(lambda signal, fs: signal / 2, conditions=[("mine", 6)])
     assert kept.kept.tolist() == pytest.approx([50] * 18)
+
+
+def test_the_given_rate_is_for_files_that_state_none(folder, tmp_path):
+    np.savetxt(folder / "bare.csv", heart(10, 200, 3))
+    np.savetxt(tmp_path / "hum.csv", np.sin(2 * np.pi * 30 * np.arange(9000) / 200))
+    noises = {"hum": tmp_path / "hum.csv"}
+    with pytest.raises(ValueError, match="no sampling rate"):
+        CommonTest(folder, noises=noises)
+    with pytest.warns(EcgkitWarning, match="unknown unit"):
+        test = CommonTest(folder, noises=noises, levels=0, fs=200)
+    examples = [test.example("hum", 0, index) for index in range(4)]
+    assert sorted(len(clean) / 360 for clean, _ in examples) == [10, 10, 20, 20]
+    for clean, noisy in examples:
+        assert np.abs(np.fft.rfft(noisy - clean)).argmax() * 360 / len(clean) == 30
+
+
+def test_a_function_gets_the_rate_that_it_expects(tmp_path):
+    (tmp_path / "spy.py").write_text("def f(x, fs):\n    return 0 * x + len(x) / fs + fs")
+    method = command.load(f"{tmp_path}/spy.py:f", 500, 1024).method
+    assert method(np.zeros(3600), 360) == pytest.approx(np.full(3600, 510), rel=1e-3)
+
+
+def test_the_order_of_the_noises_changes_no_score(folder, tmp_path):
+    for noises in ("white,wander", "wander,white"):
+        options = ["--data", str(folder), "--noise", noises, "--levels", "3", "--segments", "1"]
+        with pytest.raises(SystemExit):
+            _cli.main(["compare", *options, "--baselines", "nonyelu", "-o", str(tmp_path / noises)])
+    first, second = (pd.read_csv(file, index_col=0) for file in tmp_path.glob("*/summary.csv"))
+    pd.testing.assert_frame_equal(first, second, atol=1e-4)
+    assert (
+        "R peaks are detected at 3 dB, in the 1 p" in (tmp_path / noises / "table.md").read_text()
+    )
 
 
 def test_patients_that_baselines_have_seen_are_left_out_by_name(folder):
@@ -150,9 +183,7 @@ def test_the_command_keeps_what_works_names_what_fails_and_scores_only_what_chan
     code, calls = run("raises", "scaled", "short", "not_a_number", "absent")
     errors = capsys.readouterr().err
     assert code == 1
-    assert (
-        "raises failed. ZeroDivisionError: division by zero The case was record ann.hea" in errors
-    )
+    assert "in mine.py, line 11. ZeroDivisionError: division by zero. The case was record" in errors
     assert all(f"mine.py:{name} failed" in errors for name in ("short", "not_a_number", "absent"))
     scores = pd.read_csv(tmp_path / "out" / "scores.csv")
     assert set(scores.method) == {"mine.py:scaled", "noisy input"}

@@ -80,6 +80,8 @@ class CommonTest:
         for one of those.
     levels
         The input SNRs, in dB.
+    fs
+        The sampling rate of those of your recordings, of ECG or noise, that state none.
     seed
         Seeds the noise, the simulated findings and :meth:`train`.
     """
@@ -92,6 +94,7 @@ class CommonTest:
         stretches: int | None = None,
         noises: Iterable[str] | Mapping[str, OwnNoise | None] = NOISES,
         levels: Iterable[float] = LEVELS,
+        fs: float | None = None,
         seed: int = 0,
     ) -> None:
         is_place = isinstance(data, str | os.PathLike)
@@ -105,10 +108,10 @@ class CommonTest:
             if isinstance(noises, Mapping)
             else {}
         )
-        self._noises = NoiseSource(self._data, split, own)
+        self._noises = NoiseSource(self._data, split, own, fs)
         for kind in self._kinds:  # A wrong name should not wait for the data to load.
             self._noises.sample(kind, FS, np.random.default_rng(0))
-        found = references.find(self._data, split, data if is_place else None)  # type: ignore[arg-type]
+        found = references.find(self._data, split, data if is_place else None, fs)  # type: ignore[arg-type]
         self._segments, self._remarks = evenly_spaced(found.segments, stretches), found.remarks
         pairs = [(kind, level) for kind in self._kinds for level in self._levels]
         self._conditions = [*pairs, ("none", np.inf)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgkit import noise
-from ecgkit._io.reading import read
+from ecgkit._io.reading import read_with_default_rate
 from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
 from ecgkit.datasets import PhysioNet
@@ -25,11 +25,13 @@ SIMULATED = ("mains", "wander", "muscle", "motion", "contact")
 OwnNoise = str | os.PathLike[str] | Recording
 
 
-def _own_recording(name: str, source: OwnNoise) -> np.ndarray:
+def _own_recording(name: str, source: OwnNoise, fs: float | None) -> np.ndarray:
     """A user's noise as samples x channels at 360 Hz."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*no QRS complexes are visible")
-        recording = source if isinstance(source, Recording) else read(Path(source).expanduser())
+        recording = (
+            source if isinstance(source, Recording) else read_with_default_rate(Path(source), fs)
+        )
     signal = recording.signal[np.isfinite(recording.signal).all(axis=1)]
     signal = signal[:, np.ptp(signal, axis=0) > 0] if len(signal) else signal
     if not signal.size or len(signal) < recording.fs:
@@ -42,14 +44,19 @@ def _own_recording(name: str, source: OwnNoise) -> np.ndarray:
 class NoiseSource:
     """Generates each noise type. NSTDB's comes only from ``split``'s half of its records.
 
-    ``own`` maps further names to the user's own recordings of noise.
+    ``own`` maps further names to the user's own recordings of noise, and ``fs`` is the rate of
+    those that state none.
     """
 
     def __init__(
-        self, data: PhysioNet, split: str, own: Mapping[str, OwnNoise] | None = None
+        self,
+        data: PhysioNet,
+        split: str,
+        own: Mapping[str, OwnNoise] | None = None,
+        fs: float | None = None,
     ) -> None:
         self._data, self._split = data, split
-        self._own = {name: _own_recording(name, source) for name, source in (own or {}).items()}
+        self._own = {name: _own_recording(name, source, fs) for name, source in (own or {}).items()}
         self._nstdb: dict[str, np.ndarray] = {}
 
     def sample(

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 from wfdb.io.annotation import ann_label_table
 
 from ecgkit._io.infer.names import MILLIVOLTS
-from ecgkit._io.reading import read
+from ecgkit._io.reading import read_with_default_rate
 from ecgkit._jobs.errors import one_line
 from ecgkit._jobs.planning import recordings_in
 from ecgkit._utils.checks import warn
@@ -60,7 +60,8 @@ def _listed(names: list[str]) -> str:
 
 def _seen(names: list[str]) -> str:
     return (
-        f"Records of patients that baselines were trained or tuned on ({len(names)}) are left out"
+        f"Records of patients that a baseline may have been trained or tuned on ({len(names)}) "
+        "are left out"
     )
 
 
@@ -94,12 +95,12 @@ def _beat_events(recording: Recording) -> np.ndarray:
     return np.array(by_annotator.get("atr") or max(by_annotator.values(), key=len, default=[]))
 
 
-def _of_folder(folder: Path, split: str, remarks: list[str]) -> Iterator[_Record]:
+def _of_folder(folder: Path, split: str, fs: float | None, remarks: list[str]) -> Iterator[_Record]:
     seen = []
     for path in tqdm(recordings_in(folder), folder.name, leave=False, disable=None):
         name = path.relative_to(folder).as_posix()
         try:
-            recording = read(path)
+            recording = read_with_default_rate(path, fs)
         except (ValueError, OSError) as error:
             remarks.append(f"{name} is left out. {one_line(error)}")
             continue
@@ -152,7 +153,9 @@ def _default(data: PhysioNet, split: str) -> list[Segment]:
     return [each.with_beats(beats.get(each.record, np.array([]))) for each in segments]
 
 
-def find(data: PhysioNet, split: str, place: str | os.PathLike[str] | None) -> References:
+def find(
+    data: PhysioNet, split: str, place: str | os.PathLike[str] | None, fs: float | None = None
+) -> References:
     """The default segments, or those of the database or folder ``place``. Warns of its remarks."""
     if place is None:
         return References(_default(data, split), [])
@@ -160,7 +163,7 @@ def find(data: PhysioNet, split: str, place: str | os.PathLike[str] | None) -> R
     if isinstance(place, str) and place in _DATABASES:
         records = _of_database(data, place, split, remarks)
     elif (folder := Path(place).expanduser()).is_dir():
-        records = _of_folder(folder, split, remarks)
+        records = _of_folder(folder, split, fs, remarks)
     else:
         raise FileNotFoundError(
             f"data must be a folder of recordings, or one of {', '.join(_DATABASES)}. "

@@ -3,7 +3,9 @@
 import importlib
 import importlib.util
 import sys
+import traceback
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,13 @@ import pandas as pd
 from ecgkit import baselines
 from ecgkit._utils import atomic
 from ecgkit._utils.markdown import markdown
+from ecgkit.baselines._windowed import at_rate
 from ecgkit.evaluation._benchmarks.checks import MethodError
 from ecgkit.evaluation._benchmarks.common import CommonTest
-from ecgkit.evaluation._comparison import outputs, scoring
+from ecgkit.evaluation._cases.segments import FS
+from ecgkit.evaluation._comparison import captions, outputs, scoring
 from ecgkit.evaluation._comparison.scoring import Entrant, Scored
-from ecgkit.evaluation._comparison.statistics import LIGHT_DB, compare
+from ecgkit.evaluation._comparison.statistics import compare
 
 _FORMS = "FILE.py:FUNCTION, MODULE:FUNCTION, FILE.onnx or FILE.keras"
 
@@ -54,6 +58,9 @@ def load(text: str, fs: float, window: int) -> Entrant:
         raise ValueError(f"{place} has no function {name!r}.")
     if hasattr(method, "predict_on_batch"):
         method = baselines.wrap(method, fs, window)
+    elif fs != FS:
+        function = method
+        method = partial(at_rate, lambda lead: function(lead, fs), fs)
     source = getattr(module, "__file__", None)
     return Entrant(method, scoring.digest(Path(source)) if source else "")
 
@@ -72,27 +79,14 @@ def named(arguments: Sequence[str]) -> dict[str, str]:
 
 
 def problem(name: str, error: Exception) -> str:
+    """Why a method failed, with the line of the user's code that raised, if one did."""
     cause = "" if isinstance(error, MethodError) else f"{type(error).__name__}: "
-    return " ".join([f"{name} failed. {cause}{error}", *getattr(error, "__notes__", ())])
-
-
-def _caption(test: CommonTest, findings: pd.DataFrame, data: str) -> str:
-    patients = len({segment.patient for segment in test._segments})
-    levels = ", ".join(f"{level:g}" for level in test._levels)
-    text = (
-        f"Means over {patients} patients of {data}, with 95 % confidence intervals. Each of "
-        f"{len(test._segments)} ECG segments gets each noise ({', '.join(test._kinds)}) at "
-        f"each input SNR ({levels} dB). R peaks are detected at the lowest SNR, where there are "
-        "beat labels."
-    )
-    if len(findings):
-        heavy = findings.loc[findings.level.idxmin()]
-        text += (
-            " Finding kept is the percentage that remains of the simulated abnormality, of "
-            f"six, that fares worst: in any of the noises at {LIGHT_DB} dB, and in "
-            f"{heavy.noise} at {heavy.level:g} dB."
-        )
-    return " ".join([text, *test._remarks])
+    installed = (str(Path(baselines.__file__).parents[1]), sys.prefix, sys.base_prefix, "<")
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(installed)]
+    place = f" in {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
+    sentence = f"{name} failed{place}. {cause}{str(error).rstrip('.')}."
+    return " ".join([sentence, *getattr(error, "__notes__", ())])
 
 
 def write(
@@ -108,12 +102,9 @@ def write(
     summary = compare(scores, findings)
     tests = {name: compare(scores, method=name) for name in own if len(results) > 1}
     tables = [(caption, cells := outputs.score_cells(summary))]
-    for name, found in tests.items():
-        text = (
-            f"How much more {name} gains than each other method, with 95 % confidence intervals. "
-        )
-        text += "The p values are of paired t tests over patients, with Holm's correction."
-        tables.append((text, outputs.test_cells(found)))
+    tables += [
+        (captions.of_tests(name), outputs.test_cells(found)) for name, found in tests.items()
+    ]
     paired = pd.DataFrame(columns=["method", "against"])
     if tests:
         paired = pd.concat(tests, names=["method", "against"]).filter(
@@ -131,7 +122,8 @@ def write(
         atomic.write_text(folder / f"{name}.csv", table.to_csv(index=False, float_format="%.6g"))
     captioned = (f"{markdown(cells, numeric=True)}\n\n{caption}\n" for caption, cells in tables)
     atomic.write_text(folder / "table.md", "\n".join(captioned))
-    latex = ["% Needs \\usepackage{booktabs,graphicx}.", *(outputs.latex(*each) for each in tables)]
+    latex = ["% Needs \\usepackage{booktabs,graphicx}."]
+    latex += [outputs.latex(*each, f"tab:ecgkit-{n}", own) for n, each in enumerate(tables, 1)]
     atomic.write_text(folder / "table.tex", "\n".join(latex))
     drawing = outputs.figure(summary, own)
     for name in ("figure.pdf", "figure.png"):
@@ -171,5 +163,5 @@ def run(
             done = len(results) + len(problems)
             say(f"[{done}/{len(methods) + len(others)}] {name}: {state}")
     results = {name: results[name] for name in (*own, *others) if name in results}
-    caption = _caption(test, results[scoring.INPUT].findings, data)
+    caption = captions.of_scores(test, results[scoring.INPUT], data, names)
     return write(results, [name for name in own if name in results], caption, folder), problems

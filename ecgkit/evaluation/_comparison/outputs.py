@@ -20,8 +20,8 @@ _COLUMNS = {
     "rmse": ("RMSE (mV)", 3),
     "prd": ("PRD (%)", 1),
     "correlation": ("Correlation", 3),
-    "kept_light": ("Finding kept, light noise (%)", 0),
-    "kept_heavy": ("Finding kept, heavy noise (%)", 0),
+    "kept_light": ("Abnormality kept, light noise (%)", 0),
+    "kept_heavy": ("Abnormality kept, heavy noise (%)", 0),
     "r_peak_f1": ("R-peak F1 (%)", 1),
 }
 _HEADING_WIDTH = 15
@@ -72,9 +72,12 @@ def _with_small_interval(cell: str) -> str:
     return re.sub(r" (\([^(]*\d, [^(]*\))$", r" {\\scriptsize\1}", _escaped(cell))
 
 
-def latex(caption: str, cells: pd.DataFrame) -> str:
-    """It needs the packages booktabs and graphicx. A wide table is set to fit the page."""
-    rows = [[*map(_stacked, cells)], *([*map(_with_small_interval, row)] for row in cells.values)]
+def latex(caption: str, cells: pd.DataFrame, label: str, own: Collection[str] = ()) -> str:
+    """A table that fits the page, with ``own`` methods in bold. It needs booktabs and graphicx."""
+    rows = [[*map(_stacked, cells)]]
+    for name, *scores in cells.to_numpy():
+        shown = rf"\textbf{{{_escaped(name)}}}" if name in own else _escaped(name)
+        rows.append([shown, *map(_with_small_interval, scores)])
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{l{'r' * (cells.shape[1] - 1)}}}", r"\toprule", head, r"\midrule"]
     lines += [*body, r"\bottomrule", r"\end{tabular}"]
@@ -82,7 +85,8 @@ def latex(caption: str, cells: pd.DataFrame) -> str:
         scaled = r"\setlength{\tabcolsep}{3pt}\resizebox{\linewidth}{!}{%"
         lines = [scaled, *lines[:-1], lines[-1] + "}"]
     caption = _escaped(caption).replace(r" \%", r"~\%")
-    opening = [r"\begin{table*}", r"\centering", rf"\caption{{{caption}}}", r"\smallskip"]
+    opening = [r"\begin{table*}", r"\centering", rf"\caption{{{caption}}}"]
+    opening += [rf"\label{{{label}}}", r"\smallskip"]
     return "\n".join([*opening, *lines, r"\end{table*}", ""])
 
 
@@ -92,12 +96,16 @@ def figure(summary: pd.DataFrame, own: Collection[str] = ()) -> Figure:
     panels = {name: text for name, text in panels.items() if name in summary}
     drawing = Figure((7.2, 0.9 + 0.21 * len(summary)), layout="constrained")
     axes = drawing.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for ax in axes[2:]:
+        ax.sharex(axes[1])
     for ax, (name, text) in zip(axes, panels.items(), strict=True):
         for row, (method, scores) in enumerate(summary.iterrows()):
             ink = "black" if method in own else plots.colour(title(str(method)))
             ax.plot(scores[[f"{name}_low", f"{name}_high"]], [row, row], color=ink, lw=1.2)
             ax.plot(scores[name], row, "D" if method in own else "o", color=ink, ms=4)
-        ax.set_xlabel(text if name == "gain" else f"{text}:\nleast-kept finding (%)", size=8)
+        ax.set_xlabel(
+            text if name == "gain" else f"{text}: least\npreserved abnormality (%)", size=8
+        )
         ax.axvline(0 if name == "gain" else 100, color="0.6", lw=0.6, zorder=0)
         ax.tick_params(labelsize=8)
         ax.grid(color="0.92")

@@ -12,6 +12,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from io import StringIO
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,8 +80,12 @@ class Scorer:
 
     @property
     def _findings_conditions(self) -> list[tuple[str, float]]:
-        heavy = min(float(np.median(self.test._levels)), LIGHT_DB - 1)
-        return [*((kind, LIGHT_DB) for kind in self.test._kinds), (self.test._kinds[-1], heavy)]
+        kinds, heavy = self.test._kinds, min(float(np.median(self.test._levels)), LIGHT_DB - 1)
+        # To save time, the mix stands for all the noises if it is among them.
+        return [
+            *product(kinds, [LIGHT_DB]),
+            *product(["mix"] if "mix" in kinds else kinds, [heavy]),
+        ]
 
     def _key(self, entrant: Entrant, cases: list) -> dict:
         checked = evenly_spaced([case for case in cases if case[1] != "none"], _SPOT_CHECKS)
