@@ -40,11 +40,10 @@ def test_examples_run_and_reduce_the_noise(code, tmp_path, monkeypatch):
 
 def test_the_readmes_headline_figures_are_the_measured_ones():
     readme = (ROOT / "README.md").read_text("utf-8")
-    board = pd.read_csv(PAPER / "08_clinical_fidelity" / "gain_and_findings.csv")
-    assert {"U-Net", "Band-pass", "Noisy input"} <= set(board.method)
-    for row in board[board.method != "Noisy input"].itertuples():
+    board = pd.read_csv(PAPER / "06_leaderboard" / "leaderboard.csv", index_col="method")
+    for row in board.loc[["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet"]].itertuples():
         gain = f"{row.gain:.1f} ({row.gain_low:.1f} to {row.gain_high:.1f})"
-        assert f"| {row.method} | {gain} | {row.kept_light:.0f} | {row.kept_heavy:.0f} |" in readme
+        assert f"| {row.Index} | {gain} | {row.kept_light:.0f} | {row.kept_heavy:.0f} |" in readme
 
 
 @every_document
