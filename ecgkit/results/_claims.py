@@ -68,7 +68,7 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
     trivial = [] if doing_nothing is None else [doing_nothing]
     better = "higher" if in_db else "lower"
     verdict = _verdicts.verdict(ours, margin, published, better=better, doing_nothing=trivial)
-    why = f"doing nothing scores {doing_nothing:.3g}" if verdict == NOT_TESTABLE else ""
+    why = f"doing nothing ({doing_nothing:.3g}) meets it" if verdict == NOT_TESTABLE else ""
     return _numbers(ours) | {
         "ours": _in_words(ours),
         "verdict": verdict,
@@ -89,7 +89,7 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     index = _verdicts.deciding(verdicts, [each.mean for each in effects.values()])
     name, found = [*effects.items()][index]
     where = f": {name}" if name != found.baseline else ""
-    several = f"; the weakest of {len(effects)} comparisons{where}" if len(effects) > 1 else ""
+    several = f"; least favourable of {len(effects)} comparisons{where}" if len(effects) > 1 else ""
     claimed = float(plan.published_effect) if plan.get("published_effect") else None
     return _numbers(found) | {
         "ours": f"{found}{several}",

@@ -17,13 +17,13 @@ OUTDATED_FILE = "outdated.txt"
 _PAPERS = {
     "01_antczak_stacked_lstm": (
         "Antczak 2018, v1",
-        "A stacked LSTM that is trained on simulated ECG denoises real ECG, and the more simulated "
+        "A stacked LSTM that is trained on synthetic ECG denoises real ECG, and the more synthetic "
         "data the better.",
         "figure4_mixes",
     ),
     "02_antczak_pretraining": (
         "Antczak 2018, v2",
-        "Pretraining a deep LSTM on simulated ECG beats training on real ECG alone, and beats "
+        "Pretraining a deep LSTM on synthetic ECG beats training on real ECG alone, and beats "
         "wavelet thresholding.",
         "by_amplitude",
     ),
@@ -39,7 +39,7 @@ _PAPERS = {
     ),
     "05_keshavarzi_rnn_svr": (
         "Keshavarzi",
-        "On simulated ECG, a recurrent network (RNN) beats support vector regression (SVR), and "
+        "On synthetic ECG, a recurrent network (RNN) beats support vector regression (SVR), and "
         "gains much from more data.",
         "figures2_4_5_by_snr",
     ),
@@ -55,8 +55,8 @@ _INTRODUCTION = """# Which published claims about ECG denoising hold
 
 We rebuilt five papers and tested their claims. Each link opens a notebook that explains the paper
 and shows our run. MSE is the mean squared error against the clean ECG, RMSE is its root, and SNR is
-the signal-to-noise ratio. "Lower" and "higher" errors compare geometric means, in which each
-patient weighs the same."""
+the signal-to-noise ratio. "Lower" and "higher" errors compare geometric means over patients, so
+that a few large ECGs cannot decide the result."""
 _CHECKLIST = """## Controls that changed a conclusion
 
 Score these beside any new denoiser. Parentheses hold 95 % confidence intervals."""
@@ -65,8 +65,8 @@ _LEADERBOARD = """## Every method on one test
 Each method cleans the same real ECG of unseen patients, under five kinds of added noise at an SNR
 of 0, 6 and 12 dB. The gain is the mean rise in SNR, with its 95 % confidence interval. A method can
 gain by erasing small waves, so we also add six simulated abnormalities, such as blocked P waves.
-The table gives how much of the least preserved one's amplitude remains, in light noise (the worst
-kind, at 18 dB) and heavy noise (a mix, at 6 dB).
+The table gives how much amplitude remains of the one that suffers most: in light noise (18 dB,
+of whichever kind does most harm), and in heavy noise (a mix at 6 dB).
 
 We retrained the papers' networks and "U-Net as a baseline" with the same data and number of steps.
 ecgkit.denoise is that U-Net, trained for longer on more data, and taught to keep abnormalities

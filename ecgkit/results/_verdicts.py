@@ -13,9 +13,11 @@ MARGINS = {"%": 10.0, "dB": 1.0}
 RULE = f"""\
 1. Each claim's metric, baseline, test set, training budget, seeds and margin \
 ({MARGINS["%"]:g} %, or {MARGINS["dB"]:g} dB) are committed before training.
-2. We compute one 95 % t interval (CI) of the paired log error ratio, over patients and seeds.
+2. We compute one 95 % t interval (CI) of A's advantage over B, the paired log error ratio, over \
+patients and seeds.
 3. "A beats B" is **{REPRODUCED}** if the interval lies above zero. Otherwise it is \
-**{NOT_REPRODUCED}** if it lies below the margin, and else **{INCONCLUSIVE}**.
+**{NOT_REPRODUCED}** if it rules out an advantage as large as the margin, \
+and else **{INCONCLUSIVE}**.
 4. A published number is **{REPRODUCED}** if the whole interval is no more than the margin \
 worse, and **{NOT_REPRODUCED}** if all of it is worse than that. It is **{NOT_TESTABLE}** if \
 doing nothing reaches it, or if the paper leaves out what it needs.
