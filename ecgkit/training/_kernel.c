@@ -1,6 +1,6 @@
 // An LSTM layer and its gradient, from a zero state.
 //
-// INPUTS, UNITS, ROWS (the number of windows processed together) and ARITHMETIC (a header) are
+// INPUTS, UNITS, ROWS (the number of windows processed together), ARITHMETIC (a header) and AMX are
 // set when compiling. Weights are zero-padded to whole vectors. Their rows are the inputs
 // and then the units, and their columns are Keras's four gates.
 

@@ -43,9 +43,21 @@ def wanted() -> str:
     return precision
 
 
-def supported(precision: str) -> bool:
+def _has(cpu_feature: str) -> bool:
     cpuinfo = Path("/proc/cpuinfo")
-    return cpuinfo.exists() and _ARITHMETIC[precision].cpu_feature in cpuinfo.read_text()
+    return cpuinfo.exists() and cpu_feature in cpuinfo.read_text()
+
+
+def supported(precision: str) -> bool:
+    return _has(_ARITHMETIC[precision].cpu_feature)
+
+
+def _amx_granted() -> bool:
+    """Ask Linux for Intel's matrix registers, which a process may not use without asking."""
+    arch_prctl, request_permission, tile_data = map(ctypes.c_long, (158, 0x1023, 18))
+    return _has("amx_bf16") and not ctypes.CDLL(None).syscall(
+        arch_prctl, request_permission, tile_data
+    )
 
 
 @cache
@@ -56,7 +68,9 @@ def library(precision: str, inputs: int, units: int) -> ctypes.CDLL:
     if not supported(precision):
         needs = f"Linux on a processor with {arithmetic.cpu_feature.upper()}"
         raise RuntimeError(f"{VARIABLE}={precision} needs {needs}. {remedy}")
-    sizes = f"-DINPUTS={inputs} -DUNITS={units} -DROWS={arithmetic.rows}"
+    vectors = sum(-(-size // arithmetic.lanes) for size in (inputs, units))
+    amx = vectors % 2 == 0 and _amx_granted()  # AMX takes two vectors at a time.
+    sizes = f"-DINPUTS={inputs} -DUNITS={units} -DROWS={arithmetic.rows} -DAMX={amx:d}"
     flags = f'{_FLAGS} {arithmetic.flags} {sizes} -DARITHMETIC="_kernel_{precision}.h"'.split()
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(__file__).with_suffix(".c"), Path(folder, "lstm.so")

@@ -1,6 +1,6 @@
 // Arithmetic for AVX-512 BF16. The factors of products are rounded to bfloat16; sums are float32.
 
-enum { LANES = 16, PER_LANE = 2, TILE = 8 };
+enum { LANES = 16, PER_LANE = 2 };
 
 typedef __m512 Floats;
 typedef __m256i Factors;  // One bfloat16 for each lane of Floats.
@@ -44,6 +44,11 @@ INLINE void pack(Packed *pairs, const Factors *matrix, long rows, long width) {
     }
 }
 
+#if AMX && __GNUC__ >= 11
+#include "_kernel_amx.h"
+#else
+enum { TILE = 8 };
+
 // One tile of a matrix product, sized to fit in the registers.
 INLINE void tile(Floats *out, const int *left, const Packed *right, long depth, long width,
                  long row_stride, long depth_stride, long columns, const char *ahead, long bytes) {
@@ -75,3 +80,4 @@ INLINE void add_product(Floats *out, const void *left, const Packed *right, long
                 tile(part, own, right + c, depth, width, row_stride, depth_stride, 1, ahead, bytes);
         }
 }
+#endif
