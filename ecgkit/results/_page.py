@@ -53,25 +53,23 @@ _OTHERS = {
 }
 _INTRODUCTION = """# Which published claims about ECG denoising hold
 
-We rebuilt five papers and tested their claims. Each link opens a notebook that explains the paper
-and shows our run. MSE is the mean squared error against the clean ECG, RMSE is its root, and SNR is
-the signal-to-noise ratio. "Lower" and "higher" errors compare geometric means over patients, so
-that a few large ECGs cannot decide the result."""
+We rebuilt five papers, each in a linked notebook. MSE is the mean squared error against the clean
+ECG, RMSE is its root, and SNR is the signal-to-noise ratio. "Lower" and "higher" errors compare
+geometric means over patients."""
 _CHECKLIST = """## Controls that changed a conclusion
 
-Score these beside any new denoiser. Parentheses hold 95 % confidence intervals."""
+Parentheses hold 95 % confidence intervals."""
 _LEADERBOARD = """## Every method on one test
 
-Each method cleans the same real ECG of unseen patients, under five kinds of added noise at an SNR
-of 0, 6 and 12 dB. The gain is the mean rise in SNR, with its 95 % confidence interval. A method can
-gain by erasing small waves, so we also add six simulated abnormalities, such as blocked P waves.
-The table gives how much amplitude remains of the one that suffers most: in light noise (18 dB,
-of whichever kind does most harm), and in heavy noise (a mix at 6 dB).
+In [notebook 06](paper/06_leaderboard/06_leaderboard.ipynb), each method cleans the same real ECG of
+unseen patients, under five kinds of added noise at an SNR of 0, 6 and 12 dB. The gain is the mean
+rise in SNR. A method can gain by erasing small waves, so we also add six simulated abnormalities,
+such as blocked P waves. The table gives how much amplitude remains of the one that suffers most: in
+light noise (18 dB, of whichever kind does most harm), and in heavy noise (a mix at 6 dB).
 
 We retrained the papers' networks and "U-Net as a baseline" with the same data and number of steps.
 ecgkit.denoise is that U-Net, trained for longer on more data, and taught to keep abnormalities
-similar to these six.
-[The notebook](paper/06_leaderboard/06_leaderboard.ipynb) has the details."""
+similar to these six."""
 _VERDICTS = """## Verdicts
 
 A paper's central claims are in bold, and 1-r is one minus the correlation with the clean ECG. The
@@ -174,7 +172,7 @@ def page(paper: Path) -> str:
         _verdicts.RULE,
         _tally(results),
         *(part for result in results for part in result.section()),
-        "`make render` writes this page from the files in `paper/`.",
+        "<!-- Written by `make render`. -->",
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
