@@ -50,7 +50,10 @@ void forward(long rows, long steps, Step *tape, const Factors *weights, const Fl
             }
             cell[r][v] = gate[FORGET] * cell[r][v] + gate[ENTRY] * gate[CANDIDATE];
             tape[t].cell[r][v] = cell[r][v];
-            Floats output = gate[OUTPUT] * hyperbolic(cell[r][v]);
+            sums[r][OUTPUT][v] = gate[OUTPUT];
+        }
+        EACH(r, rows) EACH(v, H) {  // The processor overlaps the turns of two short loops better.
+            Floats output = sums[r][OUTPUT][v] * hyperbolic(cell[r][v]);
             store(h[r][t], UNITS, v, output);
             given[r][X + v] = rounded(output);
         }
@@ -90,8 +93,8 @@ void backward(long rows, long steps, const Step *tape, const Factors *weights, F
                     GIVEN, 0, tape + t - 2, sizeof(Step));
         EACH(r, rows) EACH(v, X) store(d_x[r][t], INPUTS, v, d_given[r][v]);
         pack(packed_d_sums, d_sums[0][0], in_tiles(rows), SUMS);
-        pack(packed_given, tape[t].given[0], in_tiles(rows), GIVEN);
-        add_product(d_weights, packed_given, packed_d_sums, GIVEN * LANES,
+        const void *given = as_left(packed_given, tape[t].given[0], in_tiles(rows), GIVEN);
+        add_product(d_weights, given, packed_d_sums, GIVEN * LANES,
                     in_tiles(rows) / PER_LANE, SUMS, 1, NULL, 0);
     }
 }

@@ -28,7 +28,7 @@ class _Arithmetic(NamedTuple):
 
 
 _ARITHMETIC = {
-    "float32": _Arithmetic("avx2", "-mavx2", lanes=8, rows=16),
+    "float32": _Arithmetic("avx2", "-mavx2", lanes=8, rows=32),
     "bfloat16": _Arithmetic("avx512_bf16", "-mavx512bf16 -mavx512dq -mavx512vl", lanes=16, rows=32),
 }
 

@@ -44,6 +44,11 @@ INLINE void pack(Packed *pairs, const Factors *matrix, long rows, long width) {
     }
 }
 
+INLINE const void *as_left(Packed *packed, const Factors *matrix, long rows, long width) {
+    pack(packed, matrix, rows, width);
+    return packed;
+}
+
 #if AMX && __GNUC__ >= 11
 #include "_kernel_amx.h"
 #else

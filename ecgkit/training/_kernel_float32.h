@@ -44,34 +44,51 @@ INLINE Floats hyperbolic(Floats value) {
     return grown / (grown + 2);
 }
 
+// A product works on panels of three vectors' columns, or two until three divide the rest.
+INLINE long panel_width(long columns_left) { return columns_left % 3 ? 2 : 3; }
+
+// Store each panel contiguously. As parts of whole rows, its vectors would collide in the cache.
 INLINE void pack(Packed *packed, const Factors *matrix, long rows, long width) {
-    memcpy(packed, matrix, rows * width * sizeof *matrix);
+    for (long c = 0, columns; c < width; c += columns) {
+        columns = panel_width(width - c);
+        EACH(k, rows) EACH(v, columns) *packed++ = matrix[k * width + c + v];
+    }
+}
+
+// A left factor is read one number at a time, so it needs no packing.
+INLINE const void *as_left(Packed *unused, const Factors *matrix, long rows, long width) {
+    return matrix;
 }
 
 // One tile of a matrix product, sized to fit in the registers.
-INLINE void tile(Floats *out, const float *left, const Packed *right, long depth, long width,
-                 long row_stride, long depth_stride, long columns) {
+INLINE void tile(Floats *out, const float *left, const Packed *panel, long depth, long width,
+                 long row_stride, long depth_stride, long columns, const char *ahead, long bytes) {
     Floats sum[TILE][3];
     EACH(r, TILE) EACH(c, columns) sum[r][c] = out[r * width + c];
-    EACH(k, depth) EACH(r, TILE) EACH(c, columns)
-        sum[r][c] += left[r * row_stride + k * depth_stride] * right[k * width + c];
+    EACH(k, depth) {
+        if (bytes) __builtin_prefetch(ahead + k * (bytes / depth), 0, 2);
+        EACH(r, TILE) EACH(c, columns)
+            sum[r][c] += left[r * row_stride + k * depth_stride] * panel[k * columns + c];
+    }
     EACH(r, TILE) EACH(c, columns) out[r * width + c] = sum[r][c];
 }
 
 // out[rows][width] += left[rows][depth] right[depth][width], for a width of two or more.
-// Its speed is limited by arithmetic, not by memory, so it ignores the hint to prefetch.
+// Meanwhile it prefetches `bytes` from `ahead`, since the loops around it would wait for memory.
 INLINE void add_product(Floats *out, const void *left, const Packed *right, long rows, long depth,
                         long width, int transpose_left, const void *ahead, long bytes) {
+    bytes /= (width + 2) / 3 * (rows / TILE);
     long row_stride = transpose_left ? 1 : depth, depth_stride = transpose_left ? rows : 1;
     for (long c = 0, columns; c < width; c += columns) {
-        columns = (width - c) % 3 ? 2 : 3;
-        for (long r = 0; r < rows; r += TILE) {
+        columns = panel_width(width - c);
+        const Packed *panel = right + c * depth;
+        for (long r = 0; r < rows; r += TILE, ahead += bytes) {
             Floats *part = out + r * width + c;
             const float *own = (const float *)left + r * row_stride;
             if (columns == 3)
-                tile(part, own, right + c, depth, width, row_stride, depth_stride, 3);
+                tile(part, own, panel, depth, width, row_stride, depth_stride, 3, ahead, bytes);
             else
-                tile(part, own, right + c, depth, width, row_stride, depth_stride, 2);
+                tile(part, own, panel, depth, width, row_stride, depth_stride, 2, ahead, bytes);
         }
     }
 }
