@@ -96,7 +96,8 @@ def log_axis(axes: Axes, which: str = "y") -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
-    steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 6 else range(1, 10)
+    steps_above_span = {1000: (1,), 10: (1, 2, 5), 6: (1, 2, 3, 5), 0: range(1, 10)}
+    steps = next(steps for span, steps in steps_above_span.items() if high / low > span)
     axis.set_major_locator(LogLocator(subs=tuple(steps)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -68,7 +68,10 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
     trivial = [] if doing_nothing is None else [doing_nothing]
     better = "higher" if in_db else "lower"
     verdict = _verdicts.verdict(ours, margin, published, better=better, doing_nothing=trivial)
-    why = f"doing nothing ({doing_nothing:.3g}) meets it" if verdict == NOT_TESTABLE else ""
+    why = ""
+    if verdict == NOT_TESTABLE:
+        is_better = trivial[0] > published if in_db else trivial[0] < published
+        why = f"doing nothing ({doing_nothing:.3g}) {'beats' if is_better else 'matches'} it"
     return _numbers(ours) | {
         "ours": _in_words(ours),
         "verdict": verdict,
@@ -88,13 +91,17 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     verdicts = [_verdicts.verdict(each[:3], margin, published) for each in effects.values()]
     index = _verdicts.deciding(verdicts, [each.mean for each in effects.values()])
     name, found = [*effects.items()][index]
-    where = f": {name}" if name != found.baseline else ""
-    several = f"; least favourable of {len(effects)} comparisons{where}" if len(effects) > 1 else ""
+    ours = str(found)
+    if len(effects) > 1:
+        where = "" if name in found.baseline else f"With {name}, "
+        ours = f"{where}{found}; worst of {len(effects)} comparisons"
     claimed = float(plan.published_effect) if plan.get("published_effect") else None
+    falls_short = plan.kind == "effect size" and verdicts[index] == NOT_REPRODUCED and found.low > 0
+    why = "smaller than published" if falls_short else ""
     return _numbers(found) | {
-        "ours": f"{found}{several}",
+        "ours": ours,
         "verdict": verdicts[index],
-        "why": size_remark(verdicts[index], found.high, claimed),
+        "why": why or size_remark(verdicts[index], found.high, claimed),
         "unit": unit,
         "published_value": np.nan if published is None else published,
         "margin": margin,

@@ -72,7 +72,8 @@ ecgkit.denoise is that U-Net, trained for longer on more data, and taught to kee
 similar to these six."""
 _VERDICTS = """## Verdicts
 
-A paper's central claims are in bold, and 1-r is one minus the correlation with the clean ECG. The
+A paper's central claims are in bold, and 1-r is one minus the correlation with the clean ECG. If
+a claim needs several comparisons, we show one with the worst verdict. The
 [table of claims](../notebooks/claims.csv) fixes each test, and one rule decides it:"""
 _AWAITED = "*Awaits its full-size run.*"
 

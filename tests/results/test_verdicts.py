@@ -136,9 +136,9 @@ def errors(ratios):
     ],
 )
 def test_each_kind_of_planned_claim(kind, published, ratios, expected):
-    plan = {"claim": "It wins", "kind": kind, "published": published, "margin": "10 %"}
-    found = effect(errors(ratios), "network", "filter")
-    row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
+    row = _claims.judged(
+        planned(kind, published), effect(errors(ratios), "network", "filter"), None
+    )
     assert row.verdict == expected
     assert row.estimate == pytest.approx(100 * (1 - np.prod(ratios) ** (1 / 3)))
     assert row.patients == 3
@@ -151,6 +151,38 @@ def test_a_win_that_is_smaller_than_published_says_so(size, said):
     found = effect(errors([0.98, 0.981, 0.979]), "network", "filter")
     row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
     assert (row.verdict, "smaller than published" in row.why) == ("reproduced", said)
+
+
+def planned(kind, published="", margin="10 %"):
+    plan = {"claim": "It wins", "kind": kind, "published": published, "margin": margin}
+    return pd.Series(plan | {"central": False}, name="wins")
+
+
+@pytest.mark.parametrize(("ratio", "why"), [(0.43, ""), (0.9, "smaller than published"), (1.2, "")])
+def test_only_a_real_gain_is_called_smaller_than_published(ratio, why):
+    found = effect(errors([ratio - 0.001, ratio, ratio + 0.001]), "network", "filter")
+    assert _claims.judged(planned("effect size", "60"), found, None).why == why
+
+
+@pytest.mark.parametrize(
+    ("margin", "nothing", "verb"),
+    [
+        ("10 %", 5, "beats"),
+        ("10 %", 10.5, "matches"),
+        ("1 dB", 15, "beats"),
+        ("1 dB", 9.5, "matches"),
+    ],
+)
+def test_the_reason_says_whether_doing_nothing_is_better_than_published(margin, nothing, verb):
+    row = _claims.judged(planned("number", "10", margin), (10, 9.9, 10.1), nothing)
+    assert row.why == f"doing nothing ({nothing}) {verb} it"
+
+
+def test_a_claim_of_several_comparisons_names_the_one_that_decides():
+    win, loss = (effect(errors([r] * 3), "network", "filter") for r in (0.5, 2))
+    row = _claims.judged(planned("beats"), {"wander": win, "mains": loss}, None)
+    assert row.verdict == "not reproduced"
+    assert row.ours == f"With mains, {loss}; worst of 2 comparisons"
 
 
 def test_a_planned_number_is_not_testable_if_doing_nothing_reaches_it(tmp_path):
