@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import butter, filtfilt, resample_poly
+from scipy.signal import butter, filtfilt, firwin, resample_poly
 
 from ecgkit.datasets import PhysioNet
 from ecgkit.datasets._catalog import QT_TEST, QT_VALIDATION
@@ -13,6 +13,8 @@ FS = 360
 LENGTH = 512
 PADDING = 16  # The number of zeros before each beat.
 VERSIONS = (1, 2)
+# resample_poly's default filter for 360/250 = 36/25, which it would design again for every beat.
+_ANTI_ALIAS = firwin(20 * 36 + 1, 1 / 36, window=("kaiser", 5.0))
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ def cut_beats(lead: np.ndarray, samples: np.ndarray, symbols: np.ndarray) -> np.
         length = -(-len(beat) * FS // 250)
         if np.sum((r_peaks > start) & (r_peaks < stop)) >= 2 or not 0 < length <= LENGTH - PADDING:
             continue
-        mirrored = resample_poly(np.concatenate([beat[::-1], beat, beat[::-1]]), FS, 250)
-        beat = mirrored[length - 1 : 2 * length - 1]
+        mirrored = np.concatenate([beat[::-1], beat, beat[::-1]])
+        beat = resample_poly(mirrored, FS, 250, window=_ANTI_ALIAS)[length - 1 : 2 * length - 1]
         beats.append(np.pad(beat - (beat[0] + beat[-1]) / 2, (PADDING, LENGTH - PADDING - length)))
     return np.array(beats, np.float32).reshape(-1, LENGTH)
 
