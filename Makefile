@@ -44,10 +44,10 @@ endif
 	@touch $@
 
 reproduce: $(READY)
-	@"$(BIN)/python" -m ecgkit.results._reproduce --profile "$(PROFILE)" --only "$(ONLY)" --set $(SET)
+	@"$(BIN)/python" -m recipes.study.reproduce --profile "$(PROFILE)" --only "$(ONLY)" --set $(SET)
 
 render: $(READY)
-	@"$(BIN)/python" -m ecgkit.results._reproduce --render --profile paper --only "$(ONLY)"
+	@"$(BIN)/python" -m recipes.study.reproduce --render --profile paper --only "$(ONLY)"
 
 test: $(READY)
 	"$(BIN)/python" -m pytest -n 2 --dist loadfile $(ARGS)
@@ -61,10 +61,10 @@ train: export MALLOC_MMAP_MAX_ ?= 0
 train: export MALLOC_TRIM_THRESHOLD_ ?= 4000000000
 train: export MALLOC_ARENA_MAX ?= 1
 train: $(READY)
-	@"$(BIN)/python" -m ecgkit._recipes.denoiser.train $(ARGS)
+	@"$(BIN)/python" -m recipes.denoiser.train $(ARGS)
 
 baselines: $(READY)
-	@"$(BIN)/python" -m ecgkit._recipes.baselines $(ARGS)
+	@"$(BIN)/python" -m recipes.baselines $(ARGS)
 
 bench: $(READY)
 	@"$(BIN)/python" benchmarks/run.py $(ARGS)

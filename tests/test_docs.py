@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ecgkit.results import _page
+from recipes.study import page
 
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "results" / "paper"
@@ -50,7 +50,7 @@ def test_the_readmes_headline_figures_are_the_measured_ones():
 def test_generated_tables_are_current(path):
     text = path.read_text("utf-8")
     assert text == (
-        _page.page(PAPER) if path.parent.name == "results" else _page.refreshed(text, PAPER)
+        page.page(PAPER) if path.parent.name == "results" else page.refreshed(text, PAPER)
     )
 
 
@@ -70,6 +70,6 @@ def test_links_lead_somewhere(path):
     ],
 )
 def test_every_public_name_is_on_the_api_page(module):
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    api = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in importlib.import_module(f"ecgkit{module}").__all__:
-        assert re.search(rf"[`.]{name}[`(]", page)
+        assert re.search(rf"[`.]{name}[`(]", api)

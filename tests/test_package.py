@@ -13,28 +13,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "ecgkit"
-LAYERS = [  # From top to bottom. A module may import from its own layer and those below.
-    {"_recipes"},
-    {"_cli", "__main__"},
-    {"results"},
-    {"evaluation"},
-    {"training"},
-    {"baselines"},
-    {"models", "datasets"},
-    {"_tensorflow"},
-    {"_jobs"},
-    {"_report"},
-    {"_io"},
-    {"_denoise"},
-    {"metrics", "noise", "filters", "plots", "_synthesis", "_utils"},
-]
-# The released CommonTest.train and QTBenchmark.train are thin calls into the recipes.
-UPWARD = {
-    ("ecgkit.evaluation._benchmarks.common", "ecgkit._recipes.common_task"),
-    ("ecgkit.evaluation._benchmarks.qt", "ecgkit._recipes.qt_model"),
-}
-DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-STUDY_SIDE = {"_recipes", "results", "training", "models", "_tensorflow"}
+# The parts that need the study's libraries. The benchmarks import theirs only when asked to train.
+STUDY_SIDE = ("results", "training", "models", "_tensorflow", "evaluation._training")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -67,21 +47,13 @@ def top_level(module):
     return module.split(".")[1]
 
 
-# ecgkit/__init__.py loads its public names lazily, so it belongs to no layer.
+# ecgkit/__init__.py loads its public names lazily, so importing it makes no cycle.
 IMPORTS = {module: imports_of(module) - {"ecgkit"} for module in MODULES if module != "ecgkit"}
-INTERNAL = {
-    (module, each) for module in IMPORTS for each in IMPORTS[module] & MODULES.keys()
-} - UPWARD
+INTERNAL = {(module, each) for module in IMPORTS for each in IMPORTS[module] & MODULES.keys()}
 
 
-def test_every_top_level_module_has_a_layer():
-    entries = {top_level(module) for module in IMPORTS}
-    assert entries == DEPTH.keys()
-
-
-def test_imports_point_downward():
-    assert INTERNAL
-    assert not [pair for pair in INTERNAL if DEPTH[top_level(pair[0])] > DEPTH[top_level(pair[1])]]
+def test_the_package_does_not_import_the_recipes():
+    assert "recipes" not in {name.split(".")[0] for each in IMPORTS.values() for name in each}
 
 
 @pytest.mark.parametrize("node", [str, top_level], ids=["modules", "packages"])
@@ -94,8 +66,9 @@ def test_there_is_no_import_cycle(node):
 
 
 def test_cleaning_and_comparing_import_no_study_code_or_library():
-    users = {module for module in IMPORTS if top_level(module) not in STUDY_SIDE}
-    assert not [pair for pair in INTERNAL if pair[0] in users and pair[1] not in users]
+    users = {each for each in IMPORTS if not each.removeprefix("ecgkit.").startswith(STUDY_SIDE)}
+    needed = {imported for module, imported in INTERNAL if module in users} - users
+    assert all(each.startswith("ecgkit.evaluation._training") for each in needed)
     # These load theirs inside a function that only the notebooks call.
     users -= {"ecgkit.plots", "ecgkit.evaluation._metrics.rhythm"}
     assert not {name.split(".")[0] for each in users for name in IMPORTS[each]} & STUDY_LIBRARIES

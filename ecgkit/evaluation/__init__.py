@@ -6,9 +6,8 @@ For maintainers, the code is divided by job:
 - ``_metrics/`` measures an output. A new metric that needs beats or annotations belongs there.
   One that needs only a clean signal and an estimate belongs in :mod:`ecgkit.metrics`.
 - ``_benchmarks/`` holds the public classes, which run a method on the cases and tabulate metrics.
+- ``_training/`` holds their ``train`` methods, and is imported only when one is called.
 - ``_comparison/`` scores several methods and tests their differences, for ``ecgkit compare``.
-
-No denoiser is trained here: the benchmarks' ``train`` methods only call ``ecgkit._recipes``.
 """
 
 from ecgkit.evaluation._benchmarks.clinical import ClinicalTest

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ecgkit._recipes import qt_model
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import QTBenchmark
+from ecgkit.evaluation._training import qt_model
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import pytest
 
 from ecgkit._denoise import assessment
 from ecgkit._denoise.quality import Cause, Level
-from ecgkit._recipes.denoiser import quality_limits
 from ecgkit.datasets import StandIns
+from recipes.denoiser import quality_limits
 
 
 def table(label, errors, cause=Cause.NOISE):

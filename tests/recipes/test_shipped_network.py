@@ -11,10 +11,10 @@ import pytest
 import ecgkit
 from ecgkit import filters, models, noise, training
 from ecgkit._denoise import network
-from ecgkit._recipes.denoiser import recipe
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
 from ecgkit.models import _shipped, _unet
+from recipes.denoiser import recipe
 
 FS = 360
 

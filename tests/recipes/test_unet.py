@@ -11,7 +11,11 @@ from scipy.stats import kurtosis
 import ecgkit
 from ecgkit import models, training
 from ecgkit._denoise import network
-from ecgkit._recipes.denoiser import (
+from ecgkit.datasets import StandIns, _quiet
+from ecgkit.evaluation._metrics import r_peaks
+from ecgkit.models import _shipped, _unet
+from ecgkit.training import _cache, _export
+from recipes.denoiser import (
     cardiac_arrest,
     findings,
     hearts,
@@ -22,11 +26,7 @@ from ecgkit._recipes.denoiser import (
     rhythms,
     train,
 )
-from ecgkit._recipes.denoiser.examples import Mix, Truth
-from ecgkit.datasets import StandIns, _quiet
-from ecgkit.evaluation._metrics import r_peaks
-from ecgkit.models import _shipped, _unet
-from ecgkit.training import _cache, _export
+from recipes.denoiser.examples import Mix, Truth
 
 
 @pytest.fixture(scope="module")

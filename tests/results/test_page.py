@@ -3,7 +3,9 @@
 import pandas as pd
 import pytest
 
-from ecgkit.results import Run, _page, _tables, effect
+from ecgkit.results import Run, effect
+from recipes.study import page as _page
+from recipes.study import tables as _tables
 
 NAME = "04_eurasto_autoencoder"
 

@@ -11,14 +11,16 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ecgkit.results import Run, _claims, _page, _project, _reproduce, _verdicts, scores
+from ecgkit.results import Run, _claims, _project, _verdicts, scores
+from recipes.study import page as _page
+from recipes.study import reproduce as _reproduce
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 def reproduce(results, *arguments):
-    command = [sys.executable, "-m", "ecgkit.results._reproduce", "--results", results, *arguments]
+    command = [sys.executable, "-m", "recipes.study.reproduce", "--results", results, *arguments]
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
 

@@ -11,11 +11,11 @@ import pytest
 import tensorflow as tf
 
 from ecgkit import models, training
-from ecgkit._recipes import qt_model
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._cases.training_pairs import scaled_pairs
+from ecgkit.evaluation._training import qt_model
 from ecgkit.training import _fingerprint, _muon
 
 NOISY, CLEAN = np.random.default_rng(0).normal(size=(2, 12, 16, 1)).astype(np.float32)

@@ -20,7 +20,7 @@ from ecgkit.evaluation._metrics import r_peaks
 from ecgkit.evaluation._metrics.preservation import fraction_kept
 
 if TYPE_CHECKING:
-    from ecgkit._recipes.common_task import Trained
+    from ecgkit.evaluation._training.common_task import Trained
 
 _KEYS = ["patient", "record", "lead", "noise", "level"]
 
@@ -242,7 +242,7 @@ class CommonTest:
         """
         if (seconds is None) == (steps is None) or not (seconds or steps or 0) > 0:
             raise ValueError(f"Pass either steps or seconds, above 0. Got {steps} and {seconds}.")
-        from ecgkit._recipes import common_task
+        from ecgkit.evaluation._training import common_task
 
         options: dict[str, Any] = {"seconds": seconds, "steps": steps, "jit": jit}
         return common_task.train(model, self._data, self._seed, unit_range=unit_range, **options)

@@ -131,7 +131,9 @@ class QTBenchmark:
             raise ValueError(f"steps must be 1 or more, got {steps}.")
         beats, wander = self._beats_and_noise(version, "train")
         beats = qt_beats.split_validation(beats)[0] if hold_out else beats
-        from ecgkit._recipes import qt_model  # Imported late: scoring needs no TensorFlow.
+        from ecgkit.evaluation._training import (
+            qt_model,  # Imported late: scoring needs no TensorFlow.
+        )
 
         if recipe == "published":
             return qt_model.train_as_published(beats, wander, steps=steps, seed=seed)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.signal import oaconvolve
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import hearts
-from ecgkit._recipes.denoiser.pool import AFTER_R, BEFORE_R, Pool
 from ecgkit._utils.resample import stretch
 from ecgkit.datasets._quiet import FS
+from recipes.denoiser import hearts
+from recipes.denoiser.pool import AFTER_R, BEFORE_R, Pool
 
 SPIKE_WIDTHS = (0.0015, 0.009)
 _R_AT = BEFORE_R / (BEFORE_R + AFTER_R)  # Where in a beat its R peak lies.

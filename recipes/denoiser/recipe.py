@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ecgkit._denoise import features
-from ecgkit._recipes.denoiser import (
+from ecgkit.datasets import PhysioNet
+from ecgkit.models import _lead_mixer, _unet
+from ecgkit.training import _cache, _loop, _muon, _tracing
+from recipes.denoiser import (
     cardiac_arrest,
     examples,
     findings,
@@ -20,10 +23,7 @@ from ecgkit._recipes.denoiser import (
     pool,
     rhythms,
 )
-from ecgkit._recipes.denoiser.examples import Examples, Mix
-from ecgkit.datasets import PhysioNet
-from ecgkit.models import _lead_mixer, _unet
-from ecgkit.training import _cache, _loop, _muon, _tracing
+from recipes.denoiser.examples import Examples, Mix
 
 # The batch shapes (windows, samples) of successive steps. Long windows teach the network to compare
 # many beats, and short ones prepare it for short recordings. The twelve-lead databases' 10 s

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ecgkit._utils import atomic
 from ecgkit._utils.markdown import markdown
-from ecgkit.results import _tables, _verdicts
+from ecgkit.results import _verdicts
 from ecgkit.results._run import FOUND_FILE
+from recipes.study import tables
 
 OUTDATED_FILE = "outdated.txt"
 
@@ -94,7 +95,7 @@ class _Result:
         """Its verdicts, unless there are none under today's table of claims."""
         if not (self.folder / "claims.csv").exists():
             return None
-        table = _tables.claims(self.folder)
+        table = tables.claims(self.folder)
         return table[~table.is_target] if "id" in table else None
 
     @property
@@ -167,7 +168,7 @@ def page(paper: Path) -> str:
         _INTRODUCTION,
         _overview(paper),
         *([_CHECKLIST, checklist] if (checklist := _checklist(results)) else []),
-        *([_LEADERBOARD, _tables.leaderboard(paper)] if has_leaderboard else []),
+        *([_LEADERBOARD, tables.leaderboard(paper)] if has_leaderboard else []),
         f"More notebooks: {others}.",
         _VERDICTS,
         _verdicts.RULE,
@@ -180,7 +181,7 @@ def page(paper: Path) -> str:
 
 def refreshed(text: str, paper: Path) -> str:
     """The text, with each ``<!-- name -->`` ... ``<!-- /name -->`` block made anew."""
-    blocks = _tables.BLOCKS | {"study": lambda paper: _overview(paper, "results/")}
+    blocks = tables.BLOCKS | {"study": lambda paper: _overview(paper, "results/")}
 
     def block(found: re.Match[str]) -> str:
         try:

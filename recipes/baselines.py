@@ -12,12 +12,12 @@ import keras
 import pandas as pd
 
 from ecgkit import models
-from ecgkit._recipes import common_task
 from ecgkit._utils import atomic
 from ecgkit.baselines import _catalog, _classical
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._comparison import scoring
+from ecgkit.evaluation._training import common_task
 from ecgkit.models import _unet
 from ecgkit.training import _sweep
 

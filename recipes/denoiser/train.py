@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgkit._denoise import network as shipped
-from ecgkit._recipes.denoiser import quality_limits, recipe
-from ecgkit._recipes.denoiser.validation import Validation
 from ecgkit.datasets import PhysioNet, StandIns
 from ecgkit.models import _shipped, _unet
 from ecgkit.training import _export
+from recipes.denoiser import quality_limits, recipe
+from recipes.denoiser.validation import Validation
 
 FINE_TUNING_RATE = 1.5e-4
 # Added to the trained logit of "no heartbeat". Tripling its odds keeps a paced tachycardia among

@@ -5,7 +5,7 @@ from typing import Any
 
 from keras import ops
 
-from ecgkit._recipes.denoiser.examples import Truth
+from recipes.denoiser.examples import Truth
 
 HUBER_DELTA = 0.1  # Below this relative error, a penalty is quadratic.
 AMPLITUDE_WEIGHT = 9

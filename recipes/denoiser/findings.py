@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import hearts, noises
 from ecgkit.datasets._quiet import FS
+from recipes.denoiser import hearts, noises
 
 
 def _between(low: float, high: float, rng: np.random.Generator) -> float:

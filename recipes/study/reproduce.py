@@ -19,7 +19,8 @@ import papermill
 import yaml
 
 from ecgkit.datasets import PhysioNet, _catalog, _download
-from ecgkit.results import _engine, _experiment, _page, _project
+from ecgkit.results import _experiment, _project
+from recipes.study import engine, page
 
 # The databases that each notebook reads. One that is not listed may read any.
 _NEEDS = {
@@ -129,7 +130,7 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str 
                 notebook,
                 executed,
                 {**parameters, "output": str(draft.resolve())},
-                engine_name=_engine.NAME,
+                engine_name=engine.NAME,
                 kernel_name="python3",
                 progress_bar={
                     "desc": notebook.stem,
@@ -233,7 +234,7 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"{notebook.stem} ...", flush=True)
         problem = execute(notebook, folder, parameters)
         if problem and problem.startswith(_OUTDATED):
-            (folder / _page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
+            (folder / page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
         outcome = f"FAILED in {problem}" if problem else "done"
         print(f"  {notebook.stem[:2]} {outcome} ({time.perf_counter() - began:.0f} s)", flush=True)
         return problem
@@ -243,7 +244,7 @@ def main(arguments: list[str] | None = None) -> int:
     problems = joblib.Parallel(jobs or 1, batch_size=1)(map(joblib.delayed(run), notebooks))
     failures = {nb.stem: text for nb, text in zip(notebooks, problems, strict=True) if text}
     if label == "paper":
-        _page.write(options.results, options.results.parent)
+        page.write(options.results, options.results.parent)
     marked = " They are SYNTHETIC." if synthetic else ""
     passed = f"{len(notebooks) - len(failures)} of {len(notebooks)} notebooks ran"
     print(f"{passed}. Results are in {options.results / label}.{marked}")

@@ -5,9 +5,9 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from ecgkit._recipes.denoiser.pool import Pool
 from ecgkit._utils.resample import stretch
 from ecgkit.datasets._quiet import FS
+from recipes.denoiser.pool import Pool
 
 # How often each of the pool's groups is drawn, if its segments are long enough.
 ORDINARY = {

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgkit._recipes.denoiser import findings, hearts, rhythms
-from ecgkit._recipes.denoiser.pool import Pool, Records
 from ecgkit._utils.resample import stretch
 from ecgkit.datasets._quiet import FS
+from recipes.denoiser import findings, hearts, rhythms
+from recipes.denoiser.pool import Pool, Records
 
 BEATLESS = 4 * FS  # A segment without beats is labelled "no heartbeat" from this many samples on.
 _PROBABILITIES = {"real VF": 0.34, "real VT": 0.26, "VF": 0.12, "VT": 0.15, "asystole": 0.13}

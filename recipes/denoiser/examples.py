@@ -8,9 +8,9 @@ import numpy as np
 from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._denoise.features import prepare
-from ecgkit._recipes.denoiser import cardiac_arrest, findings, hearts, noises, rhythms
-from ecgkit._recipes.denoiser.pool import Pool
 from ecgkit.datasets._quiet import FS
+from recipes.denoiser import cardiac_arrest, findings, hearts, noises, rhythms
+from recipes.denoiser.pool import Pool
 
 HIGHPASS_HZ = 0.5
 MARGIN = 256  # Extra samples at each end of a window, so that the target has no filter edge effect.

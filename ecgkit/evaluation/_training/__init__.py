@@ -1,0 +1,1 @@
+"""The benchmarks' ``train`` methods. Unlike the rest of ``evaluation``, they need Keras."""

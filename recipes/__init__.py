@@ -1,0 +1,1 @@
+"""What only ``make`` runs. It is not part of the installed package."""

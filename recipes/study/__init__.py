@@ -1,0 +1,1 @@
+"""Runs the notebooks, and writes the results page from what they leave."""
