@@ -24,9 +24,13 @@ def table(rows: Iterable[tuple[float, float, str]]) -> pd.DataFrame:
     return frame.astype({"start": float, "stop": float})
 
 
-def overlapping(labels: pd.DataFrame, start: float, stop: float) -> set[str]:
-    """The labels of the rows that overlap that span of seconds."""
-    return set(labels.label[(labels.stop >= start) & (labels.start < stop)])
+def overlapping(labels: pd.DataFrame | np.recarray, start: float, stop: float) -> set[str]:
+    """The labels of the rows that overlap that span of seconds.
+
+    In a loop, pass ``labels.to_records()``: fetching a DataFrame's columns takes most of the time.
+    """
+    starts, stops, names = (np.asarray(labels[column]) for column in ("start", "stop", "label"))
+    return set(names[(stops >= start) & (starts < stop)])
 
 
 def diagnoses(header: wfdb.Record) -> pd.DataFrame:
