@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ecgkit._denoise import pipeline
 from ecgkit.baselines import _classical, _windowed, _wrap
+from ecgkit.baselines._wrap import FS
 
 FOLDER = Path(__file__).with_name("stored")
 SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 1
-FS = 360  # The rate at which the classical methods were tuned, and the networks trained.
 
 _TASK = (
     "low-noise segments of the {} patients of the QT and PTB databases, under white noise, "

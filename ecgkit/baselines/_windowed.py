@@ -11,6 +11,7 @@ from ecgkit._denoise import inputs, windows
 from ecgkit._utils.resample import by_ratio
 
 OneLead = Callable[[np.ndarray], np.ndarray]
+WINDOW = 512  # The samples in a window that the baselines were trained on.
 _WINDOWS_AT_ONCE = 64
 
 

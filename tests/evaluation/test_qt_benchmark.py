@@ -29,9 +29,25 @@ def test_the_published_protocol_uses_70_percent_of_the_beats_under_fixed_noise(
     monkeypatch.setattr(qt_model, "_run", lambda model, get_batch, *_, **__: get_batch)
     _, get_batch = benchmark.train(1, steps=1, recipe="published")
     seen = {beat.tobytes() for step in range(100) for beat in get_batch(step)[0]}
-    noisy, _ = benchmark.beats(1, "train")
+    noisy, _ = benchmark.beats(1, "train+validation")
     assert seen <= {beat.tobytes() for beat in noisy}
     assert len(seen) == len(noisy) * 7 // 10
+
+
+def test_training_and_validation_divide_the_published_beats_between_them(benchmark):
+    def rows(split, part):
+        return {beat.tobytes() for beat in benchmark.beats(1, split)[part]}
+
+    train, validation = rows("train", 1), rows("validation", 1)
+    assert validation
+    assert train.isdisjoint(validation)
+    assert train | validation == rows("train+validation", 1)
+    assert rows("train", 0) < rows("train+validation", 0)
+
+
+def test_a_second_parameter_gets_the_rate_whatever_its_name(benchmark):
+    scores = benchmark.score(lambda beat, hertz=1: beat * hertz / 360, 1, every=50)
+    np.testing.assert_allclose(scores.ssd, benchmark.score(lambda x: x, 1, every=50).ssd, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

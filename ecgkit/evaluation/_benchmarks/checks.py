@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from ecgkit._denoise.pipeline import Method
-from ecgkit.baselines import wrap
+from ecgkit.baselines._wrap import is_keras, wrap
 from ecgkit.datasets import PhysioNet
 
 _P = ParamSpec("_P")
@@ -32,10 +32,9 @@ class MethodError(ValueError):
     """A method failed on a case. The message names the case."""
 
 
-def as_method(method: Any) -> Method:
+def as_method(method: Any, window: int | None = None) -> Method:
     """A function as it is, and an ONNX file or a Keras model with :func:`baselines.wrap`."""
-    is_function = callable(method) and not hasattr(method, "predict_on_batch")
-    return method if is_function else wrap(method)
+    return method if callable(method) and not is_keras(method) else wrap(method, window=window)
 
 
 def checked_output(output: Any, noisy: np.ndarray) -> np.ndarray:
@@ -59,6 +58,8 @@ def run_case(method: Method, noisy: np.ndarray, fs: float, case: str) -> np.ndar
         return checked_output(method(noisy.copy(), fs), noisy).astype(float)
     except MethodError as error:
         raise MethodError(f"{error} The case was {case}.") from None
+    except SystemExit as error:
+        raise MethodError(f"The method called sys.exit(). The case was {case}.") from error
     except Exception as error:
         error.add_note(f"The case was {case}.")
         raise

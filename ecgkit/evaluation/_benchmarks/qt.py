@@ -7,32 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgkit.baselines._wrap import is_keras
 from ecgkit.datasets import PhysioNet
-from ecgkit.evaluation._benchmarks.checks import as_method, checked_data, checked_output, run_case
+from ecgkit.evaluation._benchmarks.checks import as_method, checked_data, run_case
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._metrics import qt_scores
 
 BeatMethod = Callable[[np.ndarray], np.ndarray]
 _RECIPES = ("varied", "unvaried", "published")
+_PUBLISHED = "train+validation"
+_SPLITS = ("train", "validation", _PUBLISHED, "test")
 
 
 def _takes_only_beats(method: Any) -> bool:
-    if not callable(method) or hasattr(method, "predict_on_batch"):
+    if not callable(method) or is_keras(method):
         return False
     try:
-        signature = inspect.signature(method)
-        signature.bind(None)
-    except TypeError:
-        return False
-    except ValueError:  # Some built-in functions have no signature.
+        inspect.signature(method).bind("signal", "fs")
+    except (TypeError, ValueError):  # Built-in functions may have no signature.
         return True
-    return [*signature.parameters][1:2] not in (["fs"], ["sampling_rate"])
+    return False
 
 
-def _cleaned(method: Any, beats: np.ndarray) -> np.ndarray:
+def cleaned(method: Any, beats: np.ndarray) -> np.ndarray:
+    """The checked output of any kind of method, for an array of beats."""
     if _takes_only_beats(method):
-        return checked_output(method(beats), beats)
-    method = as_method(method)
+        return run_case(lambda noisy, _: method(noisy), beats, qt_beats.FS, "all beats at once")
+    method = as_method(method, qt_beats.LENGTH)
     return np.array(
         [run_case(method, beat, qt_beats.FS, f"beat {index}") for index, beat in enumerate(beats)]
     )
@@ -42,12 +43,13 @@ class QTBenchmark:
     """The baseline-wander benchmark of DeepFilter (Perdigón Romero et al., 2021).
 
     Its inputs are single beats of the QT Database, at 360 Hz and zero-padded to 512 samples, with
-    recorded baseline wander added. A method maps an array of noisy beats x 512, in mV, to the same
-    shape; or it is a ``method(signal, fs)``, an ONNX file or a Keras model, and gets each beat
+    recorded baseline wander added. A function of one argument maps an array of noisy beats x 512,
+    in mV, to the same shape. A ``method(signal, fs)``, an ONNX file or a Keras model gets each beat
     alone. The noise has two ``versions``: train one model for each, and pool their scores.
 
-    The splits are ``"train"``, ``"validation"`` and ``"test"``. The validation split consists of
-    ten of the training patients, with the training noise.
+    The splits ``"train"``, ``"validation"`` and ``"test"`` hold different records. The first two
+    share one half of the noise recording. ``"train+validation"`` is the 72,002 pairs that the
+    published methods divide at random, so that their validation patients are not unseen.
     """
 
     fs = qt_beats.FS
@@ -57,29 +59,34 @@ class QTBenchmark:
     def __init__(self, data: PhysioNet | None = None) -> None:
         data = checked_data(data)
         train, test = qt_beats.load(data)
-        self._beats = {
-            "train": train,
-            "validation": qt_beats.split_validation(train)[1],
-            "test": test,
-        }
-        self._noises = {
-            (version, split): qt_beats.baseline_wander(data, version, split)
+        validation = qt_beats.split_validation(train)[1]
+        self._beats = {_PUBLISHED: train, "validation": validation, "test": test}
+        self._wander = {
+            (version, is_test): qt_beats.baseline_wander(data, version, split)
             for version in self.versions
-            for split in self._beats
+            for is_test, split in enumerate(["train", "test"])
         }
 
-    def _beats_and_noise(self, version: int, split: str) -> tuple[qt_beats.Beats, np.ndarray]:
-        if (version, split) not in self._noises:
+    def _noise(self, version: int, split: str) -> np.ndarray:
+        if version not in self.versions or split not in _SPLITS:
             raise ValueError(
-                f"version must be 1 or 2, and split one of {', '.join(self._beats)}, "
+                f"version must be 1 or 2, and split one of {', '.join(_SPLITS)}, "
                 f"got {version!r} and {split!r}."
             )
-        return self._beats[split], self._noises[version, split]
+        return self._wander[version, split == "test"]
+
+    def _pairs(self, version: int, split: str) -> tuple[np.ndarray, qt_beats.Beats]:
+        if split == "train":  # Each beat keeps the noise that it has in the published pairs.
+            noisy, beats = self._pairs(version, _PUBLISHED)
+            trains = ~np.isin(beats.records, self._beats["validation"].records)
+            return noisy[trains], beats[trains]
+        wander = self._noise(version, split)
+        return qt_beats.noisy_beats(self._beats[split], wander), self._beats[split]
 
     def beats(self, version: int, split: str = "test") -> tuple[np.ndarray, np.ndarray]:
         """The noisy and the clean beats, each beats x 512, in mV."""
-        beats, wander = self._beats_and_noise(version, split)
-        return qt_beats.noisy_beats(beats, wander), beats.targets.copy()
+        noisy, beats = self._pairs(version, split)
+        return noisy, beats.targets.copy()
 
     def score(
         self, method: Any, version: int, split: str = "test", *, every: int = 1
@@ -92,9 +99,9 @@ class QTBenchmark:
         """
         if every < 1:
             raise ValueError(f"every must be 1 or more, got {every}.")
-        beats, wander = self._beats_and_noise(version, split)
-        noisy, beats = qt_beats.noisy_beats(beats, wander)[::every], beats[::every]
-        scores = qt_scores.score(beats.targets, _cleaned(method, noisy))
+        noisy, beats = self._pairs(version, split)
+        noisy, beats = noisy[::every], beats[::every]
+        scores = qt_scores.score(beats.targets, cleaned(method, noisy))
         return scores.assign(record=beats.records, ratio=beats.ratios)
 
     def train(
@@ -129,7 +136,7 @@ class QTBenchmark:
             raise ValueError(f"recipe must be one of {', '.join(_RECIPES)}, got {recipe!r}.")
         if steps < 1:
             raise ValueError(f"steps must be 1 or more, got {steps}.")
-        beats, wander = self._beats_and_noise(version, "train")
+        beats, wander = self._beats[_PUBLISHED], self._noise(version, _PUBLISHED)
         beats = qt_beats.split_validation(beats)[0] if hold_out else beats
         from ecgkit.evaluation._training import (
             qt_model,  # Imported late: scoring needs no TensorFlow.
