@@ -38,7 +38,7 @@ def _half_width(sources: list[tuple[float, int]]) -> float:
     return float(stats.t.ppf(0.975, freedom) * np.sqrt(total))
 
 
-def interval(values: ArrayLike, groups: ArrayLike | None = None, *, seed: int = 0) -> Interval:
+def interval(values: ArrayLike, groups: ArrayLike | None = None) -> Interval:
     """The mean of ``values``, with a 95 % t interval that treats each group as one observation.
 
     ``groups`` names the patient or record of each value. Without it, all values are independent,
@@ -46,7 +46,7 @@ def interval(values: ArrayLike, groups: ArrayLike | None = None, *, seed: int = 
     between seeds too. To compare two methods, pass the difference of their values: there is a
     winner only if the interval excludes zero.
 
-    Cases whose value is NaN are left out, with a warning. ``seed`` has no effect.
+    Cases whose value is NaN are left out, with a warning.
 
     >>> print(interval([1, 2, 3]))
     2 [-0.484, 4.48]

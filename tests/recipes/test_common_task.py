@@ -14,14 +14,14 @@ def test_a_linear_regressor_denoises_and_is_fitted_once(monkeypatch):
     test = CommonTest(StandIns(), stretches=1)
 
     def gains():
-        method = test.train(MultiOutputRegressor(Ridge(1e-3)), seconds=1e-6)
+        method = test.train(MultiOutputRegressor(Ridge(1e-3)), steps=32)
         return test.score(method).query("noise == 'white' and level == 0").gain.item()
 
     first = gains()
     monkeypatch.setattr(MultiOutputRegressor, "fit", None)
     assert gains() == first > 3
     with pytest.raises(TypeError, match="MultiOutputRegressor, got Ridge"):
-        test.train(Ridge(), seconds=1)
+        test.train(Ridge(), steps=1)
 
 
 @pytest.mark.slow
@@ -37,7 +37,7 @@ def test_a_saved_model_gives_what_the_trained_one_does(name, noisy, tmp_path):
     )
 
 
-def test_training_pairs_hold_no_test_patient_and_need_one_budget():
+def test_training_pairs_hold_no_test_patient_and_steps_are_checked():
     data = StandIns()
     test = CommonTest(data, stretches=1)
     data._used.clear()
@@ -45,5 +45,5 @@ def test_training_pairs_hold_no_test_patient_and_need_one_budget():
     assert noisy.shape == clean.shape == (len(noisy), 7200)
     assert -1.5 < np.min(metrics.snr(clean, noisy, axis=1)) < 6
     assert data._used["qtdb"] == set(data.records("qtdb", "train"))
-    with pytest.raises(ValueError, match="either steps or seconds"):
-        test.train(models.eurasto())
+    with pytest.raises(ValueError, match="steps must be"):
+        test.train(models.eurasto(), steps=0)

@@ -3,13 +3,15 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import product
+from itertools import count, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ecgkit import metrics
+from ecgkit._utils.checks import number
+from ecgkit.baselines import _wrap
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation._benchmarks.checks import as_method, checked_data, checked_output, run_case
 from ecgkit.evaluation._cases import findings as simulated_findings
@@ -140,8 +142,8 @@ class CommonTest:
         count the labelled beats, those that it misses, and its false detections.
         """
         method, rows = as_method(method), []
-        for number, (segment, kind, level, noisy) in enumerate(self._cases()):
-            for _ in range(1 + (not number)):  # The first call may load a model, and is not timed.
+        for index, (segment, kind, level, noisy) in enumerate(self._cases()):
+            for _ in range(1 + (not index)):  # The first call may load a model, and is not timed.
                 began = time.process_time()
                 output = run_case(method, noisy, FS, describe_case(segment, kind, level))
                 seconds = time.process_time() - began
@@ -221,28 +223,52 @@ class CommonTest:
         both = np.array(training_pairs.pairs(self._data, split, self._seed), np.float32)
         return both[:, 0].copy(), both[:, 1].copy()
 
+    def batches(self, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The (noisy, clean) batches of :meth:`train`, without end, for use in any framework.
+
+        Each is a float32 array of 16 windows x 512 samples at 360 Hz. The noisy segment that a
+        window is cut from was high-passed at 0.5 Hz and scaled to peak at 0.8, and the clean one
+        has the same scale. So run the trained model with ``baselines.wrap(model, normalise=True)``.
+        The baselines were trained on the first 24,000 batches of seed 0.
+        """
+        pairs = training_pairs.scaled_pairs(self._data, "train", seed)
+        return (training_pairs.batch(pairs, seed, step) for step in count())
+
     def train(
         self,
         model: Any,
         *,
-        seconds: float | None = None,
-        steps: int | None = None,
+        steps: int,
+        learning_rate: float = 3e-3,
         jit: bool = False,
         unit_range: bool = False,
     ) -> "Trained":
         """Train a Keras model as the baselines were, and return it as a ``method(signal, fs)``.
 
-        The model must map batch x samples x 1 to the same shape. It trains for ``steps`` batches of
-        16 windows, or for ``seconds`` of CPU time. The windows have 512 samples, and are
-        high-passed and scaled to lie within ±1. ``unit_range`` maps them to 0..1 instead, for a
-        model with a sigmoid output, and ``jit`` compiles with XLA. Runs are cached. ``model`` may
-        also be :func:`ecgkit.models.keshavarzi_svr`.
+        The model must map batch x samples x 1 to the same shape, or else be
+        :func:`ecgkit.models.keshavarzi_svr`. It trains on ``steps`` of the :meth:`batches`, with
+        Adam and a global gradient norm of at most 1. The loss is the mean of the windows' RMS
+        errors. The rate rises to ``learning_rate`` in 20 steps, and falls linearly to zero over the
+        second half. ``unit_range`` maps the windows from ±1 to 0..1, for a model with a sigmoid
+        output, and ``jit`` compiles with XLA. Runs are cached.
 
         The result has the learning curve as ``history``, and ``save(path)`` writes an ONNX file.
+        The model's name gets a suffix, by which :func:`ecgkit.baselines.wrap` knows to normalise
+        its input, also after ``model.save``.
         """
-        if (seconds is None) == (steps is None) or not (seconds or steps or 0) > 0:
-            raise ValueError(f"Pass either steps or seconds, above 0. Got {steps} and {seconds}.")
+        if steps < 1:
+            raise ValueError(f"steps must be 1 or more, got {steps}.")
         from ecgkit.evaluation._training import common_task
 
-        options: dict[str, Any] = {"seconds": seconds, "steps": steps, "jit": jit}
-        return common_task.train(model, self._data, self._seed, unit_range=unit_range, **options)
+        trained = common_task.train(
+            model,
+            self._data,
+            self._seed,
+            steps=steps,
+            peak_rate=number("learning_rate", learning_rate),
+            jit=jit,
+            unit_range=unit_range,
+        )
+        if _wrap.is_keras(model):
+            _wrap.mark_as_normalised(model, unit_range)
+        return trained

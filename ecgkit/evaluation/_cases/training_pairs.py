@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgkit.baselines._windowed import normalised
+from ecgkit.baselines._windowed import WINDOW, normalised
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation._cases.added_noise import NOISES, NoiseSource
 from ecgkit.evaluation._cases.segments import reference_segments
 
+BATCH = 16
 Pair = tuple[np.ndarray, np.ndarray]  # Noisy and clean, each segments x samples.
 
 
@@ -37,3 +38,9 @@ def random_windows(pair: Pair, count: int, length: int, rng: np.random.Generator
     rows = rng.integers(len(pair[0]), size=(count, 1))
     columns = rng.integers(pair[0].shape[1] - length, size=(count, 1)) + np.arange(length)
     return pair[0][rows, columns], pair[1][rows, columns]
+
+
+def batch(pair: Pair, seed: int, step: int, window: int = WINDOW) -> Pair:
+    """One step's windows. Whatever their length, they hold about the same number of samples."""
+    rng = np.random.default_rng([seed, step])
+    return random_windows(pair, BATCH * WINDOW // window, window, rng)
