@@ -1,0 +1,127 @@
+"""Finds the source of a function, and writes it without comments, docstrings or layout."""
+
+import ast
+import dis
+import hashlib
+import linecache
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+_NO_EFFECT = ("ctx", "kind", "type_comment", "annotation", "returns")
+
+
+def hashed(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[
+        :20
+    ]
+
+
+def _is_filler(node: Any) -> bool:
+    """A docstring, or a ``pass`` in the place of one."""
+    is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_text or isinstance(node, ast.Pass)
+
+
+def canonical(node: Any) -> str:
+    """A syntax tree as text. Unlike ``ast.dump``, it is the same in every version of Python."""
+    if isinstance(node, list):
+        return ",".join(canonical(each) for each in node if not _is_filler(each))
+    if not isinstance(node, ast.AST):
+        return ascii(node)
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if isinstance(node, ast.JoinedStr):  # Some versions pad an f-string's parts with empty ones.
+        return f"f({canonical([part for part in node.values if getattr(part, 'value', 0) != ''])})"
+    fields = [
+        f"{name}=[{canonical(value)}]"
+        for name, value in sorted(ast.iter_fields(node))
+        if name not in _NO_EFFECT and value not in (None, [])
+    ]
+    return f"{type(node).__name__}({''.join(fields)})"
+
+
+def of_file(path: Path) -> str:
+    """A hash of a file's code if it is Python, and otherwise of its bytes."""
+    content = path.read_bytes()
+    return hashed(canonical(ast.parse(content)) if path.suffix == ".py" else content)
+
+
+def with_inner(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of every function that it defines."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from with_inner(constant)
+
+
+def global_names(code: CodeType) -> set[str]:
+    steps = (step for each in with_inner(code) for step in dis.get_instructions(each))
+    return {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+
+
+def bytecode(code: CodeType) -> str:
+    """For a function without source. It differs between versions of Python."""
+    parts = []
+    for each in with_inner(code):
+        constants = [value for value in each.co_consts if not isinstance(value, CodeType)]
+        parts += [each.co_code, each.co_names, each.co_varnames, each.co_exceptiontable, constants]
+    return repr(parts)
+
+
+def _cells() -> dict[str, Any]:
+    """Source that is in no file. IPython puts its cells in ``linecache``, with no file time."""
+    entries = linecache.cache.copy().items()
+    return {name: entry for name, entry in entries if len(entry) == 4 and entry[1] is None}
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str | bytes) -> ast.Module:
+    return ast.parse(text)
+
+
+@lru_cache(maxsize=64)
+def _compiled(text: bytes) -> set[CodeType]:
+    return set(with_inner(compile(text, "", "exec", dont_inherit=True)))
+
+
+def _encloses(node: ast.expr, code: CodeType) -> bool:
+    start, end = (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
+    spans: list[Any] = [span for span in code.co_positions() if None not in span]
+    return any(start <= (line, left) < (last, right) <= end for line, last, left, right in spans)
+
+
+def _defines(node: ast.AST, code: CodeType) -> bool:
+    if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
+        return [*node.decorator_list, node][0].lineno == code.co_firstlineno
+    if isinstance(node, ast.Lambda) and code.co_name == "<lambda>":
+        return node.lineno == code.co_firstlineno and _encloses(node.body, code)
+    return False
+
+
+def definition(code: CodeType) -> ast.AST | None:
+    """The syntax tree that this code was compiled from, if it can be found."""
+    try:
+        if cell := _cells().get(code.co_filename):
+            tree = _parsed("".join(cell[2]))
+        elif code in _compiled(text := Path(code.co_filename).read_bytes()):
+            tree = _parsed(text)
+        else:  # The file was edited after it was imported.
+            return None
+    except (OSError, SyntaxError):
+        return None
+    found = [node for node in ast.walk(tree) if _defines(node, code)]
+    return found[-1] if found else None  # Of nested lambdas, the innermost comes last.
+
+
+class WithSource:
+    """A task that takes the notebook's cells along, so that a worker process can read them."""
+
+    def __init__(self, task: Callable[..., Any]) -> None:
+        self._task, self._cells = task, _cells()
+
+    def __call__(self, *arguments: Any) -> Any:
+        linecache.cache.update(self._cells)
+        return self._task(*arguments)
