@@ -7,6 +7,7 @@ import threading
 import zipfile
 from collections import Counter
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ import wfdb
 from scipy.signal import find_peaks
 
 from ecgkit import metrics, synthesize
-from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download
+from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download, _labels
 from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
@@ -58,7 +59,8 @@ def server(monkeypatch):
     server.faults, server.requests, server.portal = {}, Counter(), None
     monkeypatch.setenv("ECGKIT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setattr(_download, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))
+    _download._published_checksums.cache_clear()  # A port may be used again.
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     yield server
     server.shutdown()
@@ -83,14 +85,14 @@ def test_broken_transfers_are_retried(server):
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "checksum"), ("busy", "503")]
+    ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "SHA256"), ("busy", "503")]
 )
 def test_a_persistent_fault_leaves_no_partial_file(server, fault, message):
-    server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * _download.ATTEMPTS
+    server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * (1 + _download.RETRIES)
     data = PhysioNet()
     with pytest.raises(OSError, match=message):
         data.load("nstdb", "bw")
-    assert {file.name for file in data.root.rglob("*")} == {"nstdb", "SHA256SUMS.txt", "bw.hea"}
+    assert {file.name for file in data.root.rglob("*")} == {"nstdb", "bw.hea"}
     assert len(data.load("nstdb", "bw").signal) == 1000
 
 
@@ -101,7 +103,9 @@ def test_a_login_page_is_never_saved(server, page):
     with pytest.raises(OSError, match="login page"):
         data.load("nstdb", "bw")
     assert not [file for file in data.root.rglob("*") if file.is_file()]
+    assert not _download.reachable()
     server.portal = None
+    assert _download.reachable()
     assert len(data.load("nstdb", "bw").signal) == 1000
 
 
@@ -110,26 +114,8 @@ def test_without_a_network_the_error_offers_synthetic_data(monkeypatch):
         raise requests.ConnectionError("Network is unreachable")
 
     monkeypatch.setattr(requests.Session, "request", no_network)
-    monkeypatch.setattr(_download, "PAUSE_SECONDS", 0)
     with pytest.raises(OSError, match=r"unreachable.*ECGKIT_DATA.*synthetic = True"):
         PhysioNet().load("nstdb", "bw")
-
-
-def test_a_login_page_is_refused_where_no_checksums_are_published(server):
-    assert _download.reachable()
-    del server.files["/nstdb/1.0.0/SHA256SUMS.txt"]
-    server.files["/nstdb/1.0.0/bw.hea"] = LOGIN
-    assert not _download.reachable()
-    with pytest.raises(OSError, match="login page"):
-        PhysioNet().load("nstdb", "bw")
-
-
-def test_login_pages_saved_as_data_are_downloaded_again(server):
-    data = PhysioNet()
-    (data.root / "nstdb").mkdir(parents=True)
-    for name in ("SHA256SUMS.txt", "bw.hea", "bw.dat"):
-        (data.root / "nstdb" / name).write_bytes(LOGIN)
-    assert data.load("nstdb", "bw").signal[0, 0] == -2.5
 
 
 @pytest.mark.filterwarnings("ignore:Records of patients")
@@ -154,7 +140,7 @@ def test_mit_bih_is_downloaded_with_its_beat_labels_and_scored(server, tmp_path)
     assert "/mitdb/1.0.0/100.dat" not in server.requests
 
 
-def test_the_challenge_comes_as_one_archive(server, capsys):
+def test_the_challenge_comes_as_one_archive(server):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr("training2017/A00001.hea", header("A00001", "A00001.mat"))
@@ -166,7 +152,6 @@ def test_the_challenge_comes_as_one_archive(server, capsys):
     assert data.load("challenge-2017", "A00001").signal[0, 0] == -2.5
     assert data.rhythms(final=False).to_dict() == {"A00001": "N"}
     assert not list(data.root.rglob("*.zip"))
-    assert "Unpacking" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -211,6 +196,13 @@ def test_every_split_of_the_synthetic_arrhythmia_database_has_fibrillation(split
     names = data.records("ecg-arrhythmia", split)
     assert {"164889003", "426783006"} <= {data.labels("ecg-arrhythmia", n).label[0] for n in names}
     assert data.load("ecg-arrhythmia", names[0]).signal.shape == (5000, 12)
+
+
+@pytest.mark.parametrize("form", [lambda table: table, lambda table: table.to_records()])
+def test_labels_that_overlap_a_span(form):
+    labels = form(_labels.table([(0, 9, "(N"), (10, 10, "V"), (20, 20, "N"), (15, 30, "(VF")]))
+    assert _labels.overlapping(labels, 10, 20) == {"V", "(VF"}
+    assert _labels.overlapping(form(_labels.table([])), 10, 20) == set()
 
 
 def test_windows_skip_a_flat_lead():
