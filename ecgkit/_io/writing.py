@@ -56,7 +56,7 @@ def event_files(path: Path, contents: Contents) -> list[Path]:
     return [event_file.file_of(main)] if has_events else []
 
 
-def write_contents(path: Path, contents: Contents) -> None:
+def write_contents(path: Path, contents: Contents, check: atomic.Check | None = None) -> None:
     main, own = files(path)[0], event_files(path, contents)
     module, function = _WRITERS[path.suffix.lower()]
     if main.suffix.lower() in (".csv", ".edf"):
@@ -68,7 +68,7 @@ def write_contents(path: Path, contents: Contents) -> None:
             f"to this computer's time zone (UTC{local:%z})."
         )
     try:
-        with atomic.replacing(main) as draft:
+        with atomic.replacing(main, check) as draft:
             getattr(file_types.module(module), function)(draft, contents)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None

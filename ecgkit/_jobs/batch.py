@@ -104,10 +104,10 @@ def run(batch: Batch, processes: int, scheduler: str | None) -> list[Outcome]:
         )
         _warn_of_skipped_inputs(batch, {summary, *made.outputs(), *places})
         targets = [summary, *(target for job in jobs for target in job.targets())]
-        # This also removes a killed batch's lease, so that its workers can write nothing more.
+        # This also removes a killed batch's scratch folder, so that its workers write no more.
         atomic.clear_leftovers(targets)
         outcomes: dict[Job, Outcome] = {}
-        with atomic.scratch_beside(summary) as lease:
+        with atomic.scratch_beside(summary) as scratch:
             tasks = []
             for job in tqdm(jobs, "Checking", unit="file", leave=False, disable=None, delay=1):
                 permission = inputs.permission(job.targets(), batch.force, made.own_files(job))
@@ -115,7 +115,7 @@ def run(batch: Batch, processes: int, scheduler: str | None) -> list[Outcome]:
                     outcomes[job] = outcome
                 else:
                     made.begin(job)
-                    tasks.append(Task(job, permission, lease))
+                    tasks.append(Task(job, permission, scratch))
             running = workers.execute(tasks, processes, scheduler)
             with suppress(BrokenExecutor), closing(running):
                 for done in tqdm(running, total=len(tasks), unit="file", leave=False, disable=None):

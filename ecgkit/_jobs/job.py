@@ -19,7 +19,7 @@ from ecgkit._jobs.settings import Settings
 from ecgkit._utils import atomic
 from ecgkit._utils.recording import Event
 
-_REPORTS = {".html": "page", ".htm": "page", ".png": "picture"}
+_REPORTS = {".html": "page", ".png": "picture"}
 # Some readers capture their library's warnings, which only one thread can do at a time.
 _opening = threading.Lock()
 
@@ -124,12 +124,17 @@ def _open(job: Job, permission: Permission) -> Contents:
     return contents
 
 
-def run(job: Job, permission: Permission, show_progress: bool) -> Result:
+def run(job: Job, permission: Permission, tell_batch: atomic.Check | None = None) -> Result:
+    """A batch is told of the files before they appear, and shows its own progress bar."""
+
+    def check(files: list[Path]) -> None:
+        permission.check(files)  # Again, since another program may have made one meanwhile.
+        if tell_batch:
+            tell_batch(files)
+
     settings, method, contents = job.settings, job.settings.cleaner(), _open(job, permission)
-    total, hidden = (
-        sum(len(lead.samples) for lead in contents.leads),
-        None if show_progress else True,
-    )
+    total = sum(len(lead.samples) for lead in contents.leads)
+    hidden = True if tell_batch else None
     with (
         reading.naming(job.source),
         tqdm(None, "Cleaning", total, False, unit="sample", unit_scale=True, disable=hidden) as bar,
@@ -141,12 +146,11 @@ def run(job: Job, permission: Permission, show_progress: bool) -> Result:
 
     highpass = method.highpass * cleaned.slowdown
     output = _output(contents, cleaned, settings, highpass)
-    # The check is repeated, since another program may have made one of the files meanwhile.
-    with atomic.before_replacing(permission.check), ExitStack() as drafts:
+    with ExitStack() as drafts:
         if job.report:  # It appears only once the output has been written.
-            draft = drafts.enter_context(atomic.replacing(job.report))
+            draft = drafts.enter_context(atomic.replacing(job.report, check))
             _write_report(draft, job, contents, cleaned, highpass)
-        writing.write_contents(job.output, output)
+        writing.write_contents(job.output, output, check)
     return Result(
         remarks.facts(contents),
         [
@@ -163,4 +167,4 @@ def run(job: Job, permission: Permission, show_progress: bool) -> Result:
 def run_single(job: Job, force: bool) -> Result:
     """Run a job that is not part of a batch, with progress bars."""
     atomic.clear_leftovers(job.targets())
-    return run(job, Permission(force, reading.files(job.source)), show_progress=True)
+    return run(job, Permission(force, reading.files(job.source)))

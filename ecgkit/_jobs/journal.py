@@ -7,7 +7,7 @@ The last line about an output holds. In version 3 its fields are:
     written   the fingerprint of each file that was written, by its path
     quality   the quality columns of ``summary.csv``
     ambiguous true if an entry of an earlier version fits several inputs
-    inferred  true if ``written`` was not noted at the time, and so may lack the report
+    inferred  true if ``written`` was not recorded at the time, and so may lack the report
     next      the origin of a job that has been started
     replaces  the size and time of the output when that job was started
 
@@ -16,18 +16,20 @@ If a batch is killed, the next one sees from ``replaces`` whether a worker got t
 
 import json
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from filelock import FileLock
+
 from ecgkit._io import reading
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import fingerprints, old_journals, summary_csv
 from ecgkit._jobs.job import Job
 from ecgkit._jobs.settings import Settings
-from ecgkit._utils import locks
 
 NAME = ".ecgkit-batch.jsonl"
 FORMAT_VERSION = 3
@@ -38,8 +40,13 @@ Entry = dict[str, Any]
 def opened(folder: Path, settings: Settings) -> Iterator["Journal"]:
     """The folder's journal. While it is open, any other batch into that folder waits."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / NAME).open("a+b") as file:
-        locks.wait_for(file, f"Another batch is writing to {folder}. Waiting for it to finish.")
+    lock = FileLock((folder / NAME).with_suffix(".lock"))
+    try:
+        held = lock.acquire(timeout=0)
+    except TimeoutError:
+        print(f"Another batch is writing to {folder}. Waiting for it to finish.", file=sys.stderr)
+        held = lock.acquire()
+    with held, (folder / NAME).open("a+b") as file:
         yield Journal(folder, file, settings)
 
 

@@ -11,7 +11,7 @@ import joblib
 from ecgkit._jobs.errors import one_line
 from ecgkit._jobs.job import Job, run
 from ecgkit._jobs.overwriting import Permission
-from ecgkit._utils import atomic, parallel
+from ecgkit._utils import parallel
 from ecgkit._utils.checks import collected_warnings
 
 
@@ -30,39 +30,27 @@ class Task:
 
     job: Job
     permission: Permission
-    lease: Path  # A folder that exists for as long as the batch does.
-
-
-class _Receipt:
-    """A list, in the lease, of the files that a job has written.
-
-    Dask reruns the job of a worker that died, and the rerun may replace those files.
-    """
-
-    def __init__(self, task: Task) -> None:
-        self._path = task.lease / hashlib.sha256(os.fsencode(task.job.output)).hexdigest()
-
-    def files(self) -> set[Path]:
-        listed = self._path.read_bytes().split(b"\0")[:-1] if self._path.exists() else []
-        return {Path(os.fsdecode(name)) for name in listed}
-
-    def add(self, files: list[Path]) -> None:
-        try:
-            with self._path.open("ab") as receipt:
-                receipt.write(b"".join(os.fsencode(file) + b"\0" for file in files))
-        except FileNotFoundError:
-            raise FileNotFoundError(
-                f"{files[-1]} was not written: its batch has ended, or this worker does not see "
-                "the same output folder."
-            ) from None
+    scratch: Path  # A folder that exists for as long as the batch does.
 
 
 def attempt(task: Task) -> Outcome:
-    receipt = _Receipt(task)
+    # Dask reruns the job of a worker that died, and the rerun may replace what that one wrote.
+    log = task.scratch / hashlib.sha256(os.fsencode(task.job.output)).hexdigest()
+
+    def log_written(files: list[Path]) -> None:
+        if not task.scratch.is_dir():
+            raise FileNotFoundError(
+                f"{files[-1]} was not written: its batch has ended, or this worker does not see "
+                "the same output folder."
+            )
+        with log.open("ab") as file:
+            file.writelines(os.fsencode(path) + b"\0" for path in files)
+
     try:
-        permission = replace(task.permission, own={*task.permission.own, *receipt.files()})
-        with collected_warnings() as warned, atomic.before_replacing(receipt.add):
-            result = run(task.job, permission, show_progress=False)
+        earlier = os.fsdecode(log.read_bytes()).split("\0")[:-1] if log.exists() else []
+        permission = replace(task.permission, own={*task.permission.own, *map(Path, earlier)})
+        with collected_warnings() as warned:
+            result = run(task.job, permission, log_written)
     except Exception as error:
         return Outcome(task.job, "failed", one_line(error))
     detail = " ".join([f"{result.facts}.", *result.remarks, *warned])

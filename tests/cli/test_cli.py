@@ -197,7 +197,7 @@ def test_a_draft_is_removed_only_after_its_writer_has_died(cli, recording):
         writer.stdout.readline()
         atomic.clear_leftovers([Path("other.csv")])
         writer.kill()
-    assert len(list(Path().glob(".*"))) == 1
+    assert any(path.is_dir() for path in Path().glob(".*"))
     cli("denoise in.npz -o a.csv --method bandpass")
     assert not list(Path().glob(".*"))
 

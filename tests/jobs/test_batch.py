@@ -128,7 +128,7 @@ def test_an_output_written_just_before_a_kill_is_recognised(cli, recording, monk
 def task_in(folder, recording):
     ecgkit.write(folder / "in.npz", recording)
     work = job.Job(folder / "in.npz", folder / "a.hea", None, Settings(method="bandpass"))
-    return workers.Task(work, Permission(False, []), folder / "lease")
+    return workers.Task(work, Permission(False, []), folder / "scratch")
 
 
 def test_a_worker_whose_batch_has_ended_writes_nothing(tmp_path, recording):
@@ -138,7 +138,7 @@ def test_a_worker_whose_batch_has_ended_writes_nothing(tmp_path, recording):
 
 def test_a_retried_task_replaces_its_own_files_and_no_others(tmp_path, recording):
     task = task_in(tmp_path, recording)
-    task.lease.mkdir()
+    task.scratch.mkdir()
     task.job.output.write_text("mine")
     assert workers.attempt(task).status == "failed"
     task.job.output.unlink()
@@ -171,7 +171,7 @@ def test_kill_9_stops_the_workers_and_a_rerun_removes_the_drafts(cli, noisy):
     cli(f"denoise {options} wavelet")
     assert {name for name, status in statuses().items() if status != "done"} == made
     assert "skipped" not in statuses().values()
-    assert [file.name for file in Path("out").glob(".*")] == [journal.NAME]
+    assert {file.stem for file in Path("out").glob(".*")} == {Path(journal.NAME).stem}
 
 
 def test_a_batch_survives_a_bad_file_and_skips_what_is_done(cli, recording):
@@ -266,7 +266,7 @@ def test_dask_gives_the_local_outputs_although_a_worker_is_killed(cli, noisy, cl
         assert batch.wait(120) == 0
     assert cli("denoise in -o near --format csv")[0] == 0
     far, near = (
-        {f.name: f.read_bytes() for f in Path(name).iterdir() if f.suffix != ".jsonl"}
+        {f.name: f.read_bytes() for f in Path(name).iterdir() if f.suffix == ".csv"}
         for name in ("far", "near")
     )
     assert len(far) == 41

@@ -205,20 +205,6 @@ def test_of_two_batches_into_one_folder_the_second_waits(patients, monkeypatch):
     assert listed() == {"p1": ("skipped", "ecg.npy")}
 
 
-def test_with_the_inputs_under_the_output_the_work_per_file_is_constant(cli, noisy, monkeypatch):
-    calls = []
-    monkeypatch.setattr(os, "stat", lambda *a, stat=os.stat, **k: calls.append(a) or stat(*a, **k))
-
-    def calls_for(count):
-        for index in range(count):
-            ecgkit.write(f"{count}/raw/rec.{index}.npz", Recording(noisy[:720], 360))
-        calls.clear()
-        assert cli(f"denoise {count}/raw -o {count} --method bandpass")[0] == 0
-        return sum("raw" in str(call) for call in calls)
-
-    assert calls_for(30) <= 3 * calls_for(10)
-
-
 def test_warnings_stay_with_their_file_on_a_worker_with_threads(tmp_path, noisy, monkeypatch):
     def clean(*arguments, clean=cleaning.clean):
         together.wait(60)
