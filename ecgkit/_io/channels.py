@@ -1,16 +1,11 @@
 """Channels whose samples are loaded one slice at a time, and the size limits for files."""
 
-import errno
-import tempfile
-import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ecgkit._utils import checks
 from ecgkit._utils.recording import Event
@@ -23,7 +18,6 @@ BLOCK = 2**20
 MAX_VALUES = 10**10  # A week of 12 leads at 1 kHz is 7.3 billion.
 MAX_MISSING = 5 * 10**7  # The most missing samples that time jumps may add to a channel.
 MAX_LOADED_BYTES = 2**30  # For formats that must be read in one piece.
-DISK_FULL = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 NO_DATE = date(1985, 1, 1)  # Stands for an unknown date when only the time is known, as in EDF.
 WRONG_LENGTH = (
     "The file's length differs from what its header says. The data that is there was read."
@@ -46,11 +40,11 @@ def check_size(values: int) -> None:
         )
 
 
-def check_loadable(size: int, kind: str) -> None:
+def check_loadable(size: int) -> None:
     """Refuse a file that is too large to load at once. ``size`` is in uncompressed bytes."""
     if size > MAX_LOADED_BYTES:
         raise FileError(
-            f"it holds more than 1 GB, which is the limit for {kind}. "
+            "it holds more than 1 GB, which is the limit for its format. "
             "Split it, or save it as plain EDF, WFDB or .npy, which are read in pieces."
         )
 
@@ -73,42 +67,6 @@ class Lazy:
     def __getitem__(self, span: slice) -> np.ndarray:
         start, stop, _ = span.indices(self.length)
         return np.asarray(self.fetch(start, stop), float) if stop > start else np.empty(0)
-
-
-@contextmanager
-def in_temporary_folder() -> Iterator[None]:
-    """Name the temporary folder in the error if its disk is full."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in DISK_FULL:
-            raise
-        raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
-
-
-class Spool:
-    """Writable samples in a temporary file."""
-
-    def __init__(self, length: int, dtype: DTypeLike = float) -> None:
-        self._length, self._dtype = length, np.dtype(dtype)
-        # Unbuffered, so that a full disk raises at the write and not at a later read.
-        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __getitem__(self, span: slice) -> np.ndarray:
-        start, stop, _ = span.indices(self._length)
-        self._file.seek(self._dtype.itemsize * start)
-        return np.fromfile(self._file, self._dtype, max(stop - start, 0))
-
-    def __setitem__(self, span: slice, values: np.ndarray) -> None:
-        self._file.seek(self._dtype.itemsize * span.start)
-        rest = np.ascontiguousarray(values, self._dtype).view(np.uint8).data
-        with in_temporary_folder():
-            while rest:
-                rest = rest[self._file.write(rest) :]
 
 
 @dataclass(frozen=True)

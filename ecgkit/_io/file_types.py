@@ -2,11 +2,10 @@
 
 import re
 import zipfile
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ecgkit._io import archives, siblings
+from ecgkit._io import archives, optional, siblings
 from ecgkit._io.channels import FileError
 from ecgkit._io.formats import bids
 from ecgkit._io.formats.csv import event_file
@@ -71,7 +70,7 @@ def _head(path: Path, size: int = 4096) -> bytes:
 
 
 def module(kind: str) -> ModuleType:
-    return import_module(f"ecgkit._io.formats.{kind}")
+    return optional.library(f"ecgkit._io.formats.{kind}")
 
 
 def kind_of(path: Path) -> str:
@@ -153,3 +152,10 @@ def is_recording(path: Path) -> bool:
     except (OSError, zipfile.BadZipFile):
         pass  # Reading the file will report the problem.
     return True
+
+
+def recordings(paths: list[Path]) -> list[Path]:
+    """The main file of each recording among ``paths``."""
+    found = [path for path in paths if is_recording(path)]
+    parts = {part for path in found for part in files(path)[1:]}
+    return [path for path in found if path not in parts and main_file(path) == path]

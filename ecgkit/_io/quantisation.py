@@ -38,7 +38,7 @@ def extent(channel: Channel) -> Extent:
 
 
 def ascii_text(text: str) -> str:
-    """The nearest printable ASCII, for header fields. The file's note keeps the exact text."""
+    """The nearest printable ASCII, for header fields. The file's metadata keeps the exact text."""
     plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
     return "".join(char for char in plain if " " <= char <= "~").strip()
 

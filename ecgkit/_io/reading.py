@@ -1,8 +1,8 @@
 """Reading a recording from a file of any format."""
 
+import errno
 import os
 import tempfile
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,35 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._io import archives, file_types
-from ecgkit._io.channels import (
-    BLOCK,
-    DISK_FULL,
-    Channel,
-    Contents,
-    FileError,
-    Spool,
-    in_temporary_folder,
-    rows,
-)
-from ecgkit._io.file_types import EXTENSIONS, files, is_recording, main_file
+from ecgkit._io import archives, file_types, spool
+from ecgkit._io.channels import BLOCK, Channel, Contents, FileError, check_loadable, rows
 from ecgkit._io.infer import leads, rates
 from ecgkit._utils.checks import number
 from ecgkit._utils.recording import Recording
 
-__all__ = ["EXTENSIONS", "files", "is_recording", "main_file", "naming", "open_contents", "read"]
-
 _LARGEST_IN_MEMORY = 2**28  # Values (2 GB). A larger signal is mapped from a temporary file.
-
-
-def _failed_import(error: BaseException | None) -> str:
-    """The package whose import raised the error or its cause, if that is what happened."""
-    while error:
-        for frame, _ in [*traceback.walk_tb(error.__traceback__)][::-1]:
-            if frame.f_code.co_name == "<module>":
-                return frame.f_globals["__name__"].partition(".")[0]
-        error = error.__cause__
-    return ""
 
 
 @contextmanager
@@ -48,19 +26,12 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None
-    except (MemoryError, PermissionError, ImportError, Warning):
+    except (MemoryError, ImportError, Warning):
         raise
     except Exception as error:
-        # tempfile reports a full disk as a folder that it cannot find.
-        if isinstance(error, OSError) and (
-            error.errno in DISK_FULL or "usable temporary" in str(error)
-        ):
+        # The system's errors are no fault of the file, except that damage can cause a bad seek.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise
-        if package := _failed_import(error):
-            raise ImportError(
-                f"{path.name}: reading it needs {package}, which fails to import "
-                f"({type(error).__name__}: {error}). Upgrade or reinstall {package}."
-            ) from error
         raise FileError(
             f"{path.name}: it is damaged, or not the {path.suffix or 'text'} file that its name "
             f"says ({type(error).__name__}). Copy or export it again."
@@ -68,25 +39,26 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def _as_stored(path: Path, kind: str, fs: float | None) -> Contents:
-    return (_read_archive if kind == file_types.ARCHIVE else file_types.module(kind).read)(path, fs)
+    if kind == file_types.ARCHIVE:
+        return _read_archive(path, fs)
+    if kind not in ("edf.reader", "numpy"):  # WFDB and BrainVision are named by a small header.
+        check_loadable(path.stat().st_size)
+    return file_types.module(kind).read(path, fs)
 
 
-def _detached(channel: Channel) -> Channel:
-    """A copy of the channel that stays readable after its file has been deleted."""
-    length = len(channel.samples)
-    samples = Spool(length) if length > BLOCK else np.empty(length)
-    for start, block in zip(range(0, length, BLOCK), channel.blocks(), strict=True):
-        samples[start : start + len(block)] = block
-    return replace(channel, samples=samples)
+def _detached(channels: list[Channel]) -> list[Channel]:
+    """Copies of the channels that stay readable after their file has been deleted."""
+    copies = spool.allocate([len(channel.samples) for channel in channels])
+    for channel, copy in zip(channels, copies, strict=True):
+        for start in range(0, len(copy), BLOCK):
+            copy[start : start + BLOCK] = channel.samples[start : start + BLOCK]
+    return [replace(c, samples=copy) for c, copy in zip(channels, copies, strict=True)]
 
 
 def _read_archive(path: Path, fs: float | None) -> Contents:
     with tempfile.TemporaryDirectory(prefix="ecgkit-", ignore_cleanup_errors=True) as scratch:
         found = archives.unpack(path, Path(scratch))
-        if len(found) > 1:
-            parts = {part for file in found for part in files(file)[1:]}
-            found = [file for file in found if file not in parts and is_recording(file)]
-        if len(found) != 1:
+        if len(found := file_types.recordings(found) if len(found) > 1 else found) != 1:
             raise FileError(
                 f"it holds {len(found)} recordings, and an archive may hold one. "
                 "Unpack it, and name a file or the folder."
@@ -94,13 +66,13 @@ def _read_archive(path: Path, fs: float | None) -> Contents:
         if (kind := file_types.kind_of(found[0])) == file_types.ARCHIVE:
             raise FileError("it holds another archive. Unpack it first.")
         contents = _as_stored(found[0], kind, fs)
-        return replace(contents, channels=[*map(_detached, contents.channels)])
+        return replace(contents, channels=_detached(contents.channels))
 
 
 def open_contents(path: Path, fs: float | None = None, wanted: Sequence[str] = ()) -> Contents:
     """A file's channels, events and start. Where the format allows, nothing is loaded yet."""
     fs = None if fs is None else number("fs", fs)
-    path = main_file(path)
+    path = file_types.main_file(path)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the name and the folder.")
     if not path.is_file():
@@ -120,7 +92,7 @@ def _loaded(channels: list[Channel]) -> Recording:
     shape = len(channels[0].samples), len(channels)
     if shape[0] * shape[1] > _LARGEST_IN_MEMORY:
         # Write first, then map: writing to a mapping on a full disk would kill the process.
-        with in_temporary_folder(), tempfile.TemporaryFile() as file:
+        with tempfile.TemporaryFile() as file:
             for block in rows(channels):
                 file.write(block.data)
             file.flush()

@@ -19,7 +19,6 @@ _WRITERS = {
     ".csv": ("csv.writer", "write"),
     ".edf": ("edf.writer", "write"),
     ".hea": ("wfdb.writer", "write"),
-    ".dat": ("wfdb.writer", "write"),
     ".npy": ("numpy", "write_npy"),
     ".npz": ("numpy", "write_npz"),
 }
@@ -33,9 +32,7 @@ def files(path: Path) -> list[Path]:
             f"{path.name}: the extension picks the format, and must be .csv, .edf, .hea (WFDB), "
             ".npy or .npz."
         )
-    return (
-        [path.with_suffix(".hea"), path.with_suffix(".dat")] if kind in (".hea", ".dat") else [path]
-    )
+    return [path.with_suffix(".hea"), path.with_suffix(".dat")] if kind == ".hea" else [path]
 
 
 def refuse_existing(paths: list[Path]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ecgkit._io import reading
+from ecgkit._io import file_types
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import journal, planning, summary_csv, workers
 from ecgkit._jobs.job import Job
@@ -89,7 +89,7 @@ def run(batch: Batch, processes: int, scheduler: str | None) -> list[Outcome]:
     places = planning.find(batch.inputs, batch.output)
     batch = replace(batch, output=batch.output.absolute())
     inputs = Inputs(
-        (file for source in places for file in reading.files(source)),
+        (file for source in places for file in file_types.files(source)),
         (given for given in batch.inputs if given.is_dir()),
     )
     summary = batch.output / summary_csv.NAME

@@ -2,46 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ecgkit._denoise import pipeline
 from ecgkit._denoise.methods import Cleaner
 from ecgkit._denoise.quality import Quality
-from ecgkit._io.channels import BLOCK, Channel, Lazy, Samples, Spool
-
-_BLOCKS_IN_MEMORY = 4
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One lead's part of a shared temporary file. A file per lead could hit the open-file limit."""
-
-    spool: Spool
-    offset: int
-    length: int
-
-    def _within(self, span: slice) -> slice:
-        start, stop, _ = span.indices(self.length)
-        return slice(self.offset + start, self.offset + stop)
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, span: slice) -> np.ndarray:
-        return self.spool[self._within(span)]
-
-    def __setitem__(self, span: slice, values: np.ndarray) -> None:
-        self.spool[self._within(span)] = values
-
-
-def _allocate(leads: list[Channel], dtype: type) -> list[Any]:
-    count, length = len(leads), len(leads[0].samples)
-    if count * length <= _BLOCKS_IN_MEMORY * BLOCK:
-        return list(np.empty((count, length), dtype))
-    spool = Spool(count * length, dtype)
-    return [_Part(spool, index * length, length) for index in range(count)]
+from ecgkit._io import spool
+from ecgkit._io.channels import Channel, Lazy, Samples
 
 
 @dataclass(frozen=True)
@@ -65,8 +33,9 @@ class Cleaned:
 def clean(
     leads: list[Channel], method: Cleaner, with_std: bool, progress: Callable[[int], object]
 ) -> Cleaned:
-    samples = _allocate(leads, float)
-    stds = _allocate(leads, np.float32) if with_std and method.has_std else None
+    lengths = [len(lead.samples) for lead in leads]
+    samples = spool.allocate(lengths)
+    stds = spool.allocate(lengths, np.float32) if with_std and method.has_std else None
     outcome = pipeline.clean_leads(
         [lead.samples for lead in leads],
         leads[0].fs,

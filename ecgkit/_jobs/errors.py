@@ -1,23 +1,16 @@
 """Turning an exception into a one-line message that names the cause and the remedy."""
 
 import errno
-import tempfile
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def one_line(error: BaseException) -> str:
-    if (
-        isinstance(error, OSError)
-        and error.errno in _DISK_FULL
-        and str(error.filename) == tempfile.tempdir
-    ):
+    if isinstance(error, OSError) and error.errno in _DISK_FULL:
         text = (
-            f"The temporary folder {error.filename} is full ({error.strerror}). Free some space, "
+            f"{error.strerror}. Free some space beside the output and in the temporary folder, "
             "or set TMPDIR to a folder on a larger disk."
         )
-    elif isinstance(error, OSError) and "usable temporary" in str(error):
-        text = "Every temporary folder is full or read-only. Set TMPDIR to one with free space."
     elif isinstance(error, OSError) and error.strerror:
         text = (
             f"{error.filename or 'Writing failed'}: {error.strerror}. Check the "

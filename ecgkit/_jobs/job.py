@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ecgkit import __version__
 from ecgkit._denoise import inputs
-from ecgkit._io import reading, writing
+from ecgkit._io import file_types, reading, writing
 from ecgkit._io.channels import Channel, Contents, FileError, warn
 from ecgkit._jobs import cleaning, remarks, summary_csv
 from ecgkit._jobs.overwriting import Permission
@@ -167,4 +167,4 @@ def run(job: Job, permission: Permission, tell_batch: atomic.Check | None = None
 def run_single(job: Job, force: bool) -> Result:
     """Run a job that is not part of a batch, with progress bars."""
     atomic.clear_leftovers(job.targets())
-    return run(job, Permission(force, reading.files(job.source)))
+    return run(job, Permission(force, file_types.files(job.source)))

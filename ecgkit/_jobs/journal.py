@@ -25,7 +25,7 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock
 
-from ecgkit._io import reading
+from ecgkit._io import file_types
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import fingerprints, old_journals, summary_csv
 from ecgkit._jobs.job import Job
@@ -106,11 +106,13 @@ class Journal:
         return {self._relative(file): found for file in files if (found := fingerprints.of(file))}
 
     def _inferred(self, key: str) -> Entry:
-        return {"written": self._written(reading.files(self._folder / key)), "inferred": True}
+        return {"written": self._written(file_types.files(self._folder / key)), "inferred": True}
 
     def _origin(self, source: Path, settings: object, earlier: Any = None) -> Entry:
         known = earlier["files"] if isinstance(earlier, dict) else []
-        files = [found for file in reading.files(source) if (found := fingerprints.of(file, known))]
+        files = [
+            found for file in file_types.files(source) if (found := fingerprints.of(file, known))
+        ]
         return {"source": self._relative(source), "files": files, "settings": settings}
 
     def migrate(self, places: Mapping[Path, Path]) -> None:
@@ -141,9 +143,9 @@ class Journal:
         """The job's files that a batch wrote, and that have not changed since."""
         entry, report = self._entry(job), [job.report] if job.report else []
         if old_journals.is_old(entry.get("origin")):
-            return {*reading.files(job.output), *report}
+            return {*file_types.files(job.output), *report}
         own = set(report if entry.get("inferred") else [])
-        for file in [*reading.files(job.output), *report]:
+        for file in [*file_types.files(job.output), *report]:
             then = entry.get("written", {}).get(self._relative(file))
             now = then and fingerprints.of(file, [then])
             if now and now["sha256"] == then["sha256"]:

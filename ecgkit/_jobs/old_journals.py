@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ecgkit._io import reading
+from ecgkit._io import file_types
 from ecgkit._jobs import fingerprints
 
 
@@ -19,7 +19,7 @@ def is_old(origin: object) -> bool:
 
 def _fits(entry: Mapping[str, Any], source: Path) -> bool:
     name, then, _ = entry["origin"]
-    now = [stamp for file in reading.files(source) if (stamp := fingerprints.stamp(file))]
+    now = [stamp for file in file_types.files(source) if (stamp := fingerprints.stamp(file))]
     if entry.get("format_version", 1) == 1:
         # It left out annotation files, and may list a signal file more than once.
         return name == source.name and all(stamp in now for stamp in then)

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ecgkit._io import reading
+from ecgkit._io import file_types
 from ecgkit._io.channels import FileError
 from ecgkit._jobs import summary_csv
 from ecgkit._jobs.job import Job
@@ -25,10 +25,8 @@ def recordings_in(folder: Path, excluded: Path | None = None) -> list[Path]:
         if file.is_file()
         and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
         and not (excluded and excluded in file.resolve().parents)
-        and reading.is_recording(file)
     ]
-    parts = {part for file in files for part in reading.files(file)[1:]}
-    return [file for file in files if file not in parts and reading.main_file(file) == file]
+    return file_types.recordings(files)
 
 
 def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
@@ -37,7 +35,7 @@ def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
     inside = output.resolve()
     for given in inputs:
         if not given.is_dir():
-            main = reading.main_file(given)
+            main = file_types.main_file(given)
             places = {main: Path(main.name)}
         elif given.resolve() == inside:
             raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
@@ -47,9 +45,8 @@ def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
         for file, place in places.items():
             found[file.parent.resolve() / file.name].append((file.absolute(), place))
     if not found:
-        raise FileError(
-            f"No recordings were found. ecgkit looks for {', '.join(sorted(reading.EXTENSIONS))}."
-        )
+        known = ", ".join(sorted(file_types.EXTENSIONS))
+        raise FileError(f"No recordings were found. ecgkit looks for {known}.")
     # A file that several arguments reach gets its longest place, whatever their order.
     return dict(max(ways, key=lambda way: (len(way[1].parts), way)) for ways in found.values())
 

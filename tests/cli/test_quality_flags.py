@@ -11,7 +11,7 @@ import wfdb
 
 import ecgkit
 from ecgkit import Recording
-from ecgkit._jobs import cleaning
+from ecgkit._io import spool
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def faulty(cli, recording):
 
 @pytest.mark.parametrize("kind", ["csv", "edf", "hea", "npz"])
 def test_mask_blanks_what_is_unusable_and_annotate_says_why(cli, faulty, kind, monkeypatch):
-    monkeypatch.setattr(cleaning, "BLOCK", 100)
+    monkeypatch.setattr(spool, "IN_MEMORY", 100)
     assert cli(f"denoise in.npz -o out.{kind} --mask --annotate")[0] == 0
     cleaned, quality = ecgkit.denoise(faulty.signal, 360, return_quality=True)
     result = ecgkit.read(f"out.{kind}")

@@ -13,12 +13,12 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 import ecgkit
-from ecgkit._io import channels, reading
+from ecgkit._io import channels, file_types
 
 
 def test_every_kind_reads_the_same_when_packed(tmp_path):
     for path in samples.write_one_of_each(tmp_path):
-        parts, packed = reading.files(path), [tmp_path / "a.zip"]
+        parts, packed = file_types.files(path), [tmp_path / "a.zip"]
         with zipfile.ZipFile(packed[0], "w") as archive:
             for part in parts:
                 archive.write(part, f"../export/{part.name}")
@@ -56,10 +56,15 @@ def test_limits_apply_after_unpacking(tmp_path, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_entities_are_never_expanded(tmp_path, encoding):
     declared = '<!DOCTYPE a [<!ENTITY e "I">]>'
-    (tmp_path / "a.xml").write_bytes(
-        (declared + samples.aecg().replace("D_I", "D_&e;")).encode(encoding)
-    )
-    openpyxl.Workbook().save(tmp_path / "plain.xlsx")
+    carts = {
+        "aecg.xml": samples.aecg().replace("D_I", "D_&e;"),
+        "muse.xml": samples.muse().split("\n", 2)[2].replace(">I<", ">&e;<"),
+        "philips.xml": samples.philips().decode("utf-16").partition("?>")[2],
+    }
+    book = openpyxl.Workbook()
+    for row in zip(samples.TIME, samples.ECG, strict=True):
+        book.active.append(row)
+    book.save(tmp_path / "plain.xlsx")
     with (
         zipfile.ZipFile(tmp_path / "plain.xlsx") as old,
         zipfile.ZipFile(tmp_path / "a.xlsx", "w") as new,
@@ -67,6 +72,11 @@ def test_entities_are_never_expanded(tmp_path, encoding):
         for name in old.namelist():
             text = old.read(name).decode()
             new.writestr(name, (declared + text).encode(encoding) if "sheet1" in name else text)
-    for name in ("a.xml", "a.xlsx"):
-        with pytest.raises(ValueError, match="entities"):
+    for name, text in carts.items():
+        (tmp_path / name).write_bytes((declared + text).encode(encoding))
+        (tmp_path / f"plain-{name}").write_bytes(text.replace("&e;", "I").encode(encoding))
+    for name in ("plain.xlsx", *(f"plain-{name}" for name in carts)):
+        assert ecgkit.read(tmp_path / name).fs == 250
+    for name in ("a.xlsx", *carts):
+        with pytest.raises(ValueError, match="damaged"):
             ecgkit.read(tmp_path / name)

@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 import ecgkit
 from ecgkit import Recording
-from ecgkit._io import reading
+from ecgkit._io import file_types
 
 
 @pytest.mark.parametrize(
@@ -36,8 +36,8 @@ def test_a_header_stands_only_for_the_files_that_it_lists(tmp_path, name):
     (tmp_path / "m.vhdr").write_bytes(header)
     ecgkit.write(tmp_path / "m.hea", Recording(-ECG, FS))
     check(ecgkit.read(tmp_path / name), ["ecg"], "", ECG)
-    assert reading.files(tmp_path / name) == [tmp_path / name]
-    assert reading.main_file(tmp_path / "m.dat") == tmp_path / "m.hea"
+    assert file_types.files(tmp_path / name) == [tmp_path / name]
+    assert file_types.main_file(tmp_path / "m.dat") == tmp_path / "m.hea"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The note in written files, and its earlier versions."""
+"""The metadata in written files, and its earlier versions."""
 
 import json
 from dataclasses import replace
@@ -87,7 +87,7 @@ def test_long_and_non_latin_labels_stay_distinct(tmp_path):
         assert len({*filter(None, labels)}) == 7
 
 
-def test_what_the_user_saved_again_beats_our_note(tmp_path):
+def test_what_the_user_saved_again_beats_our_metadata(tmp_path):
     recording = Recording(ECG, FS, ["chest"], ["mV"], events=[(1, 0, "tilt")])
     ecgkit.write(tmp_path / "a.npz", recording)
     with np.load(tmp_path / "a.npz") as stored:
@@ -111,7 +111,7 @@ def test_what_the_user_saved_again_beats_our_note(tmp_path):
         )
 
 
-def test_a_newer_note_is_refused(tmp_path):
+def test_newer_metadata_is_refused(tmp_path):
     np.savez(tmp_path / "a.npz", signal=ECG, ecgkit=json.dumps({"ecgkit_format": 3}))
     with pytest.raises(ValueError, match="Upgrade"):
         ecgkit.read(tmp_path / "a.npz")

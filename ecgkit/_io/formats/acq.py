@@ -12,16 +12,15 @@ _SEGMENT = re.compile(r"Segment \d")
 
 
 def read(path: Path, _fs: float | None) -> Contents:
-    kind = "BIOPAC files"
-    library = optional.library("bioread", path, kind)
-    with optional.private_warnings("bioread"), path.open("rb") as file:
+    library = optional.library("bioread")
+    with optional.silenced("bioread"), path.open("rb") as file:
         reader = library.reader.Reader.read_headers(file)
         size = sum(channel.data_length for channel in reader.datafile.channels)
         for header in reader.datafile.channel_compression_headers or ():
             file.seek(header.compressed_data_offset)
             size = max(size, archives.inflated_size(file) * len(reader.datafile.channels))
-            check_loadable(size, kind)
-        check_loadable(size, kind)
+            check_loadable(size)
+        check_loadable(size)
         if not reader.is_compressed and reader.data_start_offset + size > path.stat().st_size:
             raise FileError("it is shorter than its header says. Copy it again.")
         file.seek(0)

@@ -35,7 +35,7 @@ def files(path: Path) -> list[Path]:
 def read(path: Path, fs: float | None) -> Contents:
     described = _described(files(path)[1])
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-        check_loadable(len(raw := file.read(MAX_LOADED_BYTES + 1)), "text")
+        check_loadable(len(raw := file.read(MAX_LOADED_BYTES + 1)))
     rows = [line for line in decode.lines(raw) if line]
     rows = rows[1:] if rows and cells.kind(rows[0].split("\t")[0]) == "text" else rows
     if layout.width(rows, "\t") != len(described["Columns"]):

@@ -30,7 +30,6 @@ _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"
 
 def _settings(path: Path) -> dict[str, str]:
     """The file's settings, with lower-case keys. The free-text comment section is skipped."""
-    check_loadable(path.stat().st_size, "a header")
     found: dict[str, str] = {}
     for line in decode.lines(path.read_bytes()):
         if line.strip().lower() == "[comment]":
@@ -60,27 +59,10 @@ def files(path: Path) -> list[Path]:
     return found
 
 
-def _fetch(
-    path: Path,
-    dtype: np.dtype,
-    shape: tuple[int, int],
-    order: str,
-    index: int,
-    start: int,
-    stop: int,
-) -> np.ndarray:
-    return np.array(
-        np.memmap(path, dtype, "r", shape=shape, order="F" if order == "F" else "C")[
-            start:stop, index
-        ],
-        float,
-    )
-
-
 def _samples(path: Path, settings: dict[str, str], count: int) -> list[Samples]:
     by_channel = settings.get("dataorientation", "").upper() == "VECTORIZED"
     if settings.get("dataformat", "").upper() == "ASCII":
-        check_loadable(path.stat().st_size, "text")
+        check_loadable(path.stat().st_size)
         lines = decode.lines(path.read_bytes())[int(settings.get("skiplines", 0)) :]
         skipped = int(settings.get("skipcolumns", 0))
         rows = [line.replace(",", ".").split()[skipped:] for line in lines if line.strip()]
@@ -96,7 +78,11 @@ def _samples(path: Path, settings: dict[str, str], count: int) -> list[Samples]:
         if by_channel:
             raise FileError(f"{path.name} is shorter than its header says. Copy it again.")
         warn(WRONG_LENGTH)
-    fetch = partial(_fetch, path, dtype, (length, count), "F" if by_channel else "C")
+
+    def fetch(index: int, start: int, stop: int) -> np.ndarray:
+        mapped = np.memmap(path, dtype, "r", 0, (length, count), "F" if by_channel else "C")
+        return np.array(mapped[start:stop, index], float)
+
     return [Lazy(length, partial(fetch, index)) for index in range(count)]
 
 
@@ -126,10 +112,8 @@ def read(path: Path, _fs: float | None) -> Contents:
         raise FileError("it holds cut segments or spectra. Use the continuous recording.")
     if not samples_file.is_file():
         raise FileError(f"its data file {samples_file.name} is missing. Put it in the same folder.")
-    count, fs = (
-        int(settings["numberofchannels"]),
-        1e6 / float(settings["samplinginterval"].replace(",", ".")),
-    )
+    count = int(settings["numberofchannels"])
+    fs = 1e6 / float(settings["samplinginterval"].replace(",", "."))
     described = [_fields(settings[f"ch{number}"], 4) for number in range(1, count + 1)]
     # The data file of an .ahdr header ends each frame with one channel that is not declared.
     extra = path.suffix.lower() == ".ahdr"

@@ -10,8 +10,6 @@ import numpy as np
 from ecgkit._io.channels import Contents, check_loadable
 from ecgkit._io.infer import names, nested, variables
 
-_KIND = "HDF5 and MATLAB files"
-
 
 def _plain(array: np.ndarray) -> Any:
     if array.dtype.names:
@@ -38,7 +36,7 @@ class _Loader:
 
     def value(self, item: Any, depth: int = 0) -> Any:
         self._size += 1000  # Count every item, because references can multiply endlessly.
-        check_loadable(self._size, _KIND)
+        check_loadable(self._size)
         if depth > 12:
             return None
         if isinstance(item, h5py.Group):
@@ -71,7 +69,7 @@ class _Loader:
         ):
             return None
         self._size += item.nbytes
-        check_loadable(self._size, _KIND)
+        check_loadable(self._size)
         array = np.asarray(item[()])
         if h5py.check_ref_dtype(item.dtype):
             return [self.value(self._file[ref], depth + 1) for ref in array.ravel() if ref]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ecgkit._io.channels import Contents, FileError, check_loadable
+from ecgkit._io.channels import Contents, FileError
 from ecgkit._io.formats import fhir
 from ecgkit._io.infer import variables
 from ecgkit._io.text import decode
@@ -30,7 +30,6 @@ def parsed(text: str) -> Any:
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    check_loadable(path.stat().st_size, "JSON")
     try:
         stored = _values(decode.text(path.read_bytes()))
     except json.JSONDecodeError as error:

@@ -1,5 +1,6 @@
 """NumPy's ``.npy`` and ``.npz`` files."""
 
+import math
 import zipfile
 from dataclasses import replace
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from ecgkit._io import metadata
+from ecgkit._io import archives, metadata
 from ecgkit._io.channels import Channel, Contents, FileError, check_loadable, check_size, rows, warn
 from ecgkit._io.infer import table, variables
 from ecgkit._io.infer.rows import Column
@@ -28,7 +29,7 @@ def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
     shape, fortran, dtype = _array_header(file)
     if dtype.hasobject:
         raise FileError("it holds Python objects, which are unsafe to load. Save a numeric array.")
-    count, offset = int(np.prod(shape, dtype=object)), file.tell()
+    count, offset = math.prod(shape), file.tell()
     check_size(count)
     if not count or offset + count * dtype.itemsize > path.stat().st_size:
         raise FileError("it is empty, or shorter than its header says. Copy or save it again.")
@@ -36,18 +37,18 @@ def _mapped(path: Path, file: IO[bytes]) -> np.ndarray:
     return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
 
 
-def _from_note(note: metadata.Note, columns: list[np.ndarray]) -> Contents:
+def _from_metadata(meta: metadata.Metadata, columns: list[np.ndarray]) -> Contents:
     channels = [
         Channel(entry["name"], entry["unit"], entry["fs"], values, entry["role"])
-        for entry, values in zip(note["channels"], columns, strict=True)
+        for entry, values in zip(meta["channels"], columns, strict=True)
     ]
     return Contents(
-        [channels[index] for index in note.get("order", range(len(channels)))],
+        [channels[index] for index in meta.get("order", range(len(channels)))],
         [
             Event(at, length, text, rest and tuple(rest))
-            for at, length, text, rest in note.get("events", ())
+            for at, length, text, rest in meta.get("events", ())
         ],
-        datetime.fromisoformat(note["start"]) if "start" in note else None,
+        datetime.fromisoformat(meta["start"]) if "start" in meta else None,
     )
 
 
@@ -57,8 +58,8 @@ def _read_npy(path: Path, fs: float | None) -> Contents:
         while file.tell() < path.stat().st_size:
             stored.append(_mapped(path, file))
     first = stored[0]
-    if len(stored) > 1 and (note := metadata.parse(str(stored[1]))):
-        return _from_note(note, [*first.T, *stored[2:]])
+    if len(stored) > 1 and (meta := metadata.parse(str(stored[1]))):
+        return _from_metadata(meta, [*first.T, *stored[2:]])
     if first.dtype.names:
         return variables.to_contents({name: first[name] for name in first.dtype.names}, fs)
     array = variables.by_sample(first)
@@ -68,67 +69,47 @@ def _read_npy(path: Path, fs: float | None) -> Contents:
     return table.to_contents(columns, None, rate_given=fs is not None)
 
 
-def _is_current(note: metadata.Note, stored: dict[str, np.ndarray]) -> bool:
-    """Whether the note still matches the arrays, which a user may have edited and saved again."""
-    leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
-    expected = {
-        "fs": leads[0]["fs"],
-        "leads": [lead["name"] for lead in leads],
-        "units": [lead["unit"] for lead in leads],
-    }
-    shapes: dict[str, tuple[int, ...]] = {"signal": (leads[0]["samples"], len(leads))}
-    others = note["channels"][len(leads) :]
-    shapes |= {f"other_{index}": (entry["samples"],) for index, entry in enumerate(others)}
-    return all(
-        key in stored and stored[key].shape == shape for key, shape in shapes.items()
-    ) and all(
-        np.array_equal(stored[key], value) for key, value in expected.items() if key in stored
-    )
+def _from_own_npz(
+    meta: metadata.Metadata, stored: dict[str, np.ndarray], fs: float | None
+) -> Contents:
+    """Read a file that ecgkit wrote. If a user has edited its arrays since, their changes win."""
+    leads = [entry for entry in meta["channels"] if entry["role"] == "ecg"]
+    rate, length = leads[0]["fs"], leads[0]["samples"]
+    names, units = ([lead[key] for lead in leads] for key in ("name", "unit"))
+    shapes = [(entry["samples"],) for entry in meta["channels"][len(leads) :]]
+    others = [stored.pop(f"other_{index}", np.empty(0)) for index in range(len(shapes))]
+    others_fit = [other.shape for other in others] == shapes
+    written = {"fs": rate, "leads": names, "units": units}
+    unedited = all(np.array_equal(stored.get(key, value), value) for key, value in written.items())
+    if unedited and others_fit and np.shape(stored.get("signal", ())) == (length, len(leads)):
+        return _from_metadata(meta, [*stored["signal"].T, *others])
 
-
-def _resaved(note: metadata.Note, stored: dict[str, np.ndarray], fs: float | None) -> Contents:
-    """Read an edited file. Its events and other channels are kept if the duration is unchanged."""
-    contents = variables.to_contents({k: v for k, v in stored.items() if k[:6] != "other_"}, fs)
-    old_leads = [entry for entry in note["channels"] if entry["role"] == "ecg"]
-    known = {entry["name"] for entry in old_leads}
-    channels = [replace(c, role="ecg") if c.name in known else c for c in contents.channels]
-    count = len(note["channels"]) - len(old_leads)
-    others = [stored.get(f"other_{index}", np.empty(0)) for index in range(count)]
-    old = _from_note(note, [np.empty(0)] * len(old_leads) + others)
-    seconds, old_seconds = (
-        len(channels[0].samples) / channels[0].fs,
-        old_leads[0]["samples"] / old_leads[0]["fs"],
-    )
-    sizes = [entry["samples"] for entry in note["channels"][len(old_leads) :]]
-    if abs(seconds - old_seconds) < 0.1 and [other.shape for other in others] == [
-        (n,) for n in sizes
-    ]:
+    edited = variables.to_contents(stored, fs)
+    channels = [replace(c, role="ecg") if c.name in names else c for c in edited.channels]
+    old = _from_metadata(meta, [np.empty(0)] * len(leads) + others)
+    if others_fit and abs(len(channels[0].samples) / channels[0].fs - length / rate) < 0.1:
         return replace(old, channels=channels + old.others)
     if old.others or old.events:
         warn(
             "The file was changed after ecgkit wrote it. "
             "Its events and other channels no longer fit, and are left out."
         )
-    return replace(contents, channels=channels)
+    return replace(edited, channels=channels)
 
 
 def _read_npz(path: Path, fs: float | None) -> Contents:
     stored = {}
     with zipfile.ZipFile(path) as archive:
-        check_loadable(sum(member.file_size for member in archive.infolist()), ".npz")
+        archives.check_unpacked_size(archive)
         for member in archive.infolist():
             with archive.open(member) as file:
                 shape, _, dtype = _array_header(file)
-                check_loadable(int(np.prod(shape, dtype=object)) * dtype.itemsize, ".npz")
+                check_loadable(math.prod(shape) * dtype.itemsize)
                 if not dtype.hasobject:
                     file.seek(0)
                     stored[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
-    if not (note := metadata.parse(str(stored.pop("ecgkit", "")))):
-        return variables.to_contents(stored, fs)
-    if not _is_current(note, stored):
-        return _resaved(note, stored, fs)
-    count = len(note["channels"]) - stored["signal"].shape[1]
-    return _from_note(note, [*stored["signal"].T, *(stored[f"other_{i}"] for i in range(count))])
+    meta = metadata.parse(str(stored.pop("ecgkit", "")))
+    return _from_own_npz(meta, stored, fs) if meta else variables.to_contents(stored, fs)
 
 
 def read(path: Path, fs: float | None) -> Contents:
@@ -147,8 +128,8 @@ def _stream(file: IO[bytes], channels: list[Channel], flat: bool = False) -> Non
         file.write(block.astype("<f8").tobytes())
 
 
-def _note(contents: Contents) -> str:
-    """The note, which also records the channel order, because the leads are stored first."""
+def _metadata_of(contents: Contents) -> str:
+    """The metadata, which also records the channel order, because the leads are stored first."""
     stored = sorted(range(len(contents.channels)), key=lambda i: contents.channels[i].role != "ecg")
     order = np.argsort(stored).tolist()
     return metadata.describe(
@@ -160,23 +141,23 @@ def _note(contents: Contents) -> str:
 
 
 def write_npy(path: Path, contents: Contents) -> None:
-    """``numpy.load`` gives the leads. The note and the other channels follow as further arrays."""
+    """``numpy.load`` gives the leads. Metadata and other channels follow as further arrays."""
     leads, others = contents.leads, contents.others
     with path.open("wb") as file:
         _stream(file, leads)
-        np.save(file, _note(contents))
+        np.save(file, _metadata_of(contents))
         for channel in others:
             _stream(file, [channel], flat=True)
 
 
 def write_npz(path: Path, contents: Contents) -> None:
     leads, others = contents.leads, contents.others
-    check_loadable(8 * sum(len(channel.samples) for channel in contents.channels), ".npz")
+    check_loadable(8 * sum(len(channel.samples) for channel in contents.channels))
     small = {
         "fs": leads[0].fs,
         "leads": [lead.name for lead in leads],
         "units": [lead.unit for lead in leads],
-        "ecgkit": _note(contents),
+        "ecgkit": _metadata_of(contents),
     }
     large = {"signal": leads} | {f"other_{index}": [other] for index, other in enumerate(others)}
     with zipfile.ZipFile(path, "w") as archive:

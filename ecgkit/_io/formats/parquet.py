@@ -9,20 +9,17 @@ import numpy as np
 
 from ecgkit._io import optional
 from ecgkit._io.channels import Contents, check_loadable
-from ecgkit._io.formats import json
 from ecgkit._io.infer import names, table, variables
 from ecgkit._io.infer.rows import Column, text_column
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    parquet, arrow = (
-        optional.library(name, path, "Parquet") for name in ("pyarrow.parquet", "pyarrow")
-    )
+    parquet, arrow = optional.library("pyarrow.parquet"), optional.library("pyarrow")
     with path.open("rb") as source:
         file = parquet.ParquetFile(source)
         groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
         values = sum(g.column(i).num_values for g in groups for i in range(g.num_columns))
-        check_loadable(max(8 * values, sum(group.total_byte_size for group in groups)), "Parquet")
+        check_loadable(max(8 * values, sum(group.total_byte_size for group in groups)))
         # Keep strings dictionary-encoded: a long string repeated in each row could fill memory.
         stored = parquet.ParquetFile(source, read_dictionary=file.schema_arrow.names).read(
             use_threads=False
@@ -47,11 +44,5 @@ def read(path: Path, fs: float | None) -> Contents:
         elif "string" in str(kind):
             cells = column.to_pandas()
             columns.append(text_column(name, (t if isinstance(t, str) else "" for t in cells)))
-    described = {
-        key.decode(errors="replace"): json.parsed(value.decode(errors="replace"))
-        for key, value in (stored.schema.metadata or {}).items()
-        if key != b"pandas"
-    }
-    stated = variables.stated_rate(described, lenient=fs is not None)
-    contents = table.to_contents(columns, stated, rate_given=fs is not None)
+    contents = table.to_contents(columns, None, rate_given=fs is not None)
     return replace(contents, start=start or contents.start)

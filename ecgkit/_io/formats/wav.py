@@ -5,11 +5,10 @@ from pathlib import Path
 
 from scipy.io import wavfile
 
-from ecgkit._io.channels import WRONG_LENGTH, Channel, Contents, check_loadable, warn
+from ecgkit._io.channels import WRONG_LENGTH, Channel, Contents, warn
 
 
 def read(path: Path, _fs: float | None) -> Contents:
-    check_loadable(path.stat().st_size, "WAV")
     with warnings.catch_warnings(record=True, action="always") as caught:
         rate, samples = wavfile.read(path)
     if any("EOF" in str(warning.message) for warning in caught):

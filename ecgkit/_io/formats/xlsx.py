@@ -1,4 +1,7 @@
-"""Excel workbooks, whose rows are converted to text and read as a table."""
+"""Excel workbooks, whose rows are converted to text and read as a table.
+
+openpyxl refuses XML entities if defusedxml is installed, which is why ecgkit requires it.
+"""
 
 import re
 import warnings
@@ -12,8 +15,6 @@ from ecgkit._io import archives
 from ecgkit._io.channels import Contents, FileError, check_loadable
 from ecgkit._io.formats.csv import reader
 from ecgkit._io.text import decode
-
-_KIND = "a spreadsheet"
 
 
 def _sheets(path: Path) -> list[list[str]]:
@@ -30,17 +31,14 @@ def _sheets(path: Path) -> list[list[str]]:
                 texts = ("" if cell is None else re.sub(r"\s", " ", str(cell)) for cell in row)
                 sheets[-1].append("\t".join(texts) + "\t")
                 # A small file can expand: cells share strings, and row numbers can skip far ahead.
-                check_loadable(size := size + 50 + len(sheets[-1][-1]), _KIND)
+                check_loadable(size := size + 50 + len(sheets[-1][-1]))
     return sheets
 
 
 def read(path: Path, fs: float | None) -> Contents:
     """Read the sheet that has the most rows."""
     with zipfile.ZipFile(path) as archive:
-        check_loadable(sum(member.file_size for member in archive.infolist()), _KIND)
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                archives.refuse_entities(file)
+        archives.check_unpacked_size(archive)
     sheets = _sheets(path)
     filled = [sum(bool(line.strip()) for line in sheet) for sheet in sheets]
     if sum(count > max(max(filled) / 10, 100) for count in filled) > 1:
@@ -48,4 +46,4 @@ def read(path: Path, fs: float | None) -> Contents:
             "several of its sheets hold data. Save the ECG's sheet as a file of its own."
         )
     longest = sheets[filled.index(max(filled))]
-    return reader.from_lines(decode.lines("\n".join(longest).encode()), fs)
+    return reader.from_lines(decode.split_lines("\n".join(longest)), fs)

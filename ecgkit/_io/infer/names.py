@@ -11,7 +11,8 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _SPELLINGS = {
     "V": "v volt volts voltios в",
     "mV": "mv mvolt mvolts millivolt millivolts мв 毫伏",
-    "uV": "uv μv mcv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏",
+    # The last four are µV in UTF-8, DOS and Shift JIS, when those are read as a Western code page.
+    "uV": "uv μv mcv uvolt uvolts microv microvolt microvolts mikrovolt мкв 微伏 âμv æv ƒêv \x83êv",
     "nV": "nv nanovolt nanovolts",
     "s": "s sec secs second seconds sek sekunden",
     "ms": "ms msec msecs millis millisec millisecond milliseconds",

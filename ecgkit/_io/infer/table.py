@@ -19,7 +19,6 @@ class _Sorted:
     times: list[Column] = field(default_factory=list)
     counters: list[np.ndarray] = field(default_factory=list)
     signals: list[Column] = field(default_factory=list)
-    rate: float | None = None
 
 
 def _is_status(values: np.ndarray) -> bool:
@@ -108,8 +107,6 @@ def _sort(columns: list[Column]) -> _Sorted:
             named_role = "unknown"  # As in "TimestampSync", which is no sync signal.
         if column.role != "unknown" or named_lead:
             found.signals.append(column)
-        elif rates.rank(column.name) == 2 and len(stated := np.unique(values[values > 0])) == 1:
-            found.rate = float(stated[0])
         elif names.is_personal(column.name) and not named_time:
             continue
         elif named_role == "other" and not names.is_counter(column.name):
@@ -154,7 +151,6 @@ def _unpacked(table: _Sorted) -> _Sorted:
         [repeated(column) for column in table.times],
         [np.kron(missing * len(parts), np.eye(len(parts))[0]) for missing in table.counters],
         [lead, *(repeated(column) for column in table.signals if not may_be_sample(column))],
-        table.rate,
     )
 
 
@@ -195,7 +191,6 @@ def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -
             f"Jumps in time leave {1 - len(places) / places[-1]:.0%} of the recording missing. "
             f"The largest is at data row {np.diff(places).argmax() + 2}: check the time there."
         )
-    stated = table.rate if stated is None else stated
     measured = _measured(possible, table.signals, known=rate_given or bool(stated))
     fs = stated or measured or 1.0
     channels = [_channel(c, places, fs, alone=len(table.signals) == 1) for c in table.signals]

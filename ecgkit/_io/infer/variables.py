@@ -196,10 +196,6 @@ def _stated_rates(settings: list[Variable]) -> Iterator[tuple[str, float]]:
             yield from ((setting.key, value) for value in values)
 
 
-def stated_rate(stored: dict[str, Any], lenient: bool) -> float | None:
-    return rates.among(_stated_rates([*nested.flattened(stored, ("",))]), lenient)
-
-
 def _start(variables: list[Variable]) -> datetime | None:
     stamps = (
         cells.moment(str(v.value))

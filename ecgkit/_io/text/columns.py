@@ -19,7 +19,7 @@ _EMPTY_ROWS_IN_A_GAP = 5
 
 
 def _rows(
-    lines: list[str], body: layout.Body, width: int, notes: Counter[str]
+    lines: list[str], body: layout.Body, width: int, oddities: Counter[str]
 ) -> Iterator[list[str]]:
     """The body's rows, all ``width`` cells wide. A garbled row becomes a missing sample."""
     usual, missing = len(body.kinds), [""] * width
@@ -35,11 +35,11 @@ def _rows(
         if not plainly_data and (layout.is_comment(line) or line in repeated):
             continue
         if body.kinds[0] != "text" and (message := layout.message(line)):
-            notes[message] += 1
+            oddities[message] += 1
             continue
         if empty >= _EMPTY_ROWS_IN_A_GAP:
             yield from [missing] * empty
-        notes["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
+        oddities["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
         empty = 0
         row = layout.split(line, body.delimiter)
         if len(row) > width:
@@ -48,8 +48,8 @@ def _rows(
                 row = row[:width]
         if not usual <= len(row) <= width:
             if line.strip() != "!":
-                notes["ragged"] += 1
-                notes["first ragged"] = notes["first ragged"] or index + 1
+                oddities["ragged"] += 1
+                oddities["first ragged"] = oddities["first ragged"] or index + 1
             row = missing
         yield row + missing[len(row) :]
 
@@ -75,8 +75,8 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
     kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
     parts: list[list] = [[] for _ in labels]
     unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
-    notes: Counter[str] = Counter()
-    rows = _rows(lines, body, len(labels), notes)
+    oddities: Counter[str] = Counter()
+    rows = _rows(lines, body, len(labels), oddities)
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
         count += len(chunk)
         for index, column in enumerate(zip(*chunk, strict=True)):
@@ -90,16 +90,16 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
         # The rows that were sampled left this column empty, so all of them decide its kind.
         values, bad = cells.numbers(parts[index], index, marks)
         kinds[index], parts[index] = ("text", parts[index]) if bad else ("number", [values])
-    if notes["ragged"]:
+    if oddities["ragged"]:
         problem = (
-            f"{notes['ragged']} rows, from line {notes['first ragged']} on, "
+            f"{oddities['ragged']} rows, from line {oddities['first ragged']} on, "
             f"do not have {len(body.kinds)} cells"
         )
-        if notes["ragged"] > max(_MOST_DAMAGE * count, 1):
+        if oddities["ragged"] > max(_MOST_DAMAGE * count, 1):
             raise FileError(f"{problem}. Save it with one delimiter and one row per sample.")
         warn(f"{problem}. They count as missing samples.")
-    if notes["unknown"]:
-        warn(f"{notes['unknown']} lines hold a message instead of a sample, and were skipped.")
+    if oddities["unknown"]:
+        warn(f"{oddities['unknown']} lines hold a message instead of a sample, and were skipped.")
     columns = []
     for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
         if kind == "clock":
@@ -124,9 +124,9 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
             values[np.isinf(values)] = np.nan
             columns.append(Column(label.name, label.unit, values, label.role))
     timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
-    if 0 < notes["empty"] < count / 2 and not timed:
+    if 0 < oddities["empty"] < count / 2 and not timed:
         warn(
-            f"{notes['empty']} empty rows were skipped. If they are "
+            f"{oddities['empty']} empty rows were skipped. If they are "
             "missing samples, write NaN there."
         )
     return columns

@@ -7,7 +7,7 @@ import pytest
 from file_samples import BREATH, ECG, FS, TIME, check, rows
 
 import ecgkit
-from ecgkit._io import reading
+from ecgkit._io import file_types
 
 
 @pytest.mark.parametrize("sidecar", ["sub-01/func/sub-01_task-a_physio.json", "task-a_physio.json"])
@@ -25,7 +25,7 @@ def test_the_json_file_gives_rate_names_and_units(tmp_path, sidecar, lead):
     (tmp_path / sidecar).write_text(json.dumps(described))
     (tmp_path / "task-b_physio.json").write_text(json.dumps(described | {"SamplingFrequency": 9}))
     check(ecgkit.read(path), [lead], "mV", ECG, ["respiratory", "trigger"])
-    assert reading.files(path) == [path, tmp_path / sidecar]
+    assert file_types.files(path) == [path, tmp_path / sidecar]
     (tmp_path / sidecar).write_text(json.dumps(described | {"Columns": [lead]}))
     with pytest.raises(ValueError, match="columns are not those"):
         ecgkit.read(path)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from file_samples import COUNTS, PERSON, TWO, check
 
-from ecgkit._io import reading
+from ecgkit._io import file_types
 
 
 def component(code, values, **more):
@@ -22,7 +22,7 @@ def test_an_observation_with_coded_leads(read, tmp_path):
     ]
     text = json.dumps({"resourceType": "Observation", "component": parts})
     check(read("a.json", text), ["I", "V1"], "uV", 10 + 2.5 * np.column_stack([*TWO.values()]))
-    assert reading.is_recording(tmp_path / "a.json")
+    assert file_types.is_recording(tmp_path / "a.json")
 
 
 def test_a_bundle_holds_one_patient(read):

@@ -155,3 +155,10 @@ def test_a_file_that_was_cut_short(read):
     check(holter, ["I", "V1"], "uV", microvolts(TWO)[:1000])
     with pytest.raises(ValueError, match=r"shorter|damaged"):
         read("a.dcm", samples.dicom()[:-4000])
+
+
+def test_a_wrong_checksum_is_reported(read):
+    raw = bytearray(samples.scp())
+    raw[-100] ^= 1
+    with pytest.warns(EcgkitWarning, match="checksum"):
+        read("a.scp", bytes(raw))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from file_samples import BREATH, ECG, FS, PERSON, check
+from file_samples import BREATH, ECG, PERSON, check
 
 import ecgkit
 
@@ -15,7 +15,3 @@ def test_parquet(tmp_path):
     recording = ecgkit.read(tmp_path / "a.parquet")
     check(recording, ["II"], "mV", ECG, ["resp"])
     assert recording.start == stamps[0]
-    frame = pd.DataFrame({"ecg": ECG})
-    frame.attrs["sampling_rate"] = FS
-    frame.to_parquet(tmp_path / "b.parquet")
-    check(ecgkit.read(tmp_path / "b.parquet"), ["ecg"], "", ECG)

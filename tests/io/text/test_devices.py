@@ -66,7 +66,6 @@ TABLES = {
         "",
         [],
     ),
-    "a column of the rate": ("ecg\tsampling_rate\n" + rows(ECG, [FS] * 2000), "ecg", "", []),
     "a column of the unit": (
         "t\tvalue\tunit\n" + rows(TIME, ECG, ["mV"] * 2000),
         "value",

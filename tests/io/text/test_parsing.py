@@ -180,7 +180,7 @@ def test_device_layouts(read_text, name):
 @given(
     delimiter=st.sampled_from([",", ";", "\t", " ", "|", ", "]),
     decimal_comma=st.booleans(),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     title=st.sampled_from(["", "Ruhe-EKG für Placeholder Secret", "Export 2024-03-01"]),
     case=st.sampled_from([str, str.upper, str.lower]),
@@ -203,6 +203,14 @@ def test_a_table_reads_the_same_however_it_was_saved(
     assert recording.fs == pytest.approx(fs, rel=1e-5)
     assert (recording.leads, recording.units) == ([case("II"), case("V5")], ["uV", "uV"])
     np.testing.assert_array_equal(recording.signal, np.column_stack([ECG, OTHER])[:300])
+
+
+@pytest.mark.parametrize("encoding", ["cp437", "mac_roman", "shift_jis"])
+def test_microvolts_in_other_code_pages(read_text, encoding):
+    micro = "μ" if encoding == "shift_jis" else "µ"
+    recording = read_text(f"ecg ({micro}V)\n" + lines(lambda i, v: str(v)), 250, encoding)
+    assert (recording.leads, recording.units) == (["ecg"], ["uV"])
+    np.testing.assert_array_equal(recording.signal[:, 0], ECG)
 
 
 def test_leads_off_marks_are_missing_samples(read_text):
@@ -278,6 +286,7 @@ def test_a_name_above_the_data_is_no_lead_name(read_text, above, row):
         ("time,ecg\n" + lines(lambda i, v: f"{i / 250 + 1e9 * (i > 500)},{v}"), "row 502.*limit"),
         ("time,SpO2\n" + lines(lambda i, v: f"{i / 250},{v}"), "none of its channels"),
         (bytes(range(256)) * 9, "neither text"),
+        (lines(lambda i, v: str(v)).encode("utf-16-le"), "in UTF-8"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ecgkit._io.channels import Contents, check_loadable
+from ecgkit._io.channels import Contents
 from ecgkit._io.formats import biopac_text, json, labchart
 from ecgkit._io.formats.csv import event_file
 from ecgkit._io.infer import variables
@@ -24,7 +24,6 @@ def from_lines(lines: list[str], fs: float | None) -> Contents:
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    check_loadable(path.stat().st_size, "text")
     lines = decode.lines(path.read_bytes())
     contents = from_lines(lines, fs)
     if lines[0].startswith("time (s),"):

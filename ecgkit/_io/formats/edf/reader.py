@@ -26,19 +26,16 @@ from ecgkit._io.channels import (
     warn,
 )
 from ecgkit._io.infer import clock, names
+from ecgkit._io.text import decode
 from ecgkit._utils.recording import Event
 
-OWN_MARK = "ecgkit"  # The header's equipment field in files that carry ecgkit's note.
+OWN_MARK = "ecgkit"  # The header's equipment field in files that carry ecgkit's metadata.
 FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Bytes in each field of a signal's header.
 _TAL = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15([\d.,]*))?\x14([^\x00]*)")
 
 
 def _text(raw: bytes) -> str:
-    raw = raw.replace(b"\x00", b" ").strip()
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.replace(b"\x83\xca", b"u").decode("latin-1")  # 83 CA is µ in Shift JIS.
+    return decode.field(raw.replace(b"\x00", b" ").strip())
 
 
 def _number(text: str) -> float:
@@ -101,7 +98,7 @@ def _header(path: Path) -> tuple[bytes, list[_Signal], _Data]:
 
 
 def _fetch(
-    data: _Data, signal: _Signal, entry: metadata.Note | None, start: int, stop: int
+    data: _Data, signal: _Signal, entry: metadata.Metadata | None, start: int, stop: int
 ) -> np.ndarray:
     first = start // signal.per_record
     raw = data.bytes_of(signal, first, -(-stop // signal.per_record))
@@ -184,12 +181,12 @@ def read(path: Path, _fs: float | None) -> Contents:
     check_size(sum(signal.per_record for signal in signals) * data.records)
 
     ours, interrupted = OWN_MARK in _text(head[88:168]), head[195:197] == b"+D"
-    personal, onsets, events, note = _personal(head), list[float](), [], b""
+    personal, onsets, events, meta = _personal(head), list[float](), [], b""
     for onset, length, contents, starts_record in _annotations(data, texts, interrupted):
         onsets += [_number(_text(onset))] * starts_record
         for text in contents:
             if ours and text.startswith(b"ecgkit:") and (onset == b"+0" or b'{"ecgkit_' in text):
-                note += text.removeprefix(b"ecgkit:")
+                meta += text.removeprefix(b"ecgkit:")
             elif not (ours and text == b"missing" and re.fullmatch(rb"\d+\.\d{4}", length)):
                 at = round(_number(_text(onset)) - (onsets or [0])[0], 7)
                 events.append(
@@ -200,12 +197,10 @@ def read(path: Path, _fs: float | None) -> Contents:
         Channel(s.label, names.unit(s.unit), s.per_record / duration, (), prefilter=s.prefilter)  # type: ignore[arg-type]
         for s in signals
     ]
-    entries = metadata.current(metadata.parse(note.decode("latin-1")), channels, FIELD_SIZES[0])
+    entries = metadata.current(metadata.parse(meta.decode("latin-1")), channels, FIELD_SIZES[0])
     for index, (signal, entry) in enumerate(zip(signals, entries, strict=True)):
-        channel, samples = (
-            metadata.applied(channels[index], entry),
-            signal.per_record * data.records,
-        )
+        channel = metadata.applied(channels[index], entry)
+        samples = signal.per_record * data.records
         if entry and abs(entry["fs"] / channel.fs - 1) < 1e-4:
             channel, samples = replace(channel, fs=entry["fs"]), min(samples, entry["samples"])
         plain = not entry or entry.get("coding") == {"gaps": False}

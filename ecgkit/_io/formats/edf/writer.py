@@ -43,7 +43,7 @@ def _short(value: float, direction: int) -> str:
 
 @dataclass(frozen=True)
 class _Scale:
-    """A channel's physical and digital range, and any special coding to record in the note."""
+    """A channel's physical and digital range, and any special coding to record in the metadata."""
 
     low: str
     high: str
@@ -140,17 +140,17 @@ def _gaps(
     return {record: "".join(entries).encode() for record, entries in gaps.items()}
 
 
-def _annotations(contents: Contents, note: str, duration: float, records: int) -> dict[int, bytes]:
+def _annotations(contents: Contents, meta: str, duration: float, records: int) -> dict[int, bytes]:
     """The annotation text for each data record that has any besides its start time.
 
-    All records must be as long as the longest, so the note and events are spread evenly over them.
+    All records must be as long as the longest, so metadata and events are spread evenly.
     """
     offset = contents.start.microsecond / 1e6 if contents.start else 0
     texts = defaultdict(bytes, _gaps(contents.channels, duration, records, offset))
-    size = len(note) if records * len(note) < 2**20 else max(64, -(-len(note) // records))
-    for record, start in enumerate(range(0, len(note), size)):
+    size = len(meta) if records * len(meta) < 2**20 else max(64, -(-len(meta) // records))
+    for record, start in enumerate(range(0, len(meta), size)):
         texts[record] = (
-            f"+0\x14ecgkit:{note[start : start + size]}\x14\x00".encode() + texts[record]
+            f"+0\x14ecgkit:{meta[start : start + size]}\x14\x00".encode() + texts[record]
         )
     entries = []
     for event in sorted(contents.events, key=lambda event: event.onset):
@@ -194,8 +194,8 @@ def write(path: Path, contents: Contents) -> None:
     sizes = [round(duration * channel.fs) for channel in channels]
     records = max(-(-len(c.samples) // size) for c, size in zip(channels, sizes, strict=True))
     scales = [_scale(channel) for channel in channels]
-    note = metadata.describe(channels, [scale.coding for scale in scales])
-    texts = _annotations(contents, note, duration, records)
+    meta = metadata.describe(channels, [scale.coding for scale in scales])
+    texts = _annotations(contents, meta, duration, records)
     text_size = (max(map(len, texts.values())) + 26) // 2
     start = contents.start or datetime.combine(NO_DATE, time())
 

@@ -71,15 +71,14 @@ def _start(stored: Any) -> datetime | None:
 
 
 def read(path: Path, _fs: float | None) -> Contents:
-    pydicom = optional.library("pydicom", path, "DICOM")
-    check_loadable(path.stat().st_size, "DICOM")
+    pydicom = optional.library("pydicom")
     raw = path.read_bytes()
     if raw.startswith((b"DICM", b"\x02\x00")) and raw[128:132] != b"DICM":
         raw = bytes(128) + b"DICM" + raw.removeprefix(b"DICM")  # The preamble is missing.
     if _DEFLATED in raw[:4096]:
         body = raw[144 + int.from_bytes(raw[140:144], "little") :]
-        check_loadable(archives.inflated_size(io.BytesIO(body), -15), "DICOM")
-    with optional.private_warnings("pydicom"):
+        check_loadable(archives.inflated_size(io.BytesIO(body), -15))
+    with optional.silenced("pydicom"):
         stored = pydicom.dcmread(io.BytesIO(raw), force=True)
         if "SOPClassUID" not in stored and "WaveformSequence" not in stored:
             raise ValueError("not DICOM")

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from ecgkit._io import optional
-from ecgkit._io.channels import (
-    WRONG_LENGTH,
-    Channel,
-    Contents,
-    FileError,
-    check_loadable,
-    scaled,
-    warn,
-)
+from ecgkit._io.channels import WRONG_LENGTH, Channel, Contents, FileError, scaled, warn
 from ecgkit._io.formats.hospital import lead_codes, strips
 
 _ISHNE_LEAD_FAULT = -32768
+# ecgdatakit also warns about sound files. These are its warnings that concern the samples.
+_WARNINGS = {
+    r"crc|checksum": "A checksum in the file is wrong, so its samples may be damaged.",
+    r"only the first|not loaded|additional rhythm|unrecognised sequences": (
+        "The file holds further waveforms. Only its first rhythm strip was read."
+    ),
+    r"truncated": WRONG_LENGTH,
+}
 
 
 def _channel(record: Any, lead: Any) -> Channel:
@@ -45,15 +45,14 @@ def _offset(lead: Any) -> float:
 
 def read(path: Path, _fs: float | None, kind: str = "SCP-ECG or ISHNE") -> Contents:
     """Read the rhythm strip and its start time. Median beats and diagnoses are ignored."""
-    library = optional.library("ecgdatakit", path, kind)
-    check_loadable(path.stat().st_size, kind)
+    library = optional.library("ecgdatakit")
     if not library.FileParser.detect_format(path):
         raise FileError(
             f"it is damaged, or {kind} of a kind that ecgkit does not read. It reads GE MUSE, "
             "Philips, HL7 aECG, DICOM, SCP-ECG and ISHNE. Export one of those, EDF or CSV."
         )
     try:
-        with optional.private_warnings("pydicom"):
+        with optional.silenced("ecgdatakit") as complaints:
             record = library.FileParser.parse(path, auto_scale=False)
     except library.MissingElementError:
         raise FileError("it holds no ECG waveform. Export it with its samples.") from None
@@ -63,6 +62,10 @@ def read(path: Path, _fs: float | None, kind: str = "SCP-ECG or ISHNE") -> Conte
         ) from None
     if record.raw_metadata.get("ecg_size", 0) > record.raw_metadata.get("samples_per_lead", np.inf):
         warn(WRONG_LENGTH)
+    said = " ".join(text for found in complaints if "median" not in (text := str(found.message)))
+    for pattern, message in _WARNINGS.items():
+        if re.search(pattern, said, re.I):
+            warn(message)
     groups: dict[float | None, list[Channel]] = {}
     for lead in record.leads:
         channel = _channel(record, lead)

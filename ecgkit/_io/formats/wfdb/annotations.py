@@ -16,6 +16,7 @@ from pathlib import Path
 
 from ecgkit._io import siblings
 from ecgkit._io.channels import warn
+from ecgkit._io.text import decode
 from ecgkit._utils.recording import Event
 
 _COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 22, 59, 60, 61, 62, 63
@@ -71,13 +72,6 @@ def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
     return found
 
 
-def _decoded(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
-
-
 def read(path: Path, fs: float) -> list[Event]:
     if (found := _parse(path.read_bytes())) is None:
         warn(f"{path.name} is damaged, so its annotations are left out.")
@@ -89,7 +83,7 @@ def read(path: Path, fs: float) -> list[Event]:
             whole.append(fields)
     events, symbols, defining = [], dict(_symbols()), False
     for sample, code, subtype, channel, number, raw in whole:
-        note = _decoded(bare := raw.rstrip(b"\x00"))
+        note = decode.field(bare := raw.rstrip(b"\x00"))
         if not sample and code == _COMMENT and (defining or note.startswith("## ")):
             if stated := re.match(r"## time resolution: (\d+\.?\d*)", note):
                 fs = float(stated[1]) or fs
@@ -143,7 +137,7 @@ def _comments(event: Event, sample: int) -> Iterator[tuple]:
     if event.duration or _TIMED.fullmatch(note):
         note += f" duration: {event.duration:.15g}"
     raw = note.encode("latin-1", "replace")  # The wfdb package decodes notes as Latin-1.
-    raw = raw if _decoded(raw) == note else note.encode(errors="replace")
+    raw = raw if decode.field(raw) == note else note.encode(errors="replace")
     for at in range(0, len(raw) or 1, _NOTE_SIZE):
         subtype = _CONTINUED if at else _EVENT if sample else _EVENT_AT_ZERO
         # Readers take a comment at sample 0 for a definition.

@@ -21,7 +21,6 @@ from ecgkit._io.channels import (
     Contents,
     FileError,
     Lazy,
-    check_loadable,
     check_size,
     joined,
     scaled,
@@ -32,7 +31,7 @@ from ecgkit._io.infer import names
 from ecgkit._io.text import decode
 
 LABEL_SIZE = 80
-NOTE_PART = "ecgkit:"  # Starts each comment line of a note that is too long for one.
+PART_MARK = "ecgkit:"  # Starts each comment line of metadata that is too long for one.
 # Bytes per sample. The compressed formats have no fixed size.
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES |= {"310": 4 / 3, "311": 4 / 3}
@@ -101,7 +100,6 @@ def _start(text: str) -> datetime | None:
 
 
 def _header(path: Path) -> _Header:
-    check_loadable(path.stat().st_size, "a header")
     lines = [line.strip() for line in decode.lines(path.read_bytes()) if line.strip()]
     first, *rest = (line for line in lines if not line.startswith("#"))
     if not (record := _RECORD.fullmatch(first)):
@@ -243,9 +241,9 @@ def read(path: Path, _fs: float | None) -> Contents:
     channels = _segmented(header) if header.segments else [c for c in _channels(header) if c]
     if not channels:
         raise FileError("it holds no signal.")
-    parts = [line.removeprefix(NOTE_PART) for line in header.comments if line.startswith(NOTE_PART)]
-    note = next(filter(None, map(metadata.parse, [*header.comments, "".join(parts)])), None)
-    channels = [*map(metadata.applied, channels, metadata.current(note, channels, LABEL_SIZE))]
+    parts = [line.removeprefix(PART_MARK) for line in header.comments if line.startswith(PART_MARK)]
+    meta = next(filter(None, map(metadata.parse, [*header.comments, "".join(parts)])), None)
+    channels = [*map(metadata.applied, channels, metadata.current(meta, channels, LABEL_SIZE))]
     events = [
         event
         for file in annotations.files(path, [signal.file for signal in header.signals])

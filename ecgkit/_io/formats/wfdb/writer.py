@@ -10,19 +10,19 @@ import wfdb
 from ecgkit._io import metadata, quantisation
 from ecgkit._io.channels import NO_DATE, Contents, FileError, on_grid, rows
 from ecgkit._io.formats.wfdb import annotations
-from ecgkit._io.formats.wfdb.reader import LABEL_SIZE, NOTE_PART
+from ecgkit._io.formats.wfdb.reader import LABEL_SIZE, PART_MARK
 
 # A header line may have 255 characters. The limits on the name and the unit keep it so.
 _COMMENT_SIZE, _NAME_SIZE, _UNIT_SIZE = 240, 100, 16
 
 
-def _comments(note: str) -> list[str]:
-    if len(line := note.replace("#", "\\u0023")) <= _COMMENT_SIZE:
+def _comments(meta: str) -> list[str]:
+    if len(line := meta.replace("#", "\\u0023")) <= _COMMENT_SIZE:
         return [line]
     # Readers strip the spaces from a line's ends, so no part may hold one.
-    note = json.dumps(json.loads(note), separators=(",", ":"))
-    note = note.replace("#", "\\u0023").replace(" ", "\\u0020")
-    return [NOTE_PART + note[at : at + _COMMENT_SIZE] for at in range(0, len(note), _COMMENT_SIZE)]
+    meta = json.dumps(json.loads(meta), separators=(",", ":"))
+    meta = meta.replace("#", "\\u0023").replace(" ", "\\u0020")
+    return [PART_MARK + meta[at : at + _COMMENT_SIZE] for at in range(0, len(meta), _COMMENT_SIZE)]
 
 
 def write(path: Path, contents: Contents) -> None:
