@@ -10,6 +10,7 @@ import numpy as np
 TOLERANCE = 1e-5  # Of an array's root mean square. Float32 rounds at 1e-7.
 _PROJECTIONS = 3
 _BLOCK = 4096
+_AT_ONCE = 16 * _BLOCK  # No large array is copied whole.
 
 
 def _weights(count: int, seed: bytes) -> np.ndarray:
@@ -26,12 +27,14 @@ def sketch(values: np.ndarray) -> list[float]:
 
     Editing or moving any value changes the projections.
     """
-    blocks = np.zeros((-(-values.size // _BLOCK), _BLOCK))
-    blocks.ravel()[: values.size] = values.ravel()
-    norm = np.linalg.norm(blocks)
-    if not norm:
+    flat, power, rows = values.ravel(), 0.0, []
+    for start in range(0, flat.size, _AT_ONCE):
+        part = flat[start : start + _AT_ONCE].astype(float)
+        power += part @ part
+        rows.extend(np.pad(part, (0, -len(part) % _BLOCK)).reshape(-1, _BLOCK) @ _WITHIN_BLOCK)
+    if not (norm := np.sqrt(power)):
         return []
-    projections = (blocks @ _WITHIN_BLOCK * _weights(len(blocks), b"between")).sum(axis=0) / norm
+    projections = (rows * _weights(len(rows), b"between")).sum(axis=0) / norm
     return np.round([np.log(norm / np.sqrt(values.size)), *projections], 8).tolist()
 
 

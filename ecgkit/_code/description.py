@@ -12,11 +12,11 @@ import os
 import sys
 import sysconfig
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,12 @@ def _is_plain(value: Any) -> bool:
 
 def _is_file(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) and os.path.isfile(value)  # noqa: PTH113
+
+
+def _only_says_where(name: Any, value: Any) -> bool:
+    """The number of workers and the address of a cluster change no result."""
+    is_address = value is None or (isinstance(value, str) and ":" in value)
+    return (name == "jobs" and isinstance(value, int)) or (name == "scheduler" and is_address)
 
 
 def _is_library(module: str) -> bool:
@@ -108,6 +114,7 @@ def _imported(tree: ast.AST, package: str | None) -> dict[str, Any]:
 class _Describer:
     def __init__(self, followed: Collection[str], with_weights: bool) -> None:
         self.entries: Description = {}
+        self.codes: set[CodeType] = set()
         self._followed, self._with_weights = tuple(followed), with_weights
         self._seen: dict[int, tuple[str, Any]] = {}  # Holds each object, so that no id is reused.
 
@@ -121,7 +128,8 @@ class _Describer:
 
     def _parts(self, label: str, parts: Mapping[Any, Any]) -> None:
         for name, part in parts.items():
-            self.add(f"{label}{_SEPARATOR}{name}", part)
+            if not _only_says_where(name, part):
+                self.add(f"{label}{_SEPARATOR}{name}", part)
 
     def add(self, label: str, value: Any) -> None:
         if isinstance(value, np.generic) and value.dtype.kind in "biuU":
@@ -281,6 +289,7 @@ class _Describer:
         code, tree = function.__code__, source.definition(function.__code__)
         text = source.canonical(tree) if tree else source.bytecode(code)
         self.entries[label] = f"{_CODE}{source.hashed(text)}"
+        self.codes.update(source.with_inner(code))
         known = function.__globals__
         scope = {name: known[name] for name in source.global_names(code) if name in known}
         scope |= _closure(function)
@@ -381,3 +390,17 @@ def changes(then: Description, now: Description) -> list[str]:
         else:
             found[label] = f"{label} was {old}, and is now {new}"
     return [*found.values()]
+
+
+class WithSource:
+    """A task that takes its source along, because a worker process cannot see a notebook's."""
+
+    def __init__(self, task: Callable[..., Any]) -> None:
+        describer = _Describer((), with_weights=False)
+        describer.add("task", task)
+        self._task = task
+        self._definitions = {code: source.definition(code) for code in describer.codes}
+
+    def __call__(self, *arguments: Any) -> Any:
+        source.received.update(self._definitions)
+        return self._task(*arguments)

@@ -4,13 +4,16 @@ import ast
 import dis
 import hashlib
 import linecache
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
 _NO_EFFECT = ("ctx", "kind", "type_comment", "annotation", "returns")
+
+# In a worker process, the definitions that came with its tasks.
+received: dict[CodeType, ast.AST | None] = {}
 
 
 def hashed(content: str | bytes) -> str:
@@ -71,12 +74,6 @@ def bytecode(code: CodeType) -> str:
     return repr(parts)
 
 
-def _cells() -> dict[str, Any]:
-    """Source that is in no file. IPython puts its cells in ``linecache``, with no file time."""
-    entries = linecache.cache.copy().items()
-    return {name: entry for name, entry in entries if len(entry) == 4 and entry[1] is None}
-
-
 @lru_cache(maxsize=64)
 def _parsed(text: str | bytes) -> ast.Module:
     return ast.parse(text)
@@ -103,9 +100,12 @@ def _defines(node: ast.AST, code: CodeType) -> bool:
 
 def definition(code: CodeType) -> ast.AST | None:
     """The syntax tree that this code was compiled from, if it can be found."""
+    if code in received:
+        return received[code]
+    cached: Any = linecache.cache.get(code.co_filename, ())
     try:
-        if cell := _cells().get(code.co_filename):
-            tree = _parsed("".join(cell[2]))
+        if len(cached) == 4 and cached[1] is None:  # IPython's cells are there, with no file time.
+            tree = _parsed("".join(cached[2]))
         elif code in _compiled(text := Path(code.co_filename).read_bytes()):
             tree = _parsed(text)
         else:  # The file was edited after it was imported.
@@ -114,14 +114,3 @@ def definition(code: CodeType) -> ast.AST | None:
         return None
     found = [node for node in ast.walk(tree) if _defines(node, code)]
     return found[-1] if found else None  # Of nested lambdas, the innermost comes last.
-
-
-class WithSource:
-    """A task that takes the notebook's cells along, so that a worker process can read them."""
-
-    def __init__(self, task: Callable[..., Any]) -> None:
-        self._task, self._cells = task, _cells()
-
-    def __call__(self, *arguments: Any) -> Any:
-        linecache.cache.update(self._cells)
-        return self._task(*arguments)

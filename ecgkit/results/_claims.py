@@ -1,7 +1,7 @@
 """The table of claims that is fixed before training, and the rows of a run's ``claims.csv``."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from ecgkit.results._scores import Effect
 from ecgkit.results._verdicts import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, Span
 
 Evidence = Effect | Mapping[str, Effect] | Span | str
-NOTHING_TO_COMPARE = "nothing to compare at these settings"
+_NOTHING_TO_COMPARE = "nothing to compare at these settings"
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,17 @@ class Row:
     seeds: float = np.nan
 
 
-def with_numbers(row: Row, span: Span) -> Row:
-    return replace(row, estimate=span[0], low=span[1], high=span[2])
-
-
 def _numbers(span: Span | Effect) -> dict[str, float]:
     return {"estimate": span[0], "low": span[1], "high": span[2]}
 
 
 def _in_words(span: Span) -> str:
+    if span[1] == span[2]:
+        return f"{span[0]:.4g}"
     return "{:.3g} (95 % CI {:.3g} to {:.3g})".format(*span)
 
 
-def size_remark(verdict: str, high: float, published: float | None) -> str:
+def _size_remark(verdict: str, high: float, published: float | None) -> str:
     """The verdict on "A beats B" is about its direction. This says if its size falls short."""
     is_smaller = verdict == REPRODUCED and published is not None and high < published
     return "in direction, but smaller than published" if is_smaller else ""
@@ -66,7 +64,7 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
     in_db = unit == "dB"
     margin = float(size) * (1 if in_db else published / 100)
     trivial = [] if doing_nothing is None else [doing_nothing]
-    better = "higher" if in_db else "lower"
+    better = None if plan.kind == "match" else "higher" if in_db else "lower"
     verdict = _verdicts.verdict(ours, margin, published, better=better, doing_nothing=trivial)
     why = ""
     if verdict == NOT_TESTABLE:
@@ -101,7 +99,7 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     return _numbers(found) | {
         "ours": ours,
         "verdict": verdicts[index],
-        "why": why or size_remark(verdicts[index], found.high, claimed),
+        "why": why or _size_remark(verdicts[index], found.high, claimed),
         "unit": unit,
         "published_value": np.nan if published is None else published,
         "margin": margin,
@@ -125,5 +123,5 @@ def judged(plan: pd.Series, ours: Evidence, doing_nothing: float | None) -> Row:
     elif ours:
         found = _of_effects(plan, ours)
     else:
-        found = {"ours": "", "verdict": NOT_TESTABLE, "why": NOTHING_TO_COMPARE}
+        found = {"ours": "", "verdict": NOT_TESTABLE, "why": _NOTHING_TO_COMPARE}
     return Row(plan.claim, plan.published or "yes", central=plan.central, id=plan.name, **found)

@@ -34,6 +34,4 @@ def versions() -> dict[str, str]:
 
 
 def machine() -> dict[str, Any]:
-    """What a training ran on. ``kernel`` is the value of ``$ECGKIT_KERNEL``."""
-    kernel = os.environ.get("ECGKIT_KERNEL", "")
-    return {"hardware": hardware(), "versions": versions(), "kernel": kernel}
+    return {"hardware": hardware(), "versions": versions()}

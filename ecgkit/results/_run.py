@@ -4,13 +4,13 @@ import json
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from datetime import UTC, datetime
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import Markdown, display
@@ -19,14 +19,13 @@ from matplotlib.figure import Figure
 from ecgkit import plots
 from ecgkit._utils import atomic
 from ecgkit.datasets import PhysioNet, StandIns, _catalog
-from ecgkit.results import _claims, _project, _provenance, _scores, _verdicts
+from ecgkit.results import _claims, _experiment, _project, _provenance, _scores, _store, _verdicts
 from ecgkit.results._claims import Row
-from ecgkit.results._experiment import Experiment, Store
-from ecgkit.results._store import Score, Task, Train
-from ecgkit.results._verdicts import INCONCLUSIVE, NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, Span
+from ecgkit.results._experiment import Experiment
+from ecgkit.results._training import Score, Task, Train
 
 FOUND_FILE = "what_we_found.md"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # Version 1 also had "bfloat16".
 _PROFILES = ("smoke", "quick", "paper")
 _Value = TypeVar("_Value")
 
@@ -42,11 +41,6 @@ def _shown(value: object) -> str:
 def _show(text: str) -> None:
     if get_ipython():
         display(Markdown(text))
-
-
-def _with_caveat(row: Row, of_failure: str, of_success: str) -> Row:
-    caveat = {NOT_REPRODUCED: of_failure, REPRODUCED: of_success}.get(row.verdict)
-    return replace(row, verdict=INCONCLUSIVE, why=caveat) if caveat else row
 
 
 class Run:
@@ -92,13 +86,30 @@ class Run:
             return "SYNTHETIC data: says nothing about real ECG"
         return "" if self._profile == "paper" else f"{self._profile} profile: reduced sizes"
 
-    @property
-    def _store(self) -> Store:
-        if self._retrain:
-            return Store(None, self.folder)
+    def _open_store(self) -> _store.Store:
         stored = os.environ.get(_project.STORED_VARIABLE)
-        default = Path("results", self._profile, self._name)
-        return Store(Path(stored) if stored else _project.root() / default, self.folder)
+        folder = (
+            Path(stored) if stored else _project.root() / "results" / self._profile / self._name
+        )
+        places = folder / _store.FOLDER, self.folder / _store.FOLDER
+        return _store.Store(*places, self._retrain, full_size=self._profile == "paper")
+
+    def apply_profile(
+        self, profiles: Mapping[str, Mapping[str, Any]], parameters: dict[str, Any]
+    ) -> None:
+        """Give each of the ``parameters`` that is ``None`` its value in this run's profile.
+
+        ``profiles`` holds a dict for each profile, and ``parameters`` is the notebook's
+        ``globals()``. What is a positive whole number in every profile cannot be 0 or less.
+        """
+        for name, default in profiles[self._profile].items():
+            given = parameters.get(name)
+            is_count = all(_is_count(each.get(name)) for each in profiles.values())
+            if is_count and isinstance(given, int) and given < 1:
+                raise ValueError(
+                    f"{name} must be 1 or more, got {given}. None takes the profile's."
+                )
+            parameters[name] = self._parameters[name] = default if given is None else given
 
     def choose(
         self, name: str, given: _Value | None, *, smoke: _Value, quick: _Value, paper: _Value
@@ -128,8 +139,9 @@ class Run:
     ) -> Experiment:
         """Train and score a network for each task, unless the same training is stored already.
 
-        A stored training is used if its network, data and settings are unchanged, and if scoring
-        the stored weights again gives the stored scores. The result has the tables ``scores``,
+        A stored training is used only if ``train``, ``score``, the task, and every function and
+        value of yours that they use are unchanged; if ``fit`` gets the same arguments; and if the
+        stored weights still give the stored scores. The result has the tables ``scores``,
         ``curves`` and ``summary``, and ``model(**arguments)`` gives a network that was kept.
 
         Parameters
@@ -146,16 +158,19 @@ class Run:
         jobs, scheduler
             As in :func:`ecgkit.training.sweep`.
         """
-        workers = {"jobs": jobs, "scheduler": scheduler}
-        self._experiments[name] = self._store.experiment(name, train, score, tasks, keep, **workers)
+        self._experiments[name] = _experiment.load_or_train(
+            self._open_store(), name, train, score, tasks, keep, jobs=jobs, scheduler=scheduler
+        )
         return self._experiments[name]
 
     def stored(self, name: str, compute: Callable[[], pd.DataFrame], **inputs: Any) -> pd.DataFrame:
-        """The table that ``compute()`` gives, or the stored one if ``inputs`` are unchanged.
+        """The table that ``compute()`` gives, or the stored one if nothing has changed.
 
-        This is for slow work that trains no Keras model. ``inputs`` are settings and arrays.
+        A change is one to ``compute``, to a function or value of yours that it uses, or to a
+        denoiser, model, filter, noise or metric of ecgkit's that it names. Pass whatever else the
+        table depends on as ``inputs``.
         """
-        return self._store.table(name, compute, **inputs)
+        return self._open_store().table(name, compute, inputs)
 
     def figure(self, name: str, figure: Figure | None = None) -> None:
         """Save a figure (default: the current one) as ``name.png`` and ``name.pdf``; show it."""
@@ -164,7 +179,8 @@ class Run:
             ink = "#CC3311" if self.data.synthetic else "0.5"
             figure.text(1, 0, self._caveat, ha="right", va="top", color=ink, size="small")
         # With no date in it, an unchanged PDF has the same bytes.
-        for suffix, metadata in {"png": {}, "pdf": {"CreationDate": None}}.items():
+        notes = {"png": {"Warning": self._caveat or None}, "pdf": {"CreationDate": None}}
+        for suffix, metadata in notes.items():
             with atomic.replacing(self.folder / f"{name}.{suffix}") as draft:
                 figure.savefig(draft, dpi=110, bbox_inches="tight", metadata=metadata)
         if "inline" in plt.get_backend():
@@ -195,13 +211,12 @@ class Run:
         why = f" ({row.why})" if row.why else ""
         _show(f"> {row.claim}: **{row.verdict}**{why}.  \n> {published}{ours}")
 
-    def verdict(
-        self, claim: str, ours: _claims.Evidence = "", *, doing_nothing: float | None = None
-    ) -> None:
+    def verdict(self, claim: str, ours: Any = "", *, doing_nothing: float | None = None) -> None:
         """Give the verdict on the claim that has this ``id`` in ``notebooks/claims.csv``.
 
-        ``ours`` is an :func:`effect`, several by name that must all hold, or the interval of a
-        number that the paper publishes. ``doing_nothing`` is then the noisy input's score.
+        ``ours`` is an :func:`effect`; several by name that must all hold; a count, as text; or our
+        value or interval for a number that the paper publishes. ``doing_nothing`` is then the
+        noisy input's score.
         """
         planned = _claims.planned(_project.root() / _project.CLAIMS, self._name)
         if claim not in planned.index:
@@ -210,112 +225,8 @@ class Run:
                 f"of {', '.join(planned.index)}."
             )
         evidence = tuple(ours) if isinstance(ours, pd.Series) else ours
+        evidence = (ours, ours, ours) if isinstance(ours, Real) else evidence
         self._record(_claims.judged(planned.loc[claim], evidence, doing_nothing))
-
-    def claim(
-        self,
-        claim: str,
-        published: object,
-        ours: object,
-        holds: bool | None,
-        *,
-        why: str = "",
-        central: bool = False,
-    ) -> None:
-        """Record a claim that is true or false, such as a count. ``None`` means not testable.
-
-        ``why`` is shown beside the verdict.
-        """
-        verdict = NOT_TESTABLE if holds is None else REPRODUCED if holds else NOT_REPRODUCED
-        self._record(Row(claim, _shown(published), _shown(ours), verdict, "", why, central))
-
-    def claim_figure(
-        self,
-        claim: str,
-        published: float,
-        ours: float | Span,
-        *,
-        better: str | None,
-        unit: str = "",
-        tolerance: float | None = None,
-        trivial: Mapping[str, float] | None = None,
-        doubt: str = "",
-        success_doubt: str = "",
-        central: bool = False,
-    ) -> None:
-        """Judge a published number that is not in the table of claims, by the same rule.
-
-        Parameters
-        ----------
-        ours
-            A number or an ``Interval``.
-        better
-            ``"lower"``, ``"higher"``, or ``None`` for a number that must match.
-        tolerance
-            The margin, in the number's unit. By default 10 % of it, or 1 if ``unit`` is ``"dB"``.
-        trivial
-            The scores of methods that do not denoise, such as the noisy input, by name.
-        doubt, success_doubt
-            Caveats that make a failure, or a success, inconclusive.
-        """
-        if tolerance is None:
-            relative = abs(published) * _verdicts.MARGINS["%"] / 100
-            tolerance = _verdicts.MARGINS["dB"] if unit == "dB" else relative
-        span, trivial = ours if isinstance(ours, tuple) else (ours, ours, ours), trivial or {}
-        verdict = _verdicts.verdict(
-            span, tolerance, published, better=better, doing_nothing=[*trivial.values()]
-        )
-        scored = ", ".join(f"{name} scores {value:.3g}" for name, value in trivial.items())
-        rounded = np.format_float_positional(tolerance, 2, fractional=False, trim="-")
-        texts = f"{published:g} ± {rounded} {unit}".strip(), f"{_shown(ours)} {unit}".strip()
-        row = Row(claim, *texts, verdict, "", scored * (verdict == NOT_TESTABLE), central)
-        row = replace(row, unit=unit, published_value=published, margin=tolerance)
-        self._record(_with_caveat(_claims.with_numbers(row, span), doubt, success_doubt))
-
-    def claim_lead(
-        self,
-        claim: str,
-        lead: Span | Mapping[str, Span],
-        *,
-        unit: str = "%",
-        published: float | None = None,
-        tie: bool = False,
-        doubt: str = "",
-        rival_doubt: str = "",
-        central: bool = False,
-    ) -> None:
-        """Judge a claim "A beats B" that is not in the table of claims, by the same rule.
-
-        Parameters
-        ----------
-        lead
-            The ``Interval`` of A's advantage, in ``"%"`` or ``"dB"``; or several by name, which
-            must all hold. The weakest is then shown.
-        published
-            The advantage that the paper reports, in the same unit. It is shown, not judged.
-        tie
-            The claim is only that A does no worse.
-        doubt, rival_doubt
-            Caveats that make a failure, or a success, inconclusive.
-        """
-        if unit not in _verdicts.MARGINS:
-            raise ValueError(f"unit must be one of {', '.join(_verdicts.MARGINS)}, got {unit!r}.")
-        spans, margin = (
-            dict(lead) if isinstance(lead, Mapping) else {"": lead},
-            _verdicts.MARGINS[unit],
-        )
-        theirs = "yes" if published is None else f"{published:.3g} {unit} better"
-        row = Row(claim, theirs, _claims.NOTHING_TO_COMPARE, NOT_TESTABLE, central=central)
-        if spans:
-            each = [_verdicts.verdict(s[:3], margin, 0 if tie else None) for s in spans.values()]
-            index = _verdicts.deciding(each, [span[0] for span in spans.values()])
-            name, span = [*spans.items()][index]
-            ours = "{:.3g} {unit} better (95 % CI {:.3g} to {:.3g})".format(*span[:3], unit=unit)
-            ours += f"; the weakest of {len(spans)} comparisons: {name}" * (len(spans) > 1)
-            why = _claims.size_remark(each[index], span[2], published)
-            row = replace(row, ours=ours, verdict=each[index], why=why, unit=unit, margin=margin)
-            row = _claims.with_numbers(row, span)
-        self._record(_with_caveat(row, doubt, rival_doubt))
 
     def target(self, target: str, measured: object, met: bool) -> None:
         """Record a target of our own. It is met or missed, and counted apart from the claims."""
@@ -342,7 +253,6 @@ class Run:
             }
             for database, names in self.data._used.items()
         }
-        kernels = {kernel for each in self._experiments.values() for kernel in each._kernels}
         record = {
             "format_version": _FORMAT_VERSION,
             "notebook": self._name,
@@ -352,7 +262,6 @@ class Run:
             "parameters": self._parameters,
             "versions": _provenance.versions(),
             "hardware": _provenance.hardware(),
-            "bfloat16": "bfloat16" in (kernels or {_provenance.machine()["kernel"]}),
             "started": datetime.fromtimestamp(self._began, UTC).isoformat(timespec="seconds"),
             "seconds": round(time.time() - self._began, 1),
             "data": used,

@@ -1,149 +1,121 @@
-"""One training on disk: its settings, learning curve, per-patient scores and, if kept, weights."""
+"""The stored results. Each belongs to the code that made it, and is used by no other code."""
 
-import inspect
 import json
+import os
 import shutil
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ecgkit import _code
 from ecgkit._utils import atomic
-from ecgkit.results import _description, _provenance, _scores
-from ecgkit.results._description import Outdated
+from ecgkit.results import _project, _scores
 
-FORMAT_VERSION = 1
-_SETTINGS, _CURVE, _SCORES = "settings.json", "curve.csv", "scores.csv.gz"
-_WEIGHTS = "model.weights.h5"
-
-Task = dict[str, Any]
-Train = Callable[..., Any]  # train(fit, **task) gives a Keras model.
-Score = Callable[..., pd.DataFrame]  # score(model) gives a row per test patient.
+FOLDER = "trainings"
+FORMAT_VERSION = 2  # Version 1 has the same files, but does not record the code.
+SETTINGS, _TABLE = "settings.json", "table.csv.gz"
+_CHANGES_SHOWN = 3
 
 
-def _describe(model: Any, noisy: Any, clean: Any, settings: dict[str, Any]) -> dict[str, Any]:
-    from ecgkit import training  # Imports TensorFlow, which reading the scores does not need.
-
-    call = inspect.signature(training.fit).bind(model, noisy, clean, **settings)
-    call.apply_defaults()
-    ignored = ("model", "noisy", "clean", "validation", "jit")
-    return _description.of(
-        **{name: value for name, value in call.arguments.items() if name not in ignored},
-        network=model,
-        noisy_input=np.asarray(noisy),
-        clean_target=np.asarray(clean),
-        has_validation=bool(settings.get("validation")),
-        validation_set=tuple(map(np.asarray, settings.get("validation") or ())),
-    )
+class Outdated(Exception):
+    """A stored result does not match the notebook. The message names what differs."""
 
 
-def read_settings(path: Path) -> dict[str, Any]:
-    if not path.exists():
+def read_settings(folder: Path) -> dict[str, Any]:
+    if not (folder / SETTINGS).exists():
         raise Outdated("it is not stored")
-    settings = json.loads(path.read_text("utf-8"))
+    settings = json.loads((folder / SETTINGS).read_text("utf-8"))
     if settings["format_version"] > FORMAT_VERSION:
-        raise ValueError(f"{path} was written by a later ecgkit. Update ecgkit to read it.")
+        raise ValueError(f"{folder} was written by a later ecgkit. Update ecgkit to read it.")
     return settings
 
 
-def write_settings(path: Path, **settings: Any) -> None:
-    record = {"format_version": FORMAT_VERSION, **settings}
-    atomic.write_text(path, json.dumps(record, default=str) + "\n")
+def write_settings(folder: Path, code: _code.Description, seconds: float, **more: Any) -> None:
+    """Call it last, because it marks the folder as whole."""
+    record = {"format_version": FORMAT_VERSION, "seconds": round(seconds, 1), **more, "code": code}
+    atomic.write_text(folder / SETTINGS, json.dumps(record, default=str) + "\n")
 
 
-@dataclass
-class Training:
-    """A network's training, which has a stage for each call of ``fit``, and its test scores."""
+def check(then: _code.Description, now: _code.Description) -> None:
+    if changes := _code.changes(then, now):
+        more = len(changes) - _CHANGES_SHOWN
+        raise Outdated("; ".join(changes[:_CHANGES_SHOWN]) + f"; and {more} more" * (more > 0))
 
-    task: Task
-    stages: list[dict[str, Any]] = field(default_factory=list)
-    curve: pd.DataFrame = field(default_factory=pd.DataFrame)
-    scores: pd.DataFrame = field(default_factory=pd.DataFrame)
-    machine: dict[str, Any] = field(default_factory=dict)
-    weights: list[np.ndarray] | None = None
 
-    @classmethod
-    def run(cls, train: Train, score: Score, task: Task, keep_weights: bool) -> "Training":
-        """Train and score, recording what each call of ``fit`` was given."""
-        from ecgkit import training
+def _duration(seconds: float) -> str:
+    for size, unit in ((3600, "hours"), (60, "minutes")):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s"
 
-        stages, curves = [], []
 
-        def fit(model: Any, noisy: Any, clean: Any, **settings: Any) -> pd.DataFrame:
-            history = training.fit(model, noisy, clean, **settings)
-            stages.append(_describe(model, noisy, clean, settings))
-            curves.append(history.reset_index().assign(stage=len(stages)))
-            return history
+@dataclass(frozen=True)
+class Store:
+    """Reads results from ``stored``, unless ``retrain`` is set, and writes them to ``output``."""
 
-        model = train(fit, **task)
-        curve = pd.concat(curves, ignore_index=True)
-        weights = model.get_weights() if keep_weights else None
-        return cls(task, stages, curve, score(model), _provenance.machine(), weights)
+    stored: Path
+    output: Path
+    retrain: bool
+    full_size: bool
 
-    @classmethod
-    def load(cls, folder: Path, train: Train, task: Task, keep_weights: bool) -> "Training":
-        """The stored training, or ``Outdated`` if ``train`` would now do something else."""
-        settings = read_settings(folder / _SETTINGS)
-        curve, scores = pd.read_csv(folder / _CURVE), _scores.read(folder / _SCORES)
-        found = cls(task, settings["stages"], curve, scores, settings["machine"])
-        model = found.model(train)
-        if keep_weights:
-            if not (folder / _WEIGHTS).exists():
-                raise Outdated("its weights are not stored")
-            model.load_weights(folder / _WEIGHTS)
-            found.weights = model.get_weights()
-        return found
+    def find(self, name: str, code: _code.Description) -> Path:
+        """The folder of the result that this code made. Raises ``Outdated`` if there is none."""
+        if self.retrain:
+            raise Outdated("retrain is set")
+        settings = read_settings(self.stored / name)
+        if "code" not in settings:
+            raise Outdated("an earlier release stored it, without a record of its code")
+        check(settings["code"], code)
+        return self.stored / name
 
-    def model(self, train: Train) -> Any:
-        """Call ``train`` with a ``fit`` that trains nothing, but checks and replays each stage."""
-        done = 0
+    def keep(self, name: str) -> None:
+        if self.stored.resolve() != self.output.resolve():
+            shutil.rmtree(self.output / name, ignore_errors=True)
+            shutil.copytree(self.stored / name, self.output / name)
 
-        def fit(model: Any, noisy: Any, clean: Any, **settings: Any) -> pd.DataFrame:
-            nonlocal done
-            done += 1
-            if done > len(self.stages):
-                raise Outdated(f"it had {len(self.stages)} calls of fit, and now has more")
-            if not model.built:
-                model(np.atleast_3d(noisy[:1]))
-            _description.check(self.stages[done - 1], _describe(model, noisy, clean, settings))
-            return self.curve[self.curve.stage == done].drop(columns="stage").set_index("epoch")
+    def _seconds(self, name: str) -> float:
+        folder = self.stored / name
+        return read_settings(folder).get("seconds", 0) if (folder / SETTINGS).exists() else 0
 
-        model = train(fit, **self.task)
-        if done < len(self.stages):
-            raise Outdated(f"it had {len(self.stages)} calls of fit, and now has {done}")
-        if self.weights is not None:
-            model.set_weights(self.weights)
-        return model
-
-    def check_scores(self, train: Train, score: Score) -> None:
-        """Score the stored weights again, and raise ``Outdated`` unless the scores are the same."""
-        then, now = self.scores, score(self.model(train)).reset_index(drop=True)
-        if [*then] != [*now] or len(then) != len(now):
-            raise Outdated(
-                f"its scores were {len(then)} rows of {', '.join(then)}, "
-                f"and are now {len(now)} rows of {', '.join(now)}"
+    def announce(self, reasons: Mapping[str, Outdated]) -> None:
+        """Say why these results must be computed, and what that costs. Rendering stops here."""
+        if not reasons:
+            return
+        name, reason = next(iter(reasons.items()))
+        others = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+        message = f"{name}{others} must be computed again: {reason}."
+        if seconds := sum(map(self._seconds, reasons)):
+            message += f" Computing what is stored took {_duration(seconds)} in all."
+        if os.environ.get(_project.NO_TRAINING_VARIABLE):
+            raise Outdated(message)
+        if self.full_size:
+            message += (
+                ' To try your edit at a reduced size, interrupt this and set profile = "quick"'
+                " (with make, PROFILE=quick)."
             )
-        for column in then:
-            old, new = then[column], now[column]
-            if pd.api.types.is_float_dtype(new):
-                same = np.isclose(old, new, 2e-3, 1e-3 * old.abs().median(), equal_nan=True)
-            else:
-                same = old.astype(str) == new.astype(str)
-            if not same.all():
-                row = int(np.argmin(same))
-                raise Outdated(
-                    f"scoring its weights again changes {column} in {(~same).sum()} of {len(old)} "
-                    f"rows: for patient {then.patient[row]}, from {old[row]} to {new[row]}"
-                )
+        if not self.retrain and (seconds or self.full_size):
+            # Under make, nobody watches the notebook's own output.
+            under_make = _project.STORED_VARIABLE in os.environ
+            print(message, file=sys.__stderr__ if under_make else sys.stdout, flush=True)
 
-    def save(self, folder: Path, train: Train) -> None:
-        shutil.rmtree(folder, ignore_errors=True)
-        _scores.write(self.curve, folder / _CURVE)
-        _scores.write(self.scores, folder / _SCORES)
-        if self.weights is not None:
-            self.model(train).save_weights(folder / _WEIGHTS)
-        # Last, because it marks the folder as whole.
-        write_settings(folder / _SETTINGS, task=self.task, machine=self.machine, stages=self.stages)
+    def table(
+        self, name: str, compute: Callable[[], pd.DataFrame], inputs: Mapping[str, Any]
+    ) -> pd.DataFrame:
+        # With no weights to score again, the code of the package's methods counts too.
+        code, folder = _code.describe({"compute": compute, **inputs}), self.output / name
+        try:
+            self.find(name, code)
+            self.keep(name)
+        except Outdated as reason:
+            self.announce({name: reason})
+            began = time.monotonic()
+            table = compute()
+            (folder / SETTINGS).unlink(missing_ok=True)
+            _scores.write(table, folder / _TABLE)
+            write_settings(folder, code, time.monotonic() - began)
+        return _scores.read(folder / _TABLE)

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from string import Template
 
 import pandas as pd
 
 from ecgkit._utils import atomic
 from ecgkit._utils.markdown import markdown
-from ecgkit.results import _verdicts
+from ecgkit.results import _store, _verdicts
 from ecgkit.results._run import FOUND_FILE
 from recipes.study import tables
 
@@ -47,35 +48,11 @@ _PAPERS = {
 }
 # A notebook reports on a control by opening a point of "What we found" with its name in bold.
 _CONTROLS = ("The noisy input", "A flat line", "A tuned filter", "Random phase", "A perfect output")
-_OTHERS = {
-    "00_signals_and_noise": "signals, noises and metrics",
-    "07_qt_benchmark": "the QT baseline-wander benchmark",
-    "08_clinical_fidelity": "whether a diagnosis survives denoising",
-}
-_INTRODUCTION = """# Which published claims about ECG denoising hold
-
-We rebuilt five papers, each in a linked notebook. MSE is the mean squared error against the clean
-ECG, RMSE is its root, and SNR is the signal-to-noise ratio. "Lower" and "higher" errors compare
-geometric means over patients."""
-_CHECKLIST = """## Controls that changed a conclusion
-
-Parentheses hold 95 % confidence intervals."""
-_LEADERBOARD = """## Every method on one test
-
-In [notebook 06](paper/06_leaderboard/06_leaderboard.ipynb), each method cleans the same real ECG of
-unseen patients, under five kinds of added noise at an SNR of 0, 6 and 12 dB. The gain is the mean
-rise in SNR. A method can gain by erasing small waves, so we also add six simulated abnormalities,
-such as blocked P waves. The table gives how much amplitude remains of the one that suffers most: in
-light noise (18 dB, of whichever kind does most harm), and in heavy noise (a mix at 6 dB).
-
-We retrained the papers' networks and "U-Net as a baseline" with the same data and number of steps.
-ecgkit.denoise is that U-Net, trained for longer on more data, and taught to keep abnormalities
-similar to these six."""
-_VERDICTS = """## Verdicts
-
-A paper's central claims are in bold, and 1-r is one minus the correlation with the clean ECG. If
-a claim needs several comparisons, we show one with the worst verdict. The
-[table of claims](../notebooks/claims.csv) fixes each test, and one rule decides it:"""
+_TEMPLATE = Path(__file__).with_name("page.md")
+_IN_BFLOAT16 = (
+    "Most stored LSTMs were trained by ecgkit 0.3, which rounded the factors of their matrix "
+    "products to bfloat16 in training; their weights and scores are float32."
+)
 _AWAITED = "*Awaits its full-size run.*"
 
 
@@ -114,10 +91,6 @@ class _Result:
         heading = f"### {name[:2]}. {title}"
         if claims is None:
             return [heading, _AWAITED]
-        notice = ""
-        if (self.folder / OUTDATED_FILE).exists():
-            reason = (self.folder / OUTDATED_FILE).read_text("utf-8")
-            notice = f"> **Outdated:** {reason} Run `make reproduce PROFILE=paper ONLY={name[:2]}`."
         claim = claims.claim.where(claims.central != "True", "**" + claims.claim + "**")
         table = {
             "Claim": claim,
@@ -128,7 +101,6 @@ class _Result:
         scope = claims.scope.iloc[0].partition("; ")[2]
         return [
             heading,
-            notice,
             markdown(pd.DataFrame(table)),
             scope and f"*{scope}.*",
             f"![{figure.replace('_', ' ')}](paper/{name}/{figure}.png)",
@@ -160,23 +132,36 @@ def _tally(results: list[_Result]) -> str:
     return f"The {len(verdicts)} verdicts: {counts}." if verdicts else ""
 
 
+def _outdated(paper: Path) -> str:
+    return "\n\n".join(
+        f"> **The results of notebook {file.parent.name[:2]} are outdated.** "
+        f"{file.read_text('utf-8')} Run "
+        f'`make reproduce PROFILE=paper ONLY={file.parent.name[:2]} SET="retrain=False"`.'
+        for file in sorted(paper.glob(f"*/{OUTDATED_FILE}"))
+    )
+
+
+def _precision(paper: Path) -> str:
+    """Release 0.3 could train LSTMs with a kernel of its own, and recorded that."""
+    files = paper.glob(f"*/{_store.FOLDER}/*/{_store.SETTINGS}")
+    machines = [_store.read_settings(file.parent).get("machine", {}) for file in files]
+    return _IN_BFLOAT16 * any(machine.get("kernel") == "bfloat16" for machine in machines)
+
+
 def page(paper: Path) -> str:
     results = [_Result(paper / name) for name in _PAPERS]
     has_leaderboard = (paper / "06_leaderboard" / "leaderboard.csv").exists()
-    others = "; ".join(_Result(paper / name).link(title) for name, title in _OTHERS.items())
-    parts = [
-        _INTRODUCTION,
-        _overview(paper),
-        *([_CHECKLIST, checklist] if (checklist := _checklist(results)) else []),
-        *([_LEADERBOARD, tables.leaderboard(paper)] if has_leaderboard else []),
-        f"More notebooks: {others}.",
-        _VERDICTS,
-        _verdicts.RULE,
-        _tally(results),
-        *(part for result in results for part in result.section()),
-        "<!-- Written by `make render`. -->",
-    ]
-    return "\n\n".join(filter(None, parts)) + "\n"
+    text = Template(_TEMPLATE.read_text("utf-8")).substitute(
+        overview=_overview(paper),
+        outdated=_outdated(paper),
+        controls=_checklist(results),
+        leaderboard=tables.leaderboard(paper) if has_leaderboard else _AWAITED,
+        rule=_verdicts.RULE,
+        tally=_tally(results),
+        precision=_precision(paper),
+        papers="\n\n".join(part for result in results for part in result.section()),
+    )
+    return re.sub(r"\n{3,}", "\n\n", text)
 
 
 def refreshed(text: str, paper: Path) -> str:
@@ -184,10 +169,7 @@ def refreshed(text: str, paper: Path) -> str:
     blocks = tables.BLOCKS | {"study": lambda paper: _overview(paper, "results/")}
 
     def block(found: re.Match[str]) -> str:
-        try:
-            return f"<!-- {found[1]} -->\n{blocks[found[1]](paper)}\n<!-- /{found[1]} -->"
-        except FileNotFoundError:
-            return found[0]
+        return f"<!-- {found[1]} -->\n{blocks[found[1]](paper)}\n<!-- /{found[1]} -->"
 
     return re.sub(r"<!-- (\w+) -->.*?<!-- /\1 -->", block, text, flags=re.S)
 

@@ -1,26 +1,21 @@
 """``make reproduce`` and ``make render``: run the notebooks through papermill."""
 
 import argparse
-import logging
 import os
 import re
 import shutil
 import sys
 import time
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any
 
 import joblib
-import nbformat
 import papermill
 import yaml
 
 from ecgkit.datasets import PhysioNet, _catalog, _download
-from ecgkit.results import _experiment, _project
-from recipes.study import engine, page
+from ecgkit.results import _project
+from recipes.study import engine, page, unchanged
 
 # The databases that each notebook reads. One that is not listed may read any.
 _NEEDS = {
@@ -35,12 +30,8 @@ _NEEDS = {
     "08": tuple(name for name in _catalog.RECORDS if name != "mitdb"),
     "09": (),
 }
-_BANNER = "> **SYNTHETIC data.** This run exercises the code. It says nothing about real ECG."
 _RENDERS_AT_ONCE = 4
 _WORKERS = {"jobs", "scheduler"}
-_OUTDATED = "its stored results: "
-_WIDGET = "application/vnd.jupyter.widget-view+json"
-_CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
 
 
 def select(folder: Path, only: str) -> list[Path]:
@@ -71,85 +62,27 @@ def _lacks_data(notebooks: list[Path]) -> bool:
     return True
 
 
-def _tidy(path: Path, synthetic: bool) -> None:
-    """Take local paths and dead widgets (progress bars) out of an executed copy."""
-    notebook = nbformat.read(path, as_version=4)
-    notebook.metadata.pop("papermill", None)
-    notebook.metadata.pop("widgets", None)
-    for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
-        if "injected-parameters" in cell.metadata.get("tags", ()):
-            cell.source = re.sub(
-                r"^(output|scheduler|jobs|retrain) = .*\n", "", cell.source, flags=re.M
-            )
-        if cell.cell_type == "code":
-            for output in cell.outputs:
-                if output.output_type == "stream":
-                    output.text = _CELL_FILE.sub("<cell>", output.text)
-                    for folder, name in (
-                        (sys.prefix, "<env>"),
-                        (Path.cwd(), "."),
-                        (Path.home(), "~"),
-                    ):
-                        output.text = output.text.replace(f"{folder}{os.sep}", f"{name}/")
-            cell.outputs = [
-                output
-                for output in cell.outputs
-                if output.get("text", "shown").strip() and _WIDGET not in output.get("data", ())
-            ]
-    if synthetic:
-        notebook.cells.insert(0, nbformat.v4.new_markdown_cell(_BANNER))
-    nbformat.write(notebook, path)
-
-
-@contextmanager
-def _diverted_stderr(log: Path) -> Iterator[TextIO]:
-    """Send what the kernel's native libraries print to a file. Yields the real stderr."""
-    with os.fdopen(os.dup(2), "w") as terminal, log.open("w") as file:
-        os.dup2(file.fileno(), 2)
-        try:
-            yield terminal
-        finally:
-            os.dup2(terminal.fileno(), 2)
-
-
-def execute(notebook: Path, folder: Path, parameters: dict[str, object]) -> str | None:
+def execute(notebook: Path, folder: Path, parameters: dict[str, Any], render: bool) -> str | None:
     """Run one notebook into ``folder``. Returns what went wrong, if anything did.
 
     Earlier results stay until the new ones are whole; a failed run is left beside them.
     """
-    logging.getLogger("papermill").setLevel(logging.ERROR)
     draft = folder.with_name(f"{folder.name}.unfinished")
     shutil.rmtree(draft, ignore_errors=True)
-    executed, log = draft / notebook.name, draft / "kernel.log"
+    draft.mkdir(parents=True)
     os.environ[_project.STORED_VARIABLE] = str(folder.resolve())
     try:
-        draft.mkdir(parents=True)
-        with warnings.catch_warnings(action="ignore"), _diverted_stderr(log) as terminal:
-            papermill.execute_notebook(
-                notebook,
-                executed,
-                {**parameters, "output": str(draft.resolve())},
-                engine_name=engine.NAME,
-                kernel_name="python3",
-                progress_bar={
-                    "desc": notebook.stem,
-                    "leave": False,
-                    "file": terminal,
-                    "disable": None,
-                },
-                cwd=notebook.parent,
-            )
+        engine.run(notebook, draft / notebook.name, parameters | {"output": str(draft.resolve())})
     except papermill.PapermillExecutionError as error:
         if error.ename == "Outdated":
-            return f"{_OUTDATED}{error.evalue}"
+            (folder / page.OUTDATED_FILE).write_text(error.evalue, "utf-8")
+            return f"its stored results: {error.evalue}"
         first_line = error.source.strip().splitlines()[0]
         return f"cell {error.exec_count} (`{first_line}`): {error.ename}: {error.evalue}"
     except Exception as error:  # A dead kernel or a damaged notebook must not stop the others.
         return f"{type(error).__name__}: {error}"
-    finally:
-        if executed.exists():
-            _tidy(executed, bool(parameters["synthetic"]))
+    if render:
+        unchanged.restore(folder, draft)
     return _replace(folder, draft)
 
 
@@ -158,7 +91,6 @@ def _replace(folder: Path, draft: Path) -> str | None:
     earlier = folder.with_name(f"{folder.name}.earlier.unfinished")
     shutil.rmtree(earlier, ignore_errors=True)
     try:
-        (draft / "kernel.log").unlink(missing_ok=True)
         if folder.exists():
             folder.rename(earlier)
         draft.rename(folder)
@@ -171,16 +103,6 @@ def _replace(folder: Path, draft: Path) -> str | None:
         )
     shutil.rmtree(earlier, ignore_errors=True)
     return None
-
-
-def _renderable(notebook: Path, folder: Path) -> bool:
-    """Whether a notebook has results that can be rebuilt without training. If not, says so."""
-    stores = "retrain" in papermill.inspect_notebook(notebook)
-    if (folder / _experiment.FOLDER).exists() or (folder.exists() and not stores):
-        return True
-    if stores:
-        print(f"{notebook.stem} is left as it is: {folder} holds no stored trainings.")
-    return False
 
 
 def _setting(text: str) -> tuple[str, object]:
@@ -208,15 +130,16 @@ def main(arguments: list[str] | None = None) -> int:
             os.environ[name] = str(Path(os.environ[name]).expanduser().resolve())
 
     notebooks, settings = select(options.notebooks, options.only), dict(options.set)
-    accepted = {nb: set(papermill.inspect_notebook(nb)) for nb in notebooks}
+    accepted = {nb: set(papermill.inspect_notebook(nb)) - {"PROFILES"} for nb in notebooks}
     if unknown := set(settings).difference(*accepted.values()):
         known = ", ".join(sorted(set().union(*accepted.values())))
         sys.exit(f"No selected notebook has a parameter {', '.join(unknown)}. They have: {known}.")
     smoke = options.profile == "smoke"
     if options.render:
         os.environ[_project.NO_TRAINING_VARIABLE] = "1"
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # Or each notebook at once would claim the GPU.
         stored = options.results / options.profile
-        notebooks = [each for each in notebooks if _renderable(each, stored / each.stem)]
+        notebooks = [each for each in notebooks if (stored / each.stem).exists()]
     synthetic = smoke or bool(settings.get("synthetic"))
     if not synthetic and (synthetic := _lacks_data(notebooks)):
         if options.render:
@@ -232,9 +155,7 @@ def main(arguments: list[str] | None = None) -> int:
         own = {name: value for name, value in settings.items() if name in accepted[notebook]}
         parameters = {**own, "profile": options.profile, "synthetic": synthetic}
         print(f"{notebook.stem} ...", flush=True)
-        problem = execute(notebook, folder, parameters)
-        if problem and problem.startswith(_OUTDATED):
-            (folder / page.OUTDATED_FILE).write_text(problem.removeprefix(_OUTDATED), "utf-8")
+        problem = execute(notebook, folder, parameters, options.render)
         outcome = f"FAILED in {problem}" if problem else "done"
         print(f"  {notebook.stem[:2]} {outcome} ({time.perf_counter() - began:.0f} s)", flush=True)
         return problem

@@ -35,12 +35,12 @@ def test_findings_come_first_then_controls_then_verdicts_and_never_targets(folde
     places = [page.index(text) for text in expected]
     assert places == sorted(places)
     assert "Fast" not in page
-    assert "Outdated" not in page
+    assert "outdated" not in page
 
 
 def test_an_outdated_run_is_marked_with_the_reason(folder):
     (folder / _page.OUTDATED_FILE).write_text("epochs was 2, and is now 3.")
-    assert "**Outdated:** epochs was 2, and is now 3." in _page.page(folder.parent)
+    assert "notebook 04 are outdated.** epochs was 2, and is now 3." in _page.page(folder.parent)
 
 
 def test_an_earlier_releases_claims_open_but_are_not_shown_as_todays(folder):
@@ -48,4 +48,9 @@ def test_an_earlier_releases_claims_open_but_are_not_shown_as_todays(folder):
     earlier = pd.DataFrame(rows, columns=["claim", "published", "ours", "verdict"])
     earlier.assign(scope="paper profile").to_csv(folder / "claims.csv", index=False)
     assert _tables.claims(folder).verdict.tolist() == ["reproduced", "missed"]
-    assert _page.page(folder.parent).count("Awaits its full-size run") == 10
+    assert _page.page(folder.parent).count("Awaits its full-size run") == 11
+
+
+def test_a_table_whose_results_are_missing_is_an_error(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        _page.refreshed("<!-- headline -->old numbers<!-- /headline -->", tmp_path)

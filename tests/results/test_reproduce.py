@@ -27,7 +27,7 @@ def reproduce(results, *arguments):
 def parameters_of(notebook):
     cells = nbformat.read(notebook, 4).cells
     (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", ()))
-    return {statement.targets[0].id for statement in ast.parse(cell.source).body}
+    return {statement.targets[0].id for statement in ast.parse(cell.source).body} - {"PROFILES"}
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
@@ -78,6 +78,8 @@ def test_smoke(smoke_runs, notebook):
     assert set(claims.id.dropna()) == set(planned.index)
     figures = {file.stem for file in folder.glob("*.png")}
     assert figures
+    for name in figures:  # Only `run.figure` labels a reduced run, and it notes that in the file.
+        assert b"SYNTHETIC" in (folder / f"{name}.png").read_bytes(), name
     assert figures == {file.stem for file in folder.glob("*.pdf")}
     if notebook.stem in _page._PAPERS:
         assert _page._PAPERS[notebook.stem][2] in figures
@@ -158,9 +160,29 @@ def test_a_folder_that_cannot_be_renamed_stays_whole(tmp_path, monkeypatch):
     assert [file.read_text() for file in tmp_path.glob("*/*")] == [draft.name]
 
 
-def test_a_count_below_one_is_refused_by_name(tmp_path):
+def test_a_profile_fills_what_is_not_given_and_refuses_a_count_below_one(tmp_path):
     run = Run("counts", "smoke", seed=0, output=tmp_path)
+    profiles = {
+        "paper": {"repeats": 3, "trials": 0, "shuffle": True},
+        "smoke": {"repeats": 1, "trials": 5, "shuffle": True},
+    }
+    parameters = {"repeats": None, "trials": 0, "shuffle": False}
+    run.apply_profile(profiles, parameters)
+    assert parameters == {"repeats": 1, "trials": 0, "shuffle": False}
     with pytest.raises(ValueError, match="repeats must be 1 or more, got 0"):
-        run.choose("repeats", 0, smoke=1, quick=1, paper=3)
-    assert run.choose("trial_steps", 0, smoke=5, quick=0, paper=9) == 0
-    assert run.choose("shuffle", False, smoke=True, quick=True, paper=True) is False
+        run.apply_profile(profiles, {"repeats": 0})
+
+
+@pytest.mark.slow
+def test_rendering_hides_the_gpu_and_changes_no_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    write_notebook(tmp_path / "09_gpu.ipynb", "import os; os.environ['CUDA_VISIBLE_DEVICES']")
+    executed = tmp_path / "quick" / "09_gpu" / "09_gpu.ipynb"
+    executed.parent.mkdir(parents=True)
+    copies = []
+    for _ in range(2):
+        process = reproduce(tmp_path, "--notebooks", tmp_path, "--render")
+        assert process.returncode == 0, process.stderr
+        copies.append(executed.read_bytes())
+    assert nbformat.read(executed, 4).cells[-1].outputs[0].data["text/plain"] == "''"
+    assert copies[0] == copies[1]

@@ -1,5 +1,6 @@
 """A stored training is used while nothing that it depends on has changed, and only then."""
 
+import json
 import shutil
 
 import keras
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgkit import training
+from ecgkit import metrics, noise, training
 from ecgkit.results import Run, _project
-from ecgkit.results._description import Outdated
+from ecgkit.results._store import Outdated
+from ecgkit.results._training import Training
 
 CLEAN = np.random.default_rng(0).normal(size=(64, 8))
 NOISY = CLEAN + np.random.default_rng(1).normal(size=(64, 8))
@@ -20,11 +22,18 @@ def experiment(output, *, noisy=NOISY, activation="relu", epochs=2, bonus=0, see
         keras.utils.set_random_seed(seed)
         layers = [keras.layers.Dense(4, activation), keras.layers.Dense(1)]
         model = keras.Sequential([keras.Input((None, 1)), *layers])
-        fit(model, noisy, CLEAN, epochs=epochs, batch_size=64, seed=seed)
+        fit(
+            model,
+            noisy + noise.white(8, 360, seed=0),
+            CLEAN,
+            epochs=epochs,
+            batch_size=64,
+            seed=seed,
+        )
         return model
 
     def score(model):
-        errors = ((training.predict(model, NOISY[:3]) - CLEAN[:3]) ** 2).mean(axis=1)
+        errors = metrics.mse(CLEAN[:3], training.predict(model, NOISY[:3]), axis=1)
         return pd.DataFrame({"patient": [*"abc"], "mse": errors + bonus})
 
     run = Run("10_tiny", "smoke", seed=0, output=output, **options)
@@ -63,17 +72,50 @@ def test_rendering_gives_the_same_tables_and_network_with_an_empty_cache(first, 
     ("change", "named"),
     [
         ({"epochs": 3}, "epochs was 2, and is now 3"),
-        ({"activation": "tanh"}, "layer 1 activation was relu, and is now tanh"),
-        ({"noisy": NOISY[::-1]}, "values of its noisy_input have changed"),
-        ({"noisy": np.r_[NOISY[:-1], 1.1 * NOISY[-1:]]}, "values of its noisy_input have changed"),
-        ({"bonus": 0.1}, "changes mse in 3 of 3 rows: for patient a"),
-        ({"seeds": 3}, "net-2 needs training: it is not stored"),
+        ({"activation": "tanh"}, "activation was 'relu', and is now 'tanh'"),
+        ({"noisy": NOISY[::-1]}, "noisy > values has changed"),
+        ({"noisy": np.r_[NOISY[:-1], 1.1 * NOISY[-1:]]}, "noisy > values has changed"),
+        ({"bonus": 0.1}, "bonus was 0, and is now 0.1"),
+        ({"seeds": 3}, "net-2 must be computed again: it is not stored"),
         ({"retrain": True}, "retrain is set"),
     ],
 )
 def test_a_change_that_matters_is_named(stored, tmp_path, change, named):
     with pytest.raises(Outdated, match=named):
         experiment(tmp_path / "out", **change)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "named"),
+    [(metrics, "mse", "changes mse in 3 of 3 rows"), (noise, "white", "noisy > values")],
+)
+def test_an_edit_of_the_package_counts_by_what_it_does(
+    stored, tmp_path, monkeypatch, module, name, named
+):
+    original = getattr(module, name)
+
+    def edit(factor):
+        names = {"__name__": module.__name__, "original": original}
+        exec(f"def {name}(*given, **more): return {factor} * original(*given, **more)", names)
+        monkeypatch.setattr(module, name, names[name])
+
+    edit(1)
+    experiment(tmp_path / "out")
+    edit(2)
+    with pytest.raises(Outdated, match=named):
+        experiment(tmp_path / "out")
+
+
+def test_a_training_of_version_1_opens_but_is_never_used(first, stored, tmp_path):
+    folder = stored / "trainings" / "net-0"
+    stage = {"epochs": 2, "batch_size": 64, "network layers": ["Dense", "Dense"]}
+    settings = {"task": {"seed": 0}, "machine": {"kernel": ""}, "stages": [stage]}
+    (folder / "settings.json").write_text(json.dumps({"format_version": 1, **settings}))
+    old = Training.read(folder)
+    old.load_weights(folder, first[1].model())
+    assert (len(old.curve), len(old.weights), [*old.scores.patient]) == (2, 4, [*"abc"])
+    with pytest.raises(Outdated, match="an earlier release"):
+        experiment(tmp_path / "out")
 
 
 def test_outside_rendering_only_what_is_missing_is_trained(stored, tmp_path, monkeypatch):
@@ -84,16 +126,27 @@ def test_outside_rendering_only_what_is_missing_is_trained(stored, tmp_path, mon
 
 def test_a_later_format_is_refused_with_the_remedy(stored, tmp_path):
     file = stored / "trainings" / "net-0" / "settings.json"
-    file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 2'))
+    file.write_text(file.read_text().replace('"format_version": 2', '"format_version": 3'))
     with pytest.raises(ValueError, match="Update ecgkit"):
         experiment(tmp_path / "out")
 
 
-def test_a_stored_table_is_computed_again_only_for_other_inputs(tmp_path, monkeypatch):
-    monkeypatch.setenv(_project.STORED_VARIABLE, str(tmp_path))
-    run = Run("10_tiny", "smoke", seed=0, output=tmp_path)
-    found = [
-        run.stored("slow", lambda n=n: pd.DataFrame({"n": [n]}), data=data).n.item()
-        for n, data in enumerate([CLEAN, CLEAN.copy(), NOISY])
-    ]
-    assert found == [0, 0, 2]
+def test_an_edited_table_is_announced_and_then_computed_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_project, "root", lambda: tmp_path)
+    run = Run("10_tiny", "paper", seed=0, output=tmp_path / "results" / "paper" / "10_tiny")
+
+    def table(factor, jobs=1):
+        def compute():
+            print("computing on", jobs)
+            return pd.DataFrame({"n": [factor * 10]})
+
+        return run.stored("slow", compute).n.item(), capsys.readouterr().out
+
+    assert table(1)[0] == 10
+    assert table(1, jobs=2) == (10, "")
+    file = run.folder / "trainings" / "slow" / "settings.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"seconds": 7200}))
+    value, said = table(2)
+    assert value == 20
+    expected = ["factor was 1, and is now 2", "took 2.0 hours", 'profile = "quick"', "computing on"]
+    assert sorted(expected, key=said.index) == expected

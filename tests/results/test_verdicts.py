@@ -8,79 +8,29 @@ from hypothesis import strategies as st
 
 from ecgkit.results import Run, _claims, _project, _verdicts, doubt, effect
 
-NAME = "04_eurasto_autoencoder"
-
-
-@pytest.fixture
-def run(tmp_path):
-    return Run(NAME, "paper", seed=0, output=tmp_path / "results" / "paper" / NAME)
-
-
-def verdict(run):
-    return run.finish().verdict.item()
-
 
 @pytest.mark.parametrize(
-    ("ours", "options", "expected"),
+    ("kind", "margin", "ours", "nothing", "expected"),
     [
-        ((10, 9.5, 10.9), {}, "reproduced"),
-        ((8, 5, 10.5), {}, "reproduced"),
-        ((4, 3, 8.9), {}, "reproduced"),
-        ((12, 11.1, 13), {}, "not reproduced"),
-        ((10, 5, 15), {}, "inconclusive"),
-        ((10, -np.inf, np.inf), {}, "inconclusive"),
-        (np.nan, {}, "inconclusive"),
-        (4.0, {"trivial": {"a constant": 10.9}}, "not testable"),
-        (4.0, {"trivial": {"a constant": 11.1}}, "reproduced"),
-        (12.0, {"trivial": {"a constant": 1}}, "not testable"),
-        (12.0, {"doubt": "undertrained"}, "inconclusive"),
-        (10.0, {"doubt": "undertrained"}, "reproduced"),
-        (4.0, {"success_doubt": "easy patients"}, "inconclusive"),
-        (12.0, {"success_doubt": "easy patients"}, "not reproduced"),
-        (4.0, {"better": "higher"}, "not reproduced"),
-        (4.0, {"better": None}, "not reproduced"),
-        (12.0, {"better": None}, "not reproduced"),
-        ((10, 9.5, 12), {"better": None}, "inconclusive"),
-        (10.5, {"better": None, "tolerance": 0.1}, "not reproduced"),
+        ("number", "10 %", (10, 9.5, 10.9), None, "reproduced"),
+        ("number", "10 %", (4, 3, 8.9), None, "reproduced"),
+        ("number", "10 %", (12, 11.1, 13), None, "not reproduced"),
+        ("number", "10 %", (10, 5, 15), None, "inconclusive"),
+        ("number", "10 %", (10, -np.inf, np.inf), None, "inconclusive"),
+        ("number", "10 %", (np.nan,) * 3, None, "inconclusive"),
+        ("number", "10 %", (4, 4, 4), 10.9, "not testable"),
+        ("number", "10 %", (4, 4, 4), 11.1, "reproduced"),
+        ("number", "1 dB", (12, 11, 13), None, "reproduced"),
+        ("number", "1 dB", (8, 6, 9.5), None, "inconclusive"),
+        ("number", "1 dB", (8.8, 8.7, 8.9), None, "not reproduced"),
+        ("match", "1 %", (10.05,) * 3, None, "reproduced"),
+        ("match", "1 %", (9.8,) * 3, None, "not reproduced"),
+        ("match", "1 %", (10.2,) * 3, None, "not reproduced"),
+        ("match", "1 %", (10, 9.95, 12), None, "inconclusive"),
     ],
 )
-def test_a_published_figure_of_ten(run, ours, options, expected):
-    run.claim_figure("Ten", 10, ours, **{"better": "lower"} | options)
-    assert verdict(run) == expected
-
-
-@pytest.mark.parametrize(
-    ("ours", "expected"), [((17.7, 12.8, 21.8), "inconclusive"), (19.0, "not reproduced")]
-)
-def test_decibels_have_a_tolerance_of_one(run, ours, expected):
-    run.claim_figure("SNR", 20.2, ours, better="higher", unit="dB")
-    assert verdict(run) == expected
-
-
-@pytest.mark.parametrize(
-    ("lead", "options", "expected"),
-    [
-        ((2, 1, 3), {}, "reproduced"),
-        ((-2, -3, -1), {}, "not reproduced"),
-        ((0, -3, 3), {}, "not reproduced"),
-        ((0, -3, 3), {"published": 2}, "not reproduced"),
-        ((0, -3, 3), {"unit": "dB"}, "inconclusive"),
-        ((5, -3, 13), {}, "inconclusive"),
-        ((-2, -9, -1), {"tie": True}, "reproduced"),
-        ((-9, -12, -1), {"tie": True}, "inconclusive"),
-        ((-12, -13, -11), {"tie": True}, "not reproduced"),
-        ((2, 1, 3), {"rival_doubt": "flat"}, "inconclusive"),
-        ((2, 1, 3), {"doubt": "undertrained"}, "reproduced"),
-        ((-2, -3, -1), {"doubt": "undertrained"}, "inconclusive"),
-        ((-2, -3, -1), {"rival_doubt": "flat"}, "not reproduced"),
-        ({"a": (2, 1, 3), "b": (5, -3, 13)}, {}, "inconclusive"),
-        ({"a": (-9, -40, 20), "b": (-2, -3, -1)}, {}, "not reproduced"),
-        ({}, {}, "not testable"),
-    ],
-)
-def test_a_beats_b(run, lead, options, expected):
-    run.claim_lead("A beats B", lead, **options)
-    assert verdict(run) == expected
+def test_a_published_number_of_ten(kind, margin, ours, nothing, expected):
+    assert _claims.judged(planned(kind, "10", margin), ours, nothing).verdict == expected
 
 
 @given(st.floats(0, 20), st.floats(0, 5), st.floats(0, 5), st.sampled_from(["lower", "higher"]))
@@ -104,15 +54,15 @@ def test_doubts_come_from_the_curves():
         doubt("it", settled, 1)
 
 
-def test_the_plain_form_and_targets(run):
-    for holds in (np.True_, False, None):
-        run.claim(f"{holds}", 1, 2.0, holds)
+def test_counts_single_numbers_and_targets(tmp_path):
+    run = Run("07_qt_benchmark", "paper", seed=0, output=tmp_path)
+    run.verdict("beats", "72002 and 13315")
+    run.verdict("IIR ssd", np.float32(35.5))  # Published: 35.645.
     run.target("Fast", "3 s", np.False_)
-    assert run.finish().to_numpy().tolist() == [
-        ["True", "1", "2", "reproduced"],
-        ["False", "1", "2", "not reproduced"],
-        ["None", "1", "2", "not testable"],
-        ["Fast", "our target", "3 s", "missed"],
+    assert run.finish()[["ours", "verdict"]].to_numpy().tolist() == [
+        ["72002 and 13315", "not reproduced"],
+        ["35.5", "reproduced"],
+        ["3 s", "missed"],
     ]
 
 
@@ -197,15 +147,8 @@ def test_a_planned_number_is_not_testable_if_doing_nothing_reaches_it(tmp_path):
 
 def test_the_table_of_claims_uses_the_rules_margins():
     table = pd.read_csv(_project.root() / _project.CLAIMS)
-    tested = table[~table.kind.isin(["not testable", "count"])]
+    tested = table[~table.kind.isin(["not testable", "count", "match"])]
     assert set(tested.margin) == {f"{size:g} {unit}" for unit, size in _verdicts.MARGINS.items()}
     assert tested[["metric", "test_set"]].notna().all(axis=None)
     assert (table.seeds[table.central == "yes"] >= 5).all()
     assert not table.duplicated(["notebook", "id"]).any()
-
-
-@pytest.mark.parametrize(("published", "said"), [(16, True), (7, False)])
-def test_an_effect_that_holds_but_is_smaller_says_so(run, published, said):
-    run.claim_lead("A beats B", (4, 1, 8), published=published)
-    assert verdict(run) == "reproduced"
-    assert ("smaller than published" in (run.folder / "claims.csv").read_text()) == said
