@@ -1,5 +1,6 @@
 """Placing separately recorded segments on one time axis, with NaN between them."""
 
+import math
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
@@ -30,6 +31,20 @@ def _check_missing(samples: float) -> None:
         raise FileError("the pauses between its blocks are too long in all. Export fewer at once.")
 
 
+def _pauses(blocks: list[Contents], durations: list[float], fs: float) -> list[float | None]:
+    """The seconds between each block and the next; ``None`` if unknown or too long."""
+    whole_seconds = not any(block.start and block.start.microsecond for block in blocks)
+    pauses: list[float | None] = []
+    for (block, following), duration in zip(pairwise(blocks), durations, strict=False):
+        pause = math.inf
+        if block.rate_from and block.start and following.start:
+            pause = (following.start - block.start).total_seconds() - duration
+        # Blocks that are back to back, to within their time stamps' precision, have no pause.
+        back_to_back = abs(pause) <= max(min(0.99 if whole_seconds else 0.05, duration / 2), 2 / fs)
+        pauses.append(0 if back_to_back else pause if 0 < pause <= _LONGEST_PAUSE else None)
+    return pauses
+
+
 def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
     """Join blocks of the same channels. ``given`` is the rate, if the user has stated one."""
     first = blocks[0]
@@ -42,22 +57,14 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
         raise FileError(f"its blocks 1 and {odd + 1} differ in {what}. Export each on its own.")
     fastest = max(channel.fs for channel in first.channels)
     second = 1 if first.rate_from else (given or 1) / fastest
-    onsets, end, unknown = list[float](), 0.0, 0
-    for before, block in zip([first, *blocks], blocks, strict=False):
-        onset = 0.0
-        if onsets:
-            pause = -1.0
-            if first.rate_from and before.start and block.start:
-                pause = (block.start - before.start).total_seconds() - (end - onsets[-1])
-            known = 2 / fastest < pause <= _LONGEST_PAUSE
-            unknown += not known
-            onset = (
-                round((end + (pause if known else _PLACEHOLDER_GAP * second)) * fastest) / fastest
-            )
-        onsets.append(onset)
-        end = onset + max(len(c.samples) / c.fs for c in block.channels)
-    _check_missing(end * fastest - sum(max(len(c.samples) for c in b.channels) for b in blocks))
-    if unknown:
+    durations = [max(len(c.samples) / c.fs for c in block.channels) for block in blocks]
+    pauses = _pauses(blocks, durations, fastest)
+    onsets = [0.0]
+    for duration, pause in zip(durations, pauses, strict=False):
+        gap = _PLACEHOLDER_GAP * second if pause is None else pause
+        onsets.append(round((onsets[-1] + duration + gap) * fastest) / fastest)
+    _check_missing((onsets[-1] - sum(durations[:-1])) * fastest)
+    if None in pauses:
         warn(f"The file holds {len(blocks)} blocks. {_SHORTENED}")
 
     channels = []
@@ -69,9 +76,10 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
             pieces.append((round(onset * channel.fs), scaled(own.samples, gain)))
         length = pieces[-1][0] + len(pieces[-1][1])
         channels.append(replace(channel, samples=joined(pieces, length)))
-    events = []
-    for number, (onset, block) in enumerate(zip(onsets, blocks, strict=True), 1):
-        events.append(Event(onset, 0, f"block {number}"))
+    events, follows_a_gap = [], [set(pauses) != {0}, *(pause != 0 for pause in pauses)]
+    for index, (onset, block) in enumerate(zip(onsets, blocks, strict=True)):
+        if follows_a_gap[index]:
+            events.append(Event(onset, 0, f"block {index + 1}"))
         events += [event._replace(onset=event.onset + onset) for event in block.events]
     return replace(first, channels=channels, events=events)
 

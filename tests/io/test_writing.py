@@ -194,3 +194,14 @@ def test_a_start_in_utc_is_converted_for_formats_of_local_time(
     with pytest.warns(EcgkitWarning, match="UTC-0500"):
         ecgkit.write(tmp_path / f"b.{extension}", recording, keep_start=True)
     assert ecgkit.read(tmp_path / f"b.{extension}").start == datetime.datetime(2020, 3, 2, 4, 30)
+
+
+@every_format
+@pytest.mark.parametrize("leads", [["ECG"], ["chest"], [f"V{n}" for n in range(1, 13)]])
+def test_a_recording_that_is_missing_throughout_opens_again(tmp_path, extension, leads):
+    ecgkit.write(
+        tmp_path / f"a.{extension}", Recording(np.full((600, len(leads)), np.nan), 200, leads)
+    )
+    found = ecgkit.read(tmp_path / f"a.{extension}")
+    assert (found.fs, found.leads, len(found.signal)) == (200, leads, 600)
+    assert np.isnan(found.signal).all()

@@ -1,4 +1,4 @@
-"""BIDS physiological recordings: a table without a header, and a JSON file that describes it."""
+"""BIDS physiological recordings: a table without a header, and JSON files that describe it."""
 
 import gzip
 from contextlib import suppress
@@ -10,30 +10,34 @@ from ecgkit._io.infer import names, table
 from ecgkit._io.text import cells, columns, decode, header, layout
 
 
-def _described(sidecar: Path) -> dict:
-    with suppress(OSError), sidecar.open("rb") as file:
-        found = json.parsed(decode.text(file.read(2**20)))
-        return found if isinstance(found, dict) else {}
-    return {}
+def _described(sidecars: list[Path]) -> dict:
+    """The settings of all the JSON files. For each key, the later file wins."""
+    described = {}
+    for sidecar in sidecars:
+        with suppress(OSError), sidecar.open("rb") as file:
+            found = json.parsed(decode.text(file.read(2**20)))
+            described |= found if isinstance(found, dict) else {}
+    return described
 
 
 def files(path: Path) -> list[Path]:
-    """The table and its JSON file, if it has one. A data set may keep that in a folder above."""
+    """The table, and any JSON files that it inherits from, starting at the data set's root."""
     if not path.name.endswith((".tsv", ".tsv.gz")):
         return [path]
     stem = path.name.rpartition(".tsv")[0]
     sidecars = [path.with_name(f"{stem}.json")]
-    if stem.endswith("_physio") and not sidecars[0].exists():
-        found = (f for folder in path.absolute().parents[:4] for f in folder.glob("*physio.json"))
+    if stem.endswith("_physio"):
+        folders = path.absolute().parents[:4]  # Data type, session, subject and root.
+        roots = (n for n, f in enumerate(folders, 1) if (f / "dataset_description.json").exists())
+        found = (f for folder in folders[: next(roots, 4)] for f in folder.glob("*physio.json"))
         sidecars = [f for f in found if {*f.stem.split("_")} <= {*stem.split("_")}]
-    return [
-        path,
-        *[f for f in sidecars if {"SamplingFrequency", "Columns"} <= {*_described(f)}][:1],
-    ]
+        sidecars.sort(key=lambda file: (len(file.parts), file.stem.count("_")))
+    complete = {"SamplingFrequency", "Columns"} <= {*_described(sidecars)}
+    return [path, *sidecars] if complete else [path]
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    described = _described(files(path)[1])
+    described = _described(files(path)[1:])
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
         check_loadable(len(raw := file.read(MAX_LOADED_BYTES + 1)))
     rows = [line for line in decode.lines(raw) if line]

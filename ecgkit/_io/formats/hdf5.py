@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ecgkit._io.channels import Contents, check_loadable
+from ecgkit._io.channels import Contents, FileError, check_loadable
 from ecgkit._io.infer import names, nested, variables
 
 
@@ -28,6 +28,18 @@ def _attributes(item: Any) -> dict[str, Any]:
     return found
 
 
+def _without_fill_values(array: np.ndarray, dataset: h5py.Dataset) -> np.ndarray:
+    """NaN wherever a sample equals the value that stands for a missing one."""
+    if array.dtype.kind not in "iuf" or array.size < nested.SHORTEST:
+        return array
+    fills = [dataset.attrs[key] for key in ("_FillValue", "missing_value") if key in dataset.attrs]
+    # HDF5's own fill value is 0 unless it was set, and counts only outside the signal's range.
+    if (fill := dataset.fillvalue) and fill in (np.nanmin(array), np.nanmax(array)):
+        fills.append(fill)
+    missing = np.isin(array, np.hstack([[], *fills]).astype(array.dtype))
+    return np.where(missing, np.nan, array) if missing.any() else array
+
+
 class _Loader:
     """Loads HDF5 as nested dicts, lists and arrays, as SciPy does for older MATLAB files."""
 
@@ -40,6 +52,11 @@ class _Loader:
         if depth > 12:
             return None
         if isinstance(item, h5py.Group):
+            if "pandas_type" in item.attrs:
+                raise FileError(
+                    "it is in pandas's own HDF5 layout. Load it with pandas.read_hdf, and save it "
+                    "with to_csv or to_parquet."
+                )
             keys = [
                 k
                 for k in item
@@ -76,7 +93,7 @@ class _Loader:
         if item.attrs.get("MATLAB_class") in (b"char", "char"):
             lines = ["".join(map(chr, row)) for row in np.atleast_2d(array.T)]
             return lines[0] if len(lines) == 1 else lines
-        return _plain(array)
+        return _plain(_without_fill_values(array, item))
 
     @staticmethod
     def _with_attributes(key: str, item: Any, value: Any) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from ecgkit._io.channels import MAX_MISSING, FileError, warn
 from ecgkit._io.infer import names
@@ -22,11 +22,15 @@ class OrderError(FileError):
 
 @dataclass(frozen=True)
 class Clock:
-    """The time per sample in the column's unit, its relative error, and the sample numbers."""
+    """The time per sample in the column's unit, its relative error, and the sample numbers.
+
+    ``late`` is the number of samples by which each row's stamp is later than an even rate implies.
+    """
 
     step: float
     error: float
     positions: np.ndarray
+    late: np.ndarray
 
 
 def checked_positions(missing_before: np.ndarray) -> np.ndarray:
@@ -132,7 +136,24 @@ def from_times(times: np.ndarray) -> Clock | None:
     missing = np.zeros(len(times))
     missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - counts[gaps], 0)
     scatter = np.std(y - step * x) / (step * np.abs(x).max())
-    return Clock(step, float(scatter), checked_positions(missing))
+    positions = checked_positions(missing)
+    late = np.interp(np.arange(len(times)), rows, stamps / step - positions[rows])
+    return Clock(step, float(scatter), positions, late)
+
+
+def drift(clock: Clock, fs: float) -> np.ndarray | None:
+    """Each row's true time in samples, if the rate changes as that of a loop without a timer does.
+
+    Jitter is smoothed away. A crystal's drift is far too slow to count.
+    """
+    size, lag = 2 * round(fs / 2) + 1, min(round(5 * fs), len(clock.late) // 2) or 1
+    late = uniform_filter1d(median_filter(clock.late, size, mode="nearest"), size // 4 + 1)
+    spans = clock.positions[lag:] - clock.positions[:-lag]
+    changes = np.abs(late[lag:] - late[:-lag]) / spans
+    jitter = np.quantile(np.abs(clock.late - late), 0.9)
+    if np.ptp(late) < max(4, 0.05 * fs, 4 * jitter) or np.quantile(changes, 0.9) < 0.003:
+        return None
+    return np.maximum.accumulate(clock.positions + late - late[0])
 
 
 def counter_steps(values: np.ndarray) -> np.ndarray | None:

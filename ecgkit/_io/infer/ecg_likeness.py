@@ -20,6 +20,7 @@ class Appearance:
 
     kind: str
     energy: np.ndarray  # The energy in the QRS band, as frames x samples.
+    peakedness: float = 0  # The kurtosis above 1 Hz. It is high if the signal rests between beats.
 
     def follows(self, other: "Appearance") -> bool:
         """Whether its energy rises at the other channel's beats, as that of a noisy lead does."""
@@ -77,4 +78,4 @@ def assess(samples: Samples, fs: float) -> Appearance:
     pulses = sharpness < _BLUNT and _moment(wide, 4) < 3.5 and abs(_moment(np.diff(wide), 3)) > 1
     if sharpness < _SMOOTH or pulses or switches:
         return Appearance("not ecg", energy)
-    return Appearance("beats" if _moment(qrs, 4) > _PEAKED else "noise", energy)
+    return Appearance("beats" if _moment(qrs, 4) > _PEAKED else "noise", energy, _moment(wide, 4))

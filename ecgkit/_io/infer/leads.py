@@ -53,6 +53,9 @@ def _by_content(
     }
     kinds = {found.kind for found in appearances.values()}
     beating = [found for found in appearances.values() if found.kind == "beats"]
+    # All leads beat together, and footsteps do not. A named lead sets the beat, else the clearest.
+    named = [appearances[index] for index in certain if appearances[index].kind == "beats"]
+    heart = max(named or beating, key=lambda found: found.peakedness, default=None)
     unclear = [index for index in likely if appearances[index].kind in ("noise", "not ecg")]
     wrong = [
         index
@@ -60,7 +63,13 @@ def _by_content(
         if (appearances[index].kind == "not ecg" and kinds & {"beats", "noise"})
         or (beating and not any(map(appearances[index].follows, beating)))
     ]
-    return wrong, [] if beating else [index for index in unclear if index not in wrong]
+    wrong += [
+        index
+        for index in likely
+        if heart and (own := appearances[index]).kind == "beats"
+        if not own.follows(heart) and not heart.follows(own)
+    ]
+    return sorted(wrong), [] if beating else [index for index in unclear if index not in wrong]
 
 
 def _named(channels: list[Channel], roles: list[Role]) -> list[Channel]:

@@ -42,12 +42,12 @@ _NOT_ECG = re.compile(
     r"acc(?:el\w*)?[xyz]?|gyro?\w*|magn?[xyz]?|temp\w*|hr|rr|rri|ibi|bpm|heart ?rate|pulse|status|"
     r"batt\w*|markers?|marks?|events?|trigger|annot\w*|labels?|class|peaks?|rpeaks?|quality|flags?|"
     r"flow|airflow|thor\w*|abdo\w*|snore|position|lux|light|pzt|rip|"
-    r"bvp|rssi|leads? ?off|lo|seq|nseq|"
+    r"bvp|rssi|[ag][xyz]\d*|leads? ?off|lo|seq|nseq|"
     r"digital|di|do|pressure|activity|steps|pcg|rsp|nico|icg|skt|ebi|breath\w*|conductance|"
     r"force|sync|ttl|stim\w*|r r|rate|hrv)\b"
 )
 # Together with "ECG", these words describe the electrode site or the amplifier.
-_BESIDE_ECG = re.compile(r"e[emo]g|di|thor\w*|abdo\w*")
+_BESIDE_ECG = re.compile(r"e[emo]g|[ag][xyz]\d*|di|thor\w*|abdo\w*")
 _EEG_SITE = re.compile(r"(fp|af|fc|cp|po|[fotp])([1-9]|z)\b.*|c[34z]\b.*|[lr]oc\b.*|chin.*")
 _TIME = re.compile(
     r"time|\b(zeit\w*|temps|tiempo|tempo|tijd|tid|czas|elapsed|date|datum|epoch|unix|ts|t|tm)\b|время|时间|時間"

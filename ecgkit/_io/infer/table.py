@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from ecgkit._io.channels import Channel, Contents, FileError, Samples, scattered, warn
 from ecgkit._io.infer import clock, ecg_likeness, names, rates, rows
@@ -10,6 +11,7 @@ from ecgkit._io.infer.rows import Column, rises
 
 MAX_COLUMNS = 64
 _USUAL_TIME_UNITS = ("stated", "s", "ms", "us", "ns")
+_UNEVEN = "The time column does not advance evenly."
 
 
 @dataclass
@@ -40,8 +42,8 @@ def _is_packed(columns: list[Column]) -> bool:
     return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
 
 
-def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[dict[str, float], np.ndarray | None]:
-    """The possible rates and the rows' sample numbers, from the most regular clock or a counter."""
+def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[clock.Clock | None, dict[str, float]]:
+    """The most regular clock, and the rates that it allows."""
     found, failures = [], []
     for column in table.times:
         try:
@@ -52,17 +54,14 @@ def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[dict[str, float], np
             if fitted:
                 found.append((fitted, clock.rates(fitted, column.unit)))
     if found:
-        fitted, possible = min(found, key=lambda pair: (not pair[1], pair[0].error))
-        if fitted.error > max(0.01, 40 / len(fitted.positions)):
-            warn("The time column does not advance evenly. Check for repeated or missing rows.")
-        return possible, fitted.positions
+        return min(found, key=lambda pair: (not pair[1], pair[0].error))
     if failures:
         steps = np.diff(table.times[0].values)
         in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
         if not (ignore_disorder and in_order and isinstance(failures[0], clock.OrderError)):
             raise failures[0]
         warn("The time column starts again, and is ignored: the rows count as one recording.")
-    return {}, clock.checked_positions(table.counters[0]) if table.counters else None
+    return None, {}
 
 
 def _measured(possible: dict[str, float], signals: list[Column], known: bool) -> float | None:
@@ -178,12 +177,26 @@ def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) 
     return Channel(column.name, column.unit, fs, samples, role)
 
 
+def _evenly(channel: Channel, assumed: np.ndarray, true: np.ndarray) -> Channel:
+    """Interpolate at an even rate, given the rows' assumed and true times in seconds."""
+    values, grid = channel.samples[:], np.arange(int(true[-1] * channel.fs) + 1) / channel.fs
+    places = np.minimum(np.interp(grid, true, assumed) * channel.fs, len(values) - 1)
+    even, known = values[places.round().astype(int)], np.flatnonzero(np.isfinite(values))
+    # Other channels take the nearest sample, which keeps codes and flags as they are.
+    if len(known) > 3 and "other" not in (channel.role, names.role(channel.name, channel.unit)):
+        filled = np.interp(np.arange(len(values)), known, values[known])
+        even = np.where(np.isnan(even), np.nan, map_coordinates(filled, [places], mode="nearest"))
+    return replace(channel, samples=even)
+
+
 def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
     """Convert the signal columns to channels, with NaN where time or a counter skips samples."""
     table = _unpacked(_sort(rows.samples_only(columns)))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    possible, places = _timing(table, ignore_disorder=rate_given)
+    fitted, possible = _timing(table, ignore_disorder=rate_given)
+    counted = clock.checked_positions(table.counters[0]) if table.counters and not fitted else None
+    places = fitted.positions if fitted else counted
     if places is not None and places[-1] + 1 == len(places):
         places = None
     elif places is not None and places[-1] > 4 * len(places):
@@ -200,6 +213,14 @@ def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -
             warn(f"Using the header, {stated:g} Hz, although the time column says {measured:g} Hz.")
         else:
             channels = [replace(c, fs=c.fs / stated * measured) for c in channels]
+    if fitted and measured and (times := clock.drift(fitted, measured)) is not None:
+        if stated or rate_given:
+            warn(f"{_UNEVEN} The stated rate is used, so the samples are off their time stamps.")
+        else:
+            warn(f"{_UNEVEN} The samples were interpolated to {fs:g} Hz, at their stamped times.")
+            channels = [_evenly(c, fitted.positions / fs, times / fs) for c in channels]
+    elif fitted and fitted.error > max(0.01, 40 / len(fitted.positions)):
+        warn(f"{_UNEVEN} Check for repeated or missing rows.")
     starts = (clock.unix_time(column.values[0]) for column in table.times)
     source = "the header" if stated else "the time column" if measured else ""
     return Contents(channels, start=next(filter(None, starts), None), rate_from=source)

@@ -23,7 +23,6 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}", re.A)
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?Z?)", re.A)
 _AROUND_CLOCK = re.compile(r"[\s\[\]TZ_,]*([ap]m|utc|gmt)?\s*([+-]\d\d:?\d\d)?", re.I)
 _WITH_UNIT = re.compile(r"(?<=\d)\s*[muμ]?[Vs]$")
-_LABELLED = re.compile(r"^[A-Za-z]\w{0,15}\s*[:=]\s*(?=[+-]?\d)")  # An Arduino's "ECG:512"
 
 
 def bare(cell: str) -> str:
@@ -64,12 +63,6 @@ def moment(text: str) -> datetime | None:
 def unit_in(cell: str) -> str:
     found = _WITH_UNIT.search(bare(cell))
     return found[0].strip() if found else ""
-
-
-def unlabelled(cell: str) -> tuple[str, str]:
-    """The label, if any, and the value of a cell such as ``ECG:512``."""
-    found = _LABELLED.match(cell.strip())
-    return (found[0].rstrip(":= "), cell.strip()[found.end() :]) if found else ("", cell)
 
 
 def decimal_mark(cells: Sequence[str], column: int) -> str:

@@ -11,6 +11,7 @@ from datetime import datetime
 
 from ecgkit._io.channels import FileError, Role
 from ecgkit._io.infer import names, rates
+from ecgkit._io.infer.table import MAX_COLUMNS
 from ecgkit._io.text import cells, layout
 
 _HERTZ = (
@@ -133,7 +134,10 @@ def _cells_of(line: str, delimiter: str, width: int) -> list[str]:
 
 def _is_header(row: list[str], width: int) -> bool:
     """Whether a row labels the columns, rather than being a title or a key with its value."""
-    if not width - (width > 2) <= len(row) <= width + 8 or sum(map(bool, row)) < width - 1:
+    if (
+        not width - (width > 2) <= len(row) <= width + MAX_COLUMNS
+        or sum(map(bool, row)) < width - 1
+    ):
         return False
     if any(cells.kind(cell) in ("number", "clock") for cell in row) or (
         row and row[0].endswith(":")
@@ -143,10 +147,13 @@ def _is_header(row: list[str], width: int) -> bool:
     def familiar(cell: str) -> bool:
         name, unit = names.split_unit(_TAG.sub("", cell))
         known = names.role(name, unit) != "unknown" or names.is_time(name, unit)
+        marked = bool(unit or _TAG.search(cell))
         return len(cell) < 80 and (
-            known or bool(unit) or names.is_generic(name) or names.is_counter(name)
+            known or marked or names.is_generic(name) or names.is_counter(name)
         )
 
+    if width == 1 and len(row) > 1:  # Every column but the time may be empty.
+        return names.is_time(*names.split_unit(row[0])) and any(map(familiar, row[1:]))
     if width == 1:
         return len(row) == 1 and not re.search("[:=]", row[0]) and names.is_bare_label(row[0])
     if width == 2 and len(row) == 2:

@@ -136,11 +136,7 @@ def delimiter_of(lines: list[str], probe: list[str]) -> str:
         return " "
     if mostly(","):
         return ","
-    spaced = [
-        line
-        for line in probe
-        if len(line.split()) > 1 and cells.kind(cells.unlabelled(line)[1]) == "text"
-    ]
+    spaced = [line for line in probe if len(line.split()) > 1 and cells.kind(line) == "text"]
     return " " if len(spaced) > len(probe) / 2 or mostly(r"^\d+ +\d+$", 0.95) else SINGLE
 
 

@@ -2,48 +2,14 @@
 
 import csv
 import re
-from collections import Counter
 from dataclasses import replace
 
 from ecgkit._io.channels import Contents, FileError
 from ecgkit._io.infer import names, table, variables
-from ecgkit._io.text import cells, columns, header, layout
+from ecgkit._io.text import cells, columns, header, layout, serial
 
 _LIST = re.compile(r"[\[{][-+\d.eE]*[\s,;]*(?:(?:[-+\d.eE]+|null|nan)[\s,;]+){3,}+[-+\d.eE]*[\]}]")
 _OWN_CSV = re.compile(r"time \(s\),.*\n0\.(000|0{6,7}),")
-# The Teleplot serial plotter takes ">name:value", with an optional time in ms, unit and flags.
-_TELEPLOT = re.compile(r">(\w+):(?:([\d.]+):)?(-?[\d.]+)(?:§(\w*))?(?:\|\w*)?\s*$")
-
-
-def _from_teleplot(found: re.Match[str]) -> str:
-    name, time, value, unit = found.groups()
-    if names.role(name) == "other":
-        return f"{name}:{value}"
-    return f"time_ms:{time}\t" * bool(time) + f"{name}{f'_{unit}' * bool(unit)}:{value}"
-
-
-def _normalised(lines: list[str]) -> tuple[list[str], list[str]]:
-    """Remove the arrows and inline labels of Arduino's serial monitor. Also returns the labels."""
-    probe = layout.sample(lines)
-    if sum(" -> " in line for line in probe) > len(probe) / 2:
-        lines = [re.sub(r"\s*->\s*|[\t,]\s*", "\t", line) for line in lines]
-        probe = layout.sample(lines)
-    if sum(bool(_TELEPLOT.search(line)) for line in probe) > len(probe) / 2:
-        lines = [_TELEPLOT.sub(_from_teleplot, line) for line in lines]
-        probe = layout.sample(lines)
-    labelled = re.compile(r"(?:^> ?)?(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
-    found = Counter(tuple(labelled.findall(line[:500])) for line in probe).most_common(2)
-    if len(found) == 2 and all(own and count > max(0.1 * len(probe), 20) for own, count in found):
-        raise FileError(
-            "its lines take turns between several channels. Print all channels on one line, "
-            "or the ECG alone."
-        )
-    if not found or not found[0][0] or found[0][1] < max(0.8 * len(probe), 20):
-        return lines, []
-    own = found[0][0]
-    return [
-        labelled.sub("", line) if tuple(labelled.findall(line)) == own else line for line in lines
-    ], list(own)
 
 
 def _transposed(lines: list[str], delimiter: str) -> list[str]:
@@ -92,7 +58,7 @@ def _as_written(label: header.Label) -> header.Label:
 
 
 def sample_rows(lines: list[str], fs: float | None) -> Contents:
-    lines, inline_names = _normalised(lines)
+    lines, inline_names = serial.as_table(lines)
     if not (probe := layout.sample(lines)):
         raise FileError("it holds no samples.")
     delimiter = layout.delimiter_of(lines, probe)

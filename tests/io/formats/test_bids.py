@@ -29,3 +29,20 @@ def test_the_json_file_gives_rate_names_and_units(tmp_path, sidecar, lead):
     (tmp_path / sidecar).write_text(json.dumps(described | {"Columns": [lead]}))
     with pytest.raises(ValueError, match="columns are not those"):
         ecgkit.read(path)
+
+
+@pytest.mark.parametrize("lower", ["sub-01", "sub-01/func"])
+def test_each_key_is_inherited_from_the_lowest_file_that_has_it(tmp_path, lower):
+    root = tmp_path / "study"
+    path = root / "sub-01/func/sub-01_task-a_physio.tsv.gz"
+    path.parent.mkdir(parents=True)
+    path.write_bytes(gzip.compress(rows(ECG).encode()))
+    for sidecar, described in {
+        "../physio.json": {"ecg": {"Units": "V"}},  # It lies outside the data set.
+        "dataset_description.json": {},
+        "task-a_physio.json": {"SamplingFrequency": 1000, "Columns": ["ecg"]},
+        f"{lower}/sub-01_physio.json": {"SamplingFrequency": FS},
+        "sub-01/func/sub-01_task-a_physio.json": {"StartTime": -3},
+    }.items():
+        (root / sidecar).write_text(json.dumps(described))
+    check(ecgkit.read(path), ["ecg"], "", ECG)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from file_samples import COUNTS, PERSON, TWO, check
 
+from ecgkit import EcgkitWarning
 from ecgkit._io import file_types
 
 
@@ -37,3 +38,58 @@ def test_a_bundle_holds_one_patient(read):
     check(read("a.json", bundle("a")), ["ECG"], "uV", np.append(np.nan, 10 + 2.5 * COUNTS[1:]))
     with pytest.raises(ValueError, match="several patients"):
         read("a.json", bundle("a", "b"))
+
+
+LEAD_I = {"coding": [{"code": "131329"}]}
+
+
+def observation(values, **fields):
+    return {"resourceType": "Observation", **component(LEAD_I, values), **fields}
+
+
+def bundle_of(resources, **fields):
+    entries = [{"resource": resource} for resource in resources]
+    return json.dumps({"resourceType": "Bundle", "entry": entries, **fields})
+
+
+def test_components_with_one_code_continue_one_lead(read):
+    parts = [
+        component({"text": name}, own[half : half + 1000])
+        for half in (0, 1000)
+        for name, own in TWO.items()
+    ]
+    text = json.dumps({"resourceType": "Observation", "component": parts})
+    check(read("a.json", text), ["I", "V1"], "uV", 10 + 2.5 * np.column_stack([*TWO.values()]))
+
+
+@pytest.mark.parametrize(
+    "timed",
+    [
+        lambda second: {"effectiveDateTime": f"2024-01-01T10:00:0{second}Z"},
+        lambda second: {"effectiveInstant": f"2024-01-01T10:00:0{second}.{7 * second + 100}Z"},
+        lambda s: {"effectivePeriod": {"start": f"2024-01-01T1{s % 2}:00:0{s}+0{s % 2}:00"}},
+    ],
+)
+def test_observations_follow_each_other_with_a_gap_only_where_one_is_missing(read, timed):
+    sent = [observation(part, **timed(n)) for n, part in enumerate(COUNTS.reshape(8, 250))]
+    whole = read("a.json", bundle_of([*sent[::-1], sent[0]]))
+    check(whole, ["I"], "uV", 10 + 2.5 * COUNTS)
+    assert not whole.events
+    broken = read("a.json", bundle_of(sent[:3] + sent[4:])).signal[:, 0]
+    assert np.isnan(broken).sum() == pytest.approx(250, abs=4)
+    assert np.isnan(broken[750:1000]).all()
+
+
+def test_a_withdrawn_observation_is_left_out_and_a_rival_one_is_refused(read):
+    final, time = observation(COUNTS), {"effectiveDateTime": "2024-01-01T10:00:00Z"}
+    withdrawn = observation(-COUNTS, status="entered-in-error", **time)
+    check(read("a.json", bundle_of([withdrawn, final | time])), ["I"], "uV", 10 + 2.5 * COUNTS)
+    with pytest.raises(ValueError, match="withdrawn"):
+        read("a.json", json.dumps(withdrawn))
+    with pytest.raises(ValueError, match="twice"):
+        read("a.json", bundle_of([withdrawn | {"status": "final"}, final | time]))
+
+
+def test_one_page_of_a_bundle_is_reported(read):
+    with pytest.warns(EcgkitWarning, match="one page"):
+        read("a.json", bundle_of([observation(COUNTS)], link=[{"relation": "next", "url": "2"}]))

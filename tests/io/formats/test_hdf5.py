@@ -56,3 +56,22 @@ def test_layouts(tmp_path, fill):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         expected = fill(file)
     check(ecgkit.read(tmp_path / "a.h5"), *expected)
+
+
+@pytest.mark.parametrize("key", ["_FillValue", "missing_value", "fillvalue"])
+@pytest.mark.parametrize(("dtype", "fill"), [("i2", -32768), ("f4", 9.96921e36)])
+def test_fill_values_are_missing_samples(tmp_path, key, dtype, fill):
+    gap = (TIME > 2) & (TIME < 3)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        data = np.where(gap, fill, COUNTS.astype(float)).astype(dtype)
+        own = {key: fill} if key == "fillvalue" else {}
+        file.create_dataset("ecg", data=data, **own).attrs.update({"fs": FS, key: fill})
+    check(ecgkit.read(tmp_path / "a.h5"), ["ecg"], "", np.where(gap, np.nan, COUNTS))
+
+
+def test_the_layout_of_pandas_is_refused_with_a_way_out(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["ecg/axis1"], file["ecg/block0_values"] = np.arange(len(PAIR)), PAIR
+        file["ecg"].attrs["pandas_type"] = "frame"
+    with pytest.raises(ValueError, match=r"read_hdf.*to_csv"):
+        ecgkit.read(tmp_path / "a.h5", fs=FS)

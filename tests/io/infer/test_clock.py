@@ -132,3 +132,25 @@ def test_one_corrupt_count_is_ignored(read_text):
     with pytest.warns(EcgkitWarning, match="data row 2000 is far"):
         recording = read_text(table([*range(1999), 25_000_000], heading="index"), fs=250)
     check(recording, ["ecg"], "", COUNTS)
+
+
+@pytest.mark.parametrize("change", [0.01, 0.05])
+def test_samples_of_a_loop_whose_rate_drifts_land_at_their_stamps(read_text, change):
+    truth = ecgkit.synthesize(45, 1000, seed=0)
+    stamps = np.cumsum(8 * (1 + change * np.sin(np.arange(5000) / 600))).round().astype(int)
+    stamps = np.delete(stamps, range(3000, 3100))
+    flags = 5 * (stamps % 3000 < 100)
+    text = "t_ms\tecg\ttrigger\n" + rows(stamps, truth[stamps].round(4), flags)
+    with pytest.warns(EcgkitWarning, match="interpolated"):
+        recording = read_text(text)
+    signal = recording.signal[:, 0]
+    times = stamps[0] + 1000 * np.arange(len(signal)) / recording.fs
+    expected = np.interp(times, np.arange(len(truth)), truth)
+    assert np.nanstd(signal - expected) < 0.15 * truth.std()
+    assert np.isnan(signal).sum() / recording.fs == pytest.approx(
+        np.diff(stamps).max() / 1000, abs=0.08
+    )
+    assert {*np.nan_to_num(recording.others[0].signal[:, 0])} == {0, 5}
+    with pytest.warns(EcgkitWarning, match="off their time stamps"):
+        signal = read_text(text, fs=125).signal
+    assert_array_equal(signal[np.isfinite(signal)], truth[stamps].round(4))

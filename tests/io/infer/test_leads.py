@@ -44,3 +44,12 @@ def test_a_filtered_copy_is_no_second_lead(read, tmp_path, raw, filtered):
     check(read("a.txt", f"time\t{filtered}\n" + rows(TIME, ECG)), [filtered], "", ECG)
     ecgkit.write(tmp_path / "both.csv", Recording(PAIR, FS, [raw, filtered]))
     assert ecgkit.read(tmp_path / "both.csv").leads == [raw, filtered]
+
+
+def test_the_footsteps_of_an_accelerometer_are_no_heartbeats(read):
+    since = TIME % 0.55
+    steps = np.sin(2 * np.pi * since / 0.55) + 6 * np.exp(-since / 0.03) * np.sin(since * 110)
+    text = rows(TIME, (steps + NOISE / 50).round(3), ECG, (9 - steps / 2).round(3))
+    check(read("a.txt", "t\tax0\tch1\tgz\n" + text), ["ch1"], "", ECG, ["ax0", "gz"])
+    with pytest.warns(EcgkitWarning, match="channel 1, channel 3: neither"):
+        check(read("a.txt", text), ["ECG"], "", ECG, ["channel 1", "channel 3"])

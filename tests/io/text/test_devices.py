@@ -99,13 +99,14 @@ def test_tables(read, layout, fs):
         ),
         ("time\tecg\tresp\n" + rows(TIME, [""] * 2000, BREATH), "ecg has no samples"),
         ("time\tI\tII\n" + rows(TIME, ECG, [""] * 2000), "II has no samples"),
+        ("time\tecg\n" + rows(TIME, [""] * 2000), "ecg has no samples"),
         (
             "Lead\tLead I\tNote\nUnit\tµV\tseen\n" + rows(ECG, [""] * 2000, ["seen"] * 2000),
             "shifted",
         ),
         ("time\tI\tII\n" + rows(TIME, ECG, [f"({v})" for v in ECG]), "brackets"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_passing_the_rate_never_forces_a_wrong_reading(read, text, message):
     with pytest.raises(ValueError, match=message):
@@ -171,3 +172,25 @@ def test_remarks_and_beat_labels_name_no_sensor_but_a_changed_unit_is_refused(re
         check(read("a.txt", "t\tnote\tecg\n" + rows(TIME, column, ECG)), ["ecg"], "", ECG)
     with pytest.raises(ValueError, match="several units"):
         read("a.txt", "t\tecg\tunit\n" + rows(TIME, ECG, np.where(TIME == 1, "uV", "mV")))
+
+
+def teleplot(name, values, batch=1, late=0, form="{}"):
+    points = [f"{4 * n + late}:{form.format(value)}" for n, value in enumerate(values)]
+    return [f">{name}:{';'.join(points[n : n + batch])}" for n in range(0, len(points), batch)]
+
+
+@pytest.mark.parametrize("batch", [1, 10, 250])
+@pytest.mark.parametrize("form", ["{}", "{:.4e}"])
+def test_teleplot_in_batches_and_with_exponents(read, batch, form):
+    check(read("a.txt", "\n".join(teleplot("ecg", ECG, batch, form=form))), ["ecg"], "", ECG)
+
+
+@pytest.mark.parametrize("batch", [1, 10])
+@pytest.mark.parametrize("late", [0, 1])
+def test_teleplot_leads_are_paired_by_their_stamps(read, batch, late):
+    pairs = zip(teleplot("I", ECG, batch), teleplot("II", -ECG, batch, late), strict=True)
+    lines, expected = [line for pair in pairs for line in pair], np.column_stack([ECG, -ECG])
+    check(read("a.txt", "\n".join(lines)), ["I", "II"], "", expected)
+    del lines[101]
+    expected[50 * batch : 51 * batch, 1] = np.nan
+    check(read("a.txt", "\n".join(lines)), ["I", "II"], "", expected)

@@ -28,9 +28,7 @@ def read(path: Path, fs: float | None) -> Contents:
     contents = from_lines(lines, fs)
     if lines[0].startswith("time (s),"):
         # In ecgkit's own CSV, an empty column is a lead that was off throughout.
-        channels = [
-            replace(c, role="unknown") if c.role == "blank" else c for c in contents.channels
-        ]
+        channels = [replace(c, role="ecg") if c.role == "blank" else c for c in contents.channels]
         contents = replace(contents, channels=channels)
     for file in event_file.files(path)[1:]:
         events, start = event_file.read(file)
