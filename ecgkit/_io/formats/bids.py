@@ -12,7 +12,7 @@ from ecgkit._io.text import cells, columns, decode, header, layout
 
 def _described(sidecars: list[Path]) -> dict:
     """The settings of all the JSON files. For each key, the later file wins."""
-    described = {}
+    described: dict = {}
     for sidecar in sidecars:
         with suppress(OSError), sidecar.open("rb") as file:
             found = json.parsed(decode.text(file.read(2**20)))
