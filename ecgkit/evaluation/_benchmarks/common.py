@@ -113,8 +113,10 @@ class CommonTest:
         self._noises = NoiseSource(self._data, split, own, fs)
         for kind in self._kinds:  # A wrong name should not wait for the data to load.
             self._noises.sample(kind, FS, np.random.default_rng(0))
-        found = references.find(self._data, split, data if is_place else None, fs)  # type: ignore[arg-type]
-        self._segments, self._remarks = evenly_spaced(found.segments, stretches), found.remarks
+        self._references = references.find(self._data, split, data if is_place else None, fs)  # type: ignore[arg-type]
+        self._segments = evenly_spaced(self._references.segments, stretches)
+        is_usual = (self._kinds, self._levels) == ([*NOISES], [*LEVELS])
+        self._is_default = is_usual and not (is_place or stretches or own)
         pairs = [(kind, level) for kind in self._kinds for level in self._levels]
         self._conditions = [*pairs, ("none", np.inf)]
 

@@ -16,6 +16,7 @@ from ecgkit.evaluation._metrics import qt_scores
 BeatMethod = Callable[[np.ndarray], np.ndarray]
 _RECIPES = ("varied", "unvaried", "published")
 _PUBLISHED = "train+validation"
+_RERUN = "MECG-E repository's rerun"
 _SPLITS = ("train", "validation", _PUBLISHED, "test")
 
 
@@ -58,6 +59,7 @@ class QTBenchmark:
 
     def __init__(self, data: PhysioNet | None = None) -> None:
         data = checked_data(data)
+        self._synthetic = data.synthetic
         train, test = qt_beats.load(data)
         validation = qt_beats.split_validation(train)[1]
         self._beats = {_PUBLISHED: train, "validation": validation, "test": test}
@@ -66,6 +68,21 @@ class QTBenchmark:
             for version in self.versions
             for is_test, split in enumerate(["train", "test"])
         }
+
+    @staticmethod
+    def published() -> pd.DataFrame:
+        """Mean scores as published, with where they stand and the method's key in the ``.bib``."""
+        rows = {
+            "IIR": (35.645, 0.594, 61.125, 0.736, "DeepFilter repository", "romero2021"),
+            # DeepFilter's own table has these two rows swapped.
+            "DRNN (Antczak)": (11.492, 0.648, 118.969, 0.746, _RERUN, "antczak2018v2"),
+            "FCN-DAE": (6.633, 0.464, 50.910, 0.877, _RERUN, "chiang2019"),
+            "DeepFilter": (5.203, 0.386, 50.445, 0.897, "DeepFilter repository", "romero2021"),
+            "DeScoD-ECG, 10-shot": (3.771, 0.329, 40.527, 0.926, "as quoted by MECG-E", "li2024"),
+            "MECG-E": (3.445, 0.319, 37.613, 0.936, "MECG-E repository", "hung2024"),
+        }
+        columns = ["ssd", "mad", "prd", "cosine", "published_in", "source"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
 
     def _noise(self, version: int, split: str) -> np.ndarray:
         if version not in self.versions or split not in _SPLITS:

@@ -1,6 +1,7 @@
 """The reference segments of the common test: from its own databases, another one, or a folder."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,11 +34,29 @@ LEADS_PER_RECORD = 2
 SHORTEST = 5 * FS
 _SYMBOLS = dict(zip(ann_label_table.label_store, ann_label_table.symbol, strict=True))
 _DATABASES = [name for name in _catalog.RECORDS if name != "nstdb"]
+_DEFAULT = "the QT [@laguna1997] and PTB [@bousseljot1995] databases"
+_SEEN = "Patients that a baseline may have been trained or tuned on ({}) are left out"
+_UNREAD = "Files that cannot be read ({}) are left out"
+_UNFIT = "Records without 5 to 20 s that are clean enough to serve as the truth ({}) are left out"
+_UNSCALED = "Records of unknown unit ({}) are scaled to a QRS of 1.5 mV"
 
 
 class References(NamedTuple):
     segments: list[Segment]
+    # These two go into captions, so they name no file or folder: that may be a patient's name.
+    source: str
     remarks: list[str]  # What was left out or assumed.
+
+
+class _Remark(NamedTuple):
+    text: str
+    records: list[str]
+    is_public: bool = False  # Whether those are the names of a public database's records.
+
+    def wording(self, with_names: bool) -> str:
+        listed = ", ".join(self.records[:20]).rstrip(".")
+        more = f" and {len(self.records) - 20} more" * (len(self.records) > 20)
+        return self.text.format(len(self.records)) + f": {listed}{more}" * with_names + "."
 
 
 class _Record(NamedTuple):
@@ -54,34 +73,37 @@ def _labelled_beats(data: PhysioNet, database: str, record: str) -> np.ndarray:
     return labels.start[labels.label.isin(BEAT_SYMBOLS)].to_numpy()
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:20]) + f" and {len(names) - 20} more" * (len(names) > 20)
-
-
-def _seen(names: list[str]) -> str:
-    return (
-        f"Records of patients that a baseline may have been trained or tuned on ({len(names)}) "
-        "are left out"
-    )
-
-
 def _of_database(
-    data: PhysioNet, database: str, split: str, remarks: list[str]
+    data: PhysioNet, database: str, split: str, remarks: list[_Remark]
 ) -> Iterator[_Record]:
     names, patients = data.records(database, split), data.patients(database)
-    if split == "test" and (others := [name for name in patients if name not in names]):
-        remarks.append(f"{_seen(others)}: {_listed(others)}.")
+    if split == "test":
+        seen = {patients[name] for name in patients.keys() - set(names)}
+        remarks.append(_Remark(_SEEN, sorted(seen), True))
     for name in tqdm(names, database, leave=False, disable=None):
         beats = _labelled_beats(data, database, name)
         yield _Record(patients[name], name, data.load(database, name), beats)
 
 
-def _public_record(path: Path, fs: float) -> tuple[str, str] | None:
-    """The database and patient, if a file has the name and rate of a record that ecgkit uses."""
+def _public_patient(path: Path, fs: float) -> tuple[str, bool] | None:
+    """The patient of a WFDB record with a public one's name and rate, and if they are unseen.
+
+    PhysioNet holds several records of some patients, which must all count as that one.
+    """
+    name, folder = path.stem, path.absolute().parent.name
+    if fs == _catalog.RATES["ptbdb"] and re.fullmatch(r"patient\d{3}", folder):
+        used = [each for each in _catalog.RECORDS["ptbdb"] if each.startswith(f"{folder}/")]
+        return folder, all(_catalog.split_of("ptbdb", each) == "test" for each in used)
+    if fs in (100, 500) and re.fullmatch(r"\d{5}_[hl]r", name):
+        # PTB-XL is split by a table of patients, which a folder of its records need not have.
+        return name[:5], f"{name[:5]}_hr" not in _catalog.RECORDS["ptb-xl"]
+    # x_108 is an excerpt of MIT-BIH's 108, and NSTDB's 118e06 is its 118 with noise.
+    name = re.sub(r"^x_(?=\d{3}$)|(?<=^11[89])e[_\d]\d$", "", name)
     for database in _DATABASES:
-        for name in (path.stem, f"{path.parent.name}/{path.stem}"):
-            if fs == _catalog.RATES[database] and name in _catalog.RECORDS[database]:
-                return database, _catalog.SAME_PATIENT.get(name, name)
+        if fs == _catalog.RATES[database] and name in _catalog.RECORDS[database]:
+            patient = _catalog.SAME_PATIENT.get(name, name)
+            # The QT Database's sel123 is an excerpt of MIT-BIH's 123.
+            return patient.removeprefix("sel"), _catalog.split_of(database, patient) == "test"
     return None
 
 
@@ -92,27 +114,28 @@ def _beat_events(recording: Recording) -> np.ndarray:
         annotator, code = event.wfdb[:2] if event.wfdb else ("", None)
         if _SYMBOLS.get(code, event.text) in BEAT_SYMBOLS:
             by_annotator[annotator.lstrip(".")].append(event.onset)
-    return np.array(by_annotator.get("atr") or max(by_annotator.values(), key=len, default=[]))
+    return np.sort(by_annotator.get("atr") or max(by_annotator.values(), key=len, default=[]))
 
 
-def _of_folder(folder: Path, split: str, fs: float | None, remarks: list[str]) -> Iterator[_Record]:
-    seen = []
+def _of_folder(
+    folder: Path, split: str, fs: float | None, remarks: list[_Remark]
+) -> Iterator[_Record]:
+    seen: set[str] = set()
+    unread: list[str] = []
     for path in tqdm(recordings_in(folder), folder.name, leave=False, disable=None):
         name = path.relative_to(folder).as_posix()
         try:
             recording = read_with_default_rate(path, fs)
         except (ValueError, OSError) as error:
-            remarks.append(f"{name} is left out. {one_line(error)}")
+            unread.append(f"{name} ({one_line(error)})")
             continue
-        public = _public_record(path, recording.fs) if path.suffix == ".hea" else None
-        # PTB-XL is split by a table of patients, which a folder of its records need not have.
-        is_unseen = not public or (public[0] != "ptb-xl" and _catalog.split_of(*public) == "test")
+        public = _public_patient(path, recording.fs) if path.suffix == ".hea" else None
+        patient, is_unseen = public or (name, True)
         if split == "test" and not is_unseen:
-            seen.append(path.stem)
-            continue
-        yield _Record(public[1] if public else name, name, recording, _beat_events(recording))
-    if seen:
-        remarks.append(f"{_seen(seen)}: {_listed(seen)}.")
+            seen.add(patient)
+        else:
+            yield _Record(patient, name, recording, _beat_events(recording))
+    remarks += [_Remark(_SEEN, sorted(seen), True), _Remark(_UNREAD, unread)]
 
 
 def _in_millivolts(lead: np.ndarray, unit: str) -> np.ndarray:
@@ -158,12 +181,13 @@ def find(
 ) -> References:
     """The default segments, or those of the database or folder ``place``. Warns of its remarks."""
     if place is None:
-        return References(_default(data, split), [])
-    remarks: list[str] = []
-    if isinstance(place, str) and place in _DATABASES:
-        records = _of_database(data, place, split, remarks)
+        source = "synthetic stand-in data" if data.synthetic else _DEFAULT
+        return References(_default(data, split), source, [])
+    remarks: list[_Remark] = []
+    if is_public := isinstance(place, str) and place in _DATABASES:
+        records, source = _of_database(data, str(place), split, remarks), f"PhysioNet's {place}"
     elif (folder := Path(place).expanduser()).is_dir():
-        records = _of_folder(folder, split, fs, remarks)
+        records, source = _of_folder(folder, split, fs, remarks), "a folder of recordings"
     else:
         raise FileNotFoundError(
             f"data must be a folder of recordings, or one of {', '.join(_DATABASES)}. "
@@ -176,17 +200,11 @@ def find(
         unscaled += [record.name] * any(
             record.recording.units[s.lead] not in MILLIVOLTS for s in found
         )
-    if unfit:
-        remarks.append(
-            f"Records without 5 to 20 s that are clean enough to serve as the truth ({len(unfit)}) "
-            f"are left out: {_listed(unfit)}."
-        )
-    if unscaled:
-        remarks.append(
-            f"Records of unknown unit are scaled to a QRS of 1.5 mV: {_listed(unscaled)}."
-        )
+    remarks += [_Remark(_UNFIT, unfit, is_public), _Remark(_UNSCALED, unscaled, is_public)]
+    remarks = [remark for remark in remarks if remark.records]
+    in_full = [remark.wording(with_names=True) for remark in remarks]
     if not segments:
-        raise ValueError(" ".join([f"{place} gives no reference ECG.", *remarks]))
-    for remark in remarks:
-        warn(remark, stacklevel=4)
-    return References(segments, remarks)
+        raise ValueError(" ".join([f"{place} gives no reference ECG.", *in_full]))
+    for text in in_full:
+        warn(text, stacklevel=4)
+    return References(segments, source, [each.wording(each.is_public) for each in remarks])

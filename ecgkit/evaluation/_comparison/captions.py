@@ -64,7 +64,7 @@ def _training(names: Collection[str]) -> str:
 def of_scores(test: CommonTest, scored: Scored, data: str, names: Collection[str]) -> str:
     """``scored`` is any one method's tables, and ``names`` are the baselines that were scored."""
     parts = _cases(test, data), _findings(scored), _r_peaks(scored), _training(names)
-    return " ".join([*filter(None, parts), *test._remarks])
+    return " ".join([*filter(None, parts), *test._references.remarks])
 
 
 def of_tests(name: str) -> str:

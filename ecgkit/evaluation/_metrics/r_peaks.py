@@ -32,15 +32,13 @@ def match(
     Returns each label's timing error in ms (NaN if no peak lies within 150 ms of it), and the
     number of false detections.
     """
-    errors, unmatched = [], list(detected)
-    for label in labels:
-        nearest = min(unmatched, key=lambda peak: abs(peak - label), default=np.inf)
-        hit = abs(nearest - label) <= ms(150)
-        if hit:
-            unmatched.remove(nearest)
-        if scored.start <= label < scored.stop:
-            errors.append((nearest - label) * 1000 / FS if hit else np.nan)
-    return np.array(errors), len(in_scored_part(np.array(unmatched), scored))
+    errors, unmatched = np.full(len(labels), np.nan), detected
+    if len(labels) and len(detected):
+        matches = processing.compare_annotations(labels, detected, ms(150) + 1)
+        errors[matches.matched_ref_inds] = matches.matched_test_sample - matches.matched_ref_sample
+        unmatched = matches.unmatched_test_sample
+    is_scored = (labels >= scored.start) & (labels < scored.stop)
+    return errors[is_scored] * 1000 / FS, len(in_scored_part(unmatched, scored))
 
 
 def amplitudes(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
