@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ecgkit._utils.checks import EcgkitWarning
     from ecgkit._utils.recording import Recording
 
-__version__ = "0.2.0"
+__version__ = "0.4.0"
 __all__ = [
     "EcgkitWarning",
     "Recording",
