@@ -21,15 +21,12 @@ _METHODS = {
     "fir": "#661100",
     "clean": "#222222",
     "input": "#999999",
-    "noisy": "#999999",
     "published": "#DDCC77",
     "ecgkit": "#0072B2",
-    "high-pass": "#8C510A",
-    "u-net": "#0072B2",
+    "highpass": "#8C510A",
     "unet": "#0072B2",
     "wavelet": "#009E73",
     "butterworth": "#E69F00",
-    "band-pass": "#E69F00",
     "iir": "#E69F00",
     "notch": "#999933",
     "savitzky": "#44AA99",
@@ -76,7 +73,7 @@ def colour(label: str) -> str:
     """
     if label in _COLOURS:
         return _COLOURS[label]
-    if words := _KNOWN.findall(label.lower()):
+    if words := _KNOWN.findall(label.lower().replace("-", "")):
         return _COLOURS["published" if "published" in words else words[0]]
     return _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
 

@@ -10,6 +10,7 @@ from ecgkit import models, plots
 def test_a_key_decides_the_colour_whatever_the_label_says():
     label, blue, green = "Wavelet, then U-Net", "#0072B2", "#009E73"
     assert (plots.colour("unet"), plots.colour(label)) == (blue, green)
+    assert plots.colour("U-Net as a baseline") == blue
     assert plots.palette([label]) == {label: green}
     figure = plots.traces({label: np.zeros(9)}, 100, keys=["unet"])
     assert figure.axes[0].lines[0].get_color() == blue

@@ -38,23 +38,8 @@ def run_folder(description: dict[str, Any]) -> Path:
     text = json.dumps({"format_version": FORMAT_VERSION, **description}, sort_keys=True, indent=1)
     folder = root / hashlib.sha256(text.encode()).hexdigest()[:24]
     if not (folder / "key.json").exists():
-        if description.get("recipe_version") == 1 and (older := _find_legacy_folder(root, text)):
-            return older
         atomic.write_text(folder / "key.json", text)
     return folder
-
-
-def _find_legacy_folder(root: Path, text: str) -> Path | None:
-    """The folder in which release 0.1 cached this run, if there is one.
-
-    Its key has a hash of the source code where today's has ``recipe_version`` 1.
-    """
-    wanted = json.loads(text)
-    for file in sorted(root.glob("*/key.json")):
-        key = json.loads(file.read_text())
-        if key.pop("code", None) and key | {"recipe_version": 1} == wanted:
-            return file.parent
-    return None
 
 
 def save(path: Path, variables: list[Any], **metadata: Any) -> None:

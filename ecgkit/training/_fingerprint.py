@@ -1,72 +1,31 @@
-"""Identifies a Keras model in the run cache, in a way that is stable between processes."""
+"""The parts of a run's cache key that come from its model and from the code that trains it."""
 
-import inspect
-import json
-import warnings
-from types import CodeType
+from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
+import tensorflow as tf
 
-from ecgkit.training import _cache
-
-
-def _as_json(model: keras.Model) -> str:
-    # Keras warns that lambdas are unsafe to load, but this JSON is never loaded.
-    with warnings.catch_warnings(action="ignore"):
-        return model.to_json()
+from ecgkit import _code
+from ecgkit.training import _cache, _lstm, _rounds
 
 
-def _architecture(model: keras.Model) -> Any:
-    """The model's configuration, without the names and ids that differ between equal models."""
-    aliases = {part.name: f"part_{index}" for index, part in enumerate(parts(model))}
-
-    def anonymous(value: Any) -> Any:
-        if isinstance(value, dict):
-            unstable = ("name", "shared_object_id", "compile_config", "build_config")
-            return {key: anonymous(item) for key, item in value.items() if key not in unstable}
-        if isinstance(value, list):
-            return [anonymous(item) for item in value]
-        return aliases.get(value, value) if isinstance(value, str) else value
-
-    return anonymous(json.loads(_as_json(model)))
+def of_files(*files: str) -> str:
+    """A digest of modules' code. Take it on import, since a file may be edited after that."""
+    return _code.digest(*map(Path, files))
 
 
-def parts(model: keras.Model) -> list[Any]:
-    """The model, and every layer and operation in it, at any depth."""
-    inner = getattr(model, "operations", None) or getattr(model, "layers", [])
-    return [model, *(part for each in inner for part in parts(each))]
+_SHARED_CODE = of_files(_cache.__file__, _lstm.__file__, _rounds.__file__)
 
 
-def _bytecode(code: CodeType) -> str:
-    constants = [_bytecode(c) if isinstance(c, CodeType) else c for c in code.co_consts]
-    return f"{code.co_code.hex()}{code.co_names}{constants}"
-
-
-def _custom_code(model: keras.Model, sample: np.ndarray) -> Any:
-    """The bytecode of any custom layers, and the model's output on ``sample``.
-
-    A Keras configuration names custom layers and functions, but does not show what they compute.
-    """
-    kinds = {type(part) for part in parts(model)}
-    custom = [kind for kind in kinds if not kind.__module__.startswith("keras.")]
-    text = _as_json(model)
-    if not custom and '"class_name": "function"' not in text and "__lambda__" not in text:
-        return None
-    methods = [
-        value for kind in custom for value in vars(kind).values() if inspect.isfunction(value)
-    ]
-    code = sorted(_bytecode(method.__code__) for method in methods)
-    return [code, [f"{value:.3e}" for value in np.asarray(model(sample)).ravel()[:256]]]
-
-
-def of(model: keras.Model, sample: np.ndarray) -> dict[str, Any]:
-    """The model's part of a cache key. An unbuilt model is first called on ``sample``."""
-    if not model.built:
-        model(sample)
+def of(model: keras.Model) -> dict[str, Any]:
+    """A built model's layers, custom code and weights, and what every training shares."""
     return {
-        "architecture": _architecture(model),
-        "custom_code": _custom_code(model, sample),
-        "weights": _cache.digest(*map(np.asarray, model.variables)),
+        "model": _code.digest(model),
+        "weights": _cache.digest(*map(np.asarray, model.variables)),  # Exact, unlike the above.
+        "trainable": [variable.trainable for variable in model.variables],
+        "shared_code": _SHARED_CODE,
+        "libraries": [keras.__version__, tf.__version__],
+        "step_limit": keras.config.max_steps_per_epoch(),  # Keras's setting for debugging.
     }

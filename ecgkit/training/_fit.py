@@ -6,12 +6,12 @@ from functools import lru_cache
 import keras
 import numpy as np
 import pandas as pd
-import tensorflow as tf
 from numpy.typing import ArrayLike
 
 from ecgkit._denoise import features, network
-from ecgkit.training import _cache, _fingerprint, _loop, _lstm, _tracing
+from ecgkit.training import _cache, _fingerprint, _rounds, _tracing
 
+_CODE = _fingerprint.of_files(__file__)
 _SCHEDULES = ("constant", "cosine")
 
 
@@ -27,6 +27,21 @@ def _checked_pair(noisy: ArrayLike, clean: ArrayLike) -> tuple[np.ndarray, np.nd
     if inputs.shape[:2] != targets.shape[:2]:
         raise ValueError(f"noisy has shape {inputs.shape} but clean {targets.shape}: match them.")
     return inputs, targets
+
+
+def build(model: keras.Model, example: np.ndarray) -> None:
+    """Build the model for ``example``, and check that it returns as many samples as it is given.
+
+    A loss would broadcast an output of another shape against the target, and report no fault.
+    """
+    if not model.built:
+        model(example)
+    shape = tuple(model.compute_output_spec(keras.KerasTensor(example.shape)).shape)
+    if len(shape) != 3 or shape[1] not in (None, example.shape[1]):
+        raise ValueError(
+            f"The model turns shape {example.shape} into {shape}. It must return batch x samples x "
+            'channels, with as many samples as it gets, from layers that are "channels_last".'
+        )
 
 
 def fit(
@@ -48,9 +63,10 @@ def fit(
 ) -> pd.DataFrame:
     """Train ``model`` in place with Adam, on windows x samples.
 
-    Every epoch is stored in the run cache, under a key made of the architecture, the starting
-    weights, the data, the library versions and the arguments that shape an epoch. So a repeated or
-    shorter run is instant, and a killed or longer one goes on where the last one stopped.
+    Every epoch is stored in the run cache, under a key made of the architecture, the code of any
+    custom layer or function, the starting weights, the data, the training code, the library
+    versions and the arguments that shape an epoch. So a repeated or shorter run is instant, and a
+    killed or longer one goes on where the last one stopped.
 
     Parameters
     ----------
@@ -83,56 +99,55 @@ def fit(
         raise ValueError("keep_best and patience need a validation pair. Pass validation=.")
     inputs, targets = _checked_pair(noisy, clean)
     held_out = _checked_pair(*validation) if validation else ()
-    # Defaults add nothing to the key, so that the caches of every release still open.
-    options = {
-        "cosine_epochs": int(epochs) if schedule == "cosine" else None,
-        "clip_norm": clip_norm and float(clip_norm),
-        "patience": patience and int(patience),
-        "bfloat16": _lstm.in_bfloat16(model, jit),
-    }
+    build(model, inputs[:1])
+    per_epoch = math.ceil(len(inputs) / batch_size)
+    steps = int(epochs) * per_epoch
     folder = _cache.run_folder(
         {
-            **_fingerprint.of(model, inputs[:1]),
+            **_fingerprint.of(model),
+            "code": _CODE,
             "data": _cache.digest(inputs, targets, *held_out),
             "arguments": [int(batch_size), loss, float(learning_rate), bool(jit), int(seed)],
-            "versions": [keras.__version__, tf.__version__],
-            **{name: value for name, value in options.items() if value},
+            "cosine_steps": steps if schedule == "cosine" else None,
+            "clip_norm": clip_norm and float(clip_norm),
+            "patience": patience and int(patience),
         }
     )
-    per_epoch = math.ceil(len(inputs) / batch_size)
 
     @lru_cache(maxsize=1)
     def order(epoch: int) -> np.ndarray:
         return np.random.default_rng([seed, epoch]).permutation(len(inputs))
 
-    def draw(step: int) -> _loop.Batch:
+    def get_batch(step: int) -> _rounds.Batch:
         epoch, turn = divmod(step, per_epoch)
         rows = order(epoch)[turn * batch_size : (turn + 1) * batch_size]
         return inputs[rows], targets[rows]
 
-    def validate() -> _loop.Row:
+    def validate() -> _rounds.Row:
         if not held_out:
             return {}
         estimate = predict(model, held_out[0])[..., None]
         return {"validation_loss": float(np.mean(keras.losses.get(loss)(held_out[1], estimate)))}
 
-    def cosine(step: int, fraction: float) -> float:
-        return learning_rate * (1 + math.cos(math.pi * fraction)) / 2
-
-    plan = _loop.Plan(
+    rate = float(learning_rate)
+    cosine = keras.optimizers.schedules.CosineDecay(rate, steps)
+    adam = keras.optimizers.Adam(
+        cosine if schedule == "cosine" else rate, global_clipnorm=clip_norm
+    )
+    model.compile(adam, loss, jit_compile=jit)
+    history = _rounds.train(
+        model,
+        get_batch,
+        steps=steps,
         every=per_epoch,
-        steps=epochs * per_epoch,
-        rate=cosine if schedule == "cosine" else None,
+        folder=folder,
+        validate=validate,
         keep_best=keep_best,
         patience=patience,
         keep_all=True,
     )
-    optimizer = keras.optimizers.Adam(learning_rate, global_clipnorm=clip_norm)
-    history = _loop.run(
-        model, optimizer, loss, draw, plan, folder=folder, validate=validate, jit=jit
-    )
-    index = pd.RangeIndex(1, len(history) + 1, name="epoch")
-    return pd.DataFrame(history, index, ["loss", "validation_loss", "seconds"], dtype=float)
+    history.index = pd.RangeIndex(1, len(history) + 1, name="epoch")
+    return history.reindex(columns=["loss", "validation_loss", "seconds"])
 
 
 def predict(model: keras.Model, noisy: ArrayLike) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Training a model for the common test, and saving it."""
 
+import keras
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
@@ -35,6 +36,19 @@ def test_a_saved_model_gives_what_the_trained_one_does(name, noisy, tmp_path):
     np.testing.assert_allclose(
         baselines.wrap(tmp_path / "mine.onnx")(noisy[:2000], 250), expected, atol=1e-4
     )
+
+
+def test_a_trained_model_loads_in_plain_keras_and_each_rate_has_its_own_run(tmp_path):
+    def weight(learning_rate):
+        layer = keras.layers.Dense(1, use_bias=False, kernel_initializer="zeros")
+        model = keras.Sequential([keras.Input((None, 1)), layer])
+        test.train(model, steps=4, learning_rate=learning_rate)
+        model.save(tmp_path / "mine.keras")
+        return keras.saving.load_model(tmp_path / "mine.keras").get_weights()[0].item()
+
+    # Far from its target, each step of Adam adds about the rate, which is still warming up.
+    test, warm_up = CommonTest(StandIns(), stretches=1), (1 + 2 + 3 + 4) / 20
+    assert [weight(0.01), weight(0.02)] == pytest.approx([0.01 * warm_up, 0.02 * warm_up], rel=0.05)
 
 
 def test_training_pairs_hold_no_test_patient_and_steps_are_checked():

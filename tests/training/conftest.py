@@ -9,14 +9,13 @@ def steps(monkeypatch):
     class Steps(list):
         fail_at = None
 
-    taken, real = Steps(), keras.Model.train_on_batch
+    taken = Steps()
 
-    def counted(model, *batch):
+    def counted(*_, **__):
         if len(taken) == taken.fail_at:
             taken.fail_at = None
             raise KeyboardInterrupt
         taken.append(1)
-        return real(model, *batch)
 
-    monkeypatch.setattr(keras.Model, "train_on_batch", counted)
+    monkeypatch.setattr(keras.callbacks.CallbackList, "on_train_batch_begin", counted)
     return taken

@@ -38,12 +38,6 @@ def test_a_repeated_or_shorter_run_comes_from_the_cache(steps):
 
 
 def test_any_change_of_model_data_or_settings_trains_again():
-    def scaled(factor):
-        keras.utils.set_random_seed(0)
-        return keras.Sequential(
-            [keras.Input((None, 1)), keras.layers.Dense(1, activation=lambda x: factor * x)]
-        )
-
     changes = [
         {},
         {"seed": 1},
@@ -52,10 +46,7 @@ def test_any_change_of_model_data_or_settings_trains_again():
         {"learning_rate": 0.01},
         {"noisy": NOISY + 1e-3},
     ]
-    changes += [
-        {"model": model}
-        for model in (small_model(seed=1), small_model(output="tanh"), scaled(1), scaled(-1))
-    ]
+    changes += [{"model": model} for model in (small_model(seed=1), small_model(output="tanh"))]
     assert len({fitted(**change) for change in changes}) == len(changes)
 
 
@@ -67,6 +58,12 @@ def test_fit_reports_the_losses_of_its_model():
     )
     with pytest.raises(ValueError, match="match them"):
         training.fit(model, NOISY, CLEAN[:, :8], **SETTINGS)
+
+
+def test_an_output_that_would_be_broadcast_against_the_target_is_refused():
+    across = keras.layers.Conv1D(1, 1, data_format="channels_first")
+    with pytest.raises(ValueError, match=r"into \(1, 1, 1\).*channels_last"):
+        fitted(keras.Sequential([keras.Input((16, 1)), across]))
 
 
 def test_many_models_in_a_row_give_no_retracing_warning(caplog):

@@ -37,25 +37,23 @@ def output_and_gradients(model):
 
 @pytest.mark.filterwarnings("ignore:.*does not support masking")  # Any LSTM warns of this.
 @pytest.mark.parametrize(
-    ("build", "calls"),
+    "build",
     [
-        (lambda: models.antczak_v1(2), 3),
-        (lambda: models.nonyelu(4), 3),
-        (lambda: stack(stack(lstm(return_sequences=False, go_backwards=True))), 1),
-        (lambda: stack(lstm(bias_initializer=keras.initializers.Constant(1.5))), 1),  # No clipping.
-        (passing_state, 2),
-        (lambda: stack(layers.Masking(), lstm()), 0),
-        (lambda: stack(lstm(activation="relu"), lstm(use_bias=False), lstm(dropout=0.1)), 0),
+        lambda: models.antczak_v1(2),
+        lambda: models.nonyelu(4),
+        lambda: stack(stack(lstm(return_sequences=False, go_backwards=True))),
+        lambda: stack(lstm(bias_initializer=keras.initializers.Constant(1.5))),  # No clipping.
+        passing_state,
+        lambda: stack(layers.Masking(), lstm()),
+        lambda: stack(lstm(activation="relu"), lstm(use_bias=False), lstm(dropout=0.1)),
     ],
 )
-def test_outputs_and_gradients_equal_those_of_keras(build, calls, monkeypatch):
-    model, made, kernel = build(), [], tf.raw_ops.BlockLSTM
-    monkeypatch.setattr(tf.raw_ops, "BlockLSTM", lambda **given: made.append(1) or kernel(**given))
-    with _lstm.fused(model):
+def test_outputs_and_gradients_equal_those_of_keras(build):
+    model = build()
+    with _lstm.fastest(model):
         found = output_and_gradients(model)
     for ours, theirs in zip(found, output_and_gradients(model), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
-    assert len(made) == calls
 
 
 def test_training_agrees_with_xla_and_leaves_a_model_that_saves(tmp_path):

@@ -11,15 +11,16 @@ from keras import ops
 from scipy.fft import dct, idct
 from scipy.ndimage import gaussian_filter1d
 
-from ecgkit._utils.resample import random_cut
+from ecgkit._utils import resample
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._cases.qt_beats import LENGTH, PADDING
 from ecgkit.evaluation._metrics import qt_scores
 from ecgkit.models import _unet
-from ecgkit.training import _cache, _loop
-from ecgkit.training._muon import ConvMuon
+from ecgkit.training import _cache, _fingerprint, _muon, _rounds
 
-RECIPE_VERSION = 1  # Part of the cache key: increase it when a change here alters the weights.
+_CODE = _fingerprint.of_files(
+    __file__, qt_beats.__file__, qt_scores.__file__, resample.__file__, _muon.__file__
+)
 _BATCH = 48
 _PEAK_RATE = 1.5e-3
 _HERTZ = np.arange(LENGTH) * qt_beats.FS / (2 * LENGTH)
@@ -93,7 +94,7 @@ def _augment_noise(wander: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A random window of noise, randomly time-scaled, reversed, inverted, mixed and filtered."""
 
     def random_window() -> np.ndarray:
-        cut = random_cut(wander, LENGTH, np.exp(rng.normal(0, 0.15)), rng)
+        cut = resample.random_cut(wander, LENGTH, np.exp(rng.normal(0, 0.15)), rng)
         return cut[:: 1 if rng.random() < 0.7 else -1] * rng.choice([-1, 1])
 
     noise = (
@@ -119,7 +120,7 @@ def train(
     by_record = [np.flatnonzero(beats.records == name) for name in np.unique(beats.records)]
     by_record = [rows for rows in by_record if len(rows) >= 20]
 
-    def get_batch(step: int) -> _loop.Batch:
+    def get_batch(step: int) -> _rounds.Batch:
         rng = np.random.default_rng([seed, step])
         records = rng.integers(len(by_record), size=2 * _BATCH)
         rows = [by_record[record][rng.integers(len(by_record[record]))] for record in records]
@@ -136,13 +137,13 @@ def train(
         weight = np.broadcast_to(scale / np.sqrt(np.ptp(targets, axis=1))[:, None], targets.shape)
         return features, np.stack([targets / scale, weight], axis=-1)
 
-    def validate() -> _loop.Row:
+    def validate() -> _rounds.Row:
         output = _predict(model, qt_beats.noisy_beats(validation, wander))
         return qt_scores.score(validation.targets, output).mean().to_dict()
 
     key = {
         "data": _cache.digest(beats.targets, beats.records, validation.targets, wander),
-        "recipe": [steps, seed, _BATCH, _PEAK_RATE, augment],
+        "recipe": [steps, seed, augment],
     }
     return partial(_predict, model), _run(model, get_batch, validate, key, steps)
 
@@ -158,7 +159,7 @@ def train_as_published(
     training_rows, rest = np.split(shuffled, [len(beats) * 7 // 10])
     validation_rows = rest[:2048]
 
-    def get_batch(step: int) -> _loop.Batch:
+    def get_batch(step: int) -> _rounds.Batch:
         rows = np.random.default_rng([seed, step]).choice(training_rows, _BATCH)
         targets = beats.targets[rows]
         return noisy[rows, :, None], np.stack([targets, np.ones_like(targets)], axis=-1)
@@ -166,7 +167,7 @@ def train_as_published(
     def method(inputs: np.ndarray) -> np.ndarray:
         return model.predict(inputs[..., None], batch_size=128, verbose=0)[..., 0]
 
-    def validate() -> _loop.Row:
+    def validate() -> _rounds.Row:
         scores = (
             qt_scores.score(beats.targets[validation_rows], method(noisy[validation_rows]))
             .mean()
@@ -176,30 +177,30 @@ def train_as_published(
 
     key = {
         "data": _cache.digest(beats.targets, noisy),
-        "recipe": [steps, seed, _BATCH, _PEAK_RATE, "published"],
+        "recipe": [steps, seed, "published"],
     }
     return method, _run(model, get_batch, validate, key, steps, keep_best=True)
 
 
 def _run(
     model: keras.Model,
-    get_batch: Callable[[int], _loop.Batch],
-    validate: Callable[[], _loop.Row],
+    get_batch: Callable[[int], _rounds.Batch],
+    validate: Callable[[], _rounds.Row],
     key: dict[str, Any],
     steps: int,
     keep_best: bool = False,
 ) -> pd.DataFrame:
-    versions = {"recipe_version": RECIPE_VERSION, "keras": keras.__version__}
-    warm_up, decay = min(100, steps / 10), 0.8 * steps
-    plan = _loop.Plan(
-        every=min(1000, max(steps // 4, 1)),
+    folder = _cache.run_folder(key | _fingerprint.of(model) | {"code": _CODE})
+    step, warm_up, decay = np.arange(steps), min(100, steps / 10), 0.8 * steps
+    rates = _PEAK_RATE * np.minimum(1, np.minimum((step + 1) / warm_up, (steps - step) / decay))
+    model.compile(_muon.ConvMuon(_rounds.RatePerStep(rates)), _rms_error, jit_compile=True)
+    history = _rounds.train(
+        model,
+        get_batch,
         steps=steps,
-        rate=lambda step, _: _PEAK_RATE * min((step + 1) / warm_up, 1, (steps - step) / decay),
+        every=min(1000, max(steps // 4, 1)),
+        folder=folder,
+        validate=validate,
         keep_best=keep_best,
     )
-    folder = _cache.run_folder(key | versions)
-    history = _loop.run(
-        model, ConvMuon(), _rms_error, get_batch, plan, folder=folder, validate=validate, jit=True
-    )
-    table = pd.DataFrame(history)
-    return table.assign(seconds=table.seconds.cumsum())
+    return history.assign(seconds=history.seconds.cumsum())
