@@ -27,7 +27,6 @@ _METHODS = {
     "unet": "#0072B2",
     "wavelet": "#009E73",
     "butterworth": "#E69F00",
-    "iir": "#E69F00",
     "notch": "#999933",
     "savitzky": "#44AA99",
     "emd": "#117733",

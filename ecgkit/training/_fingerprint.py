@@ -16,7 +16,7 @@ def of_files(*files: str) -> str:
     return _code.digest(*map(Path, files))
 
 
-_SHARED_CODE = of_files(_cache.__file__, _lstm.__file__, _rounds.__file__)
+_SHARED_CODE = of_files(_lstm.__file__, _rounds.__file__)
 
 
 def of(model: keras.Model) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Exports a TensorFlow function to ONNX, and checks the file before it replaces another."""
 
 import json
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +12,24 @@ import onnxruntime
 import tensorflow as tf
 
 from ecgkit._utils import atomic
-from ecgkit.training import _lstm
 
 # The RMS error allowed, as a fraction of the output's spread. It leaves room for float16 weights
 # and for a GPU's coarser products.
 _TOLERANCE = 0.01
 
 
-def _lstm_node(graph: Any, node: Any, *_: Any) -> None:
-    """Turn TensorFlow's fused LSTM into ONNX's, which is many times as fast as an exported loop."""
-    steps, cell, hidden = node.input[1:4]
-    weights, bias = (node.inputs[index].get_tensor_value(as_list=False) for index in (4, 8))
-    units = len(bias) // 4
-    # TensorFlow's gates are input, cell, forget, output. ONNX's are input, output, forget, cell.
-    order = np.arange(4 * units).reshape(4, units)[[0, 3, 2, 1]].ravel()
-    weights, bias = weights[:, order].T[None], np.r_[bias[order], 0 * bias][None]
-
-    def constant(name: str, value: np.ndarray) -> str:
-        return graph.make_const(f"{node.name}_{name}", np.ascontiguousarray(value)).output[0]
-
-    first, second = constant("first", np.array([0])), constant("second", np.array([1]))
-    state = [graph.make_node("Unsqueeze", [each, first]).output[0] for each in (hidden, cell)]
-    arrays = {"w": weights[..., :-units], "r": weights[..., -units:], "b": bias}
-    inputs = [steps, *(constant(*each) for each in arrays.items()), "", *state]
-    lstm = graph.make_node("LSTM", inputs, {"hidden_size": units}, output_count=3)
-    outputs = graph.make_node("Squeeze", [lstm.output[0], second])
-    graph.replace_all_inputs(node.output[6], outputs.output[0])
-    graph.replace_all_inputs(node.output[1], lstm.output[2])  # Only its last step is ever read.
-    graph.remove_node(node.name)
+@contextmanager
+def _without_cudnn(model: keras.Model | None) -> Iterator[None]:
+    """Trace recurrent layers as loops, which tf2onnx turns into ONNX's own, even beside a GPU."""
+    layers = [] if model is None else model._flatten_layers()
+    settings = [(layer, layer.use_cudnn) for layer in layers if hasattr(layer, "use_cudnn")]
+    for layer, _ in settings:
+        layer.use_cudnn = False
+    try:
+        yield
+    finally:
+        for layer, setting in settings:
+            layer.use_cudnn = setting
 
 
 def _halve(graph: Any) -> None:
@@ -58,10 +48,7 @@ def _halve(graph: Any) -> None:
 def _convert(forward: Callable[[Any], Any], signature: tf.TensorSpec, half: bool) -> Any:
     import tf2onnx  # It takes seconds to load, and most training does not need it.
 
-    handlers: dict[str, Any] = {"BlockLSTM": (_lstm_node, [])}
-    converted, _ = tf2onnx.convert.from_function(
-        tf.function(forward), [signature], opset=17, custom_op_handlers=handlers
-    )
+    converted, _ = tf2onnx.convert.from_function(tf.function(forward), [signature], opset=17)
     if half:
         _halve(converted.graph)
     return converted
@@ -94,7 +81,7 @@ def write(
     has. Each value in ``metadata`` is stored as JSON, and ``half`` stores the weights as float16.
     """
     try:
-        with nullcontext() if model is None else _lstm.on_cpu(model):
+        with _without_cudnn(model):
             converted = _convert(forward, signature, half)
         for key, value in metadata.items():
             converted.metadata_props.add(key=key, value=json.dumps(value))

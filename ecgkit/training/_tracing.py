@@ -19,7 +19,7 @@ def tuned(model: keras.Model) -> Iterator[None]:
 
     tf.get_logger().addFilter(wanted)
     try:
-        with _lstm.fastest(model):
+        with _lstm.fused(model):
             yield
     finally:
         tf.get_logger().removeFilter(wanted)

@@ -50,10 +50,21 @@ def output_and_gradients(model):
 )
 def test_outputs_and_gradients_equal_those_of_keras(build):
     model = build()
-    with _lstm.fastest(model):
+    with _lstm.fused(model):
         found = output_and_gradients(model)
     for ours, theirs in zip(found, output_and_gradients(model), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
+
+
+def test_keras_runs_the_fused_kernel_only_inside_the_block():
+    def is_fused():
+        graph = tf.function(lambda: model(INPUTS)).get_concrete_function().graph
+        return any(each.type == "BlockLSTM" for each in graph.get_operations())
+
+    model = stack(layers.Bidirectional(lstm()))
+    with _lstm.fused(model):
+        assert is_fused()
+    assert not is_fused()
 
 
 def test_training_agrees_with_xla_and_leaves_a_model_that_saves(tmp_path):
