@@ -48,11 +48,13 @@ class Mix:
     changes: tuple[tuple[str, float], ...] = (
         ("premature beats", 0.12),
         ("low premature beats", 0.14),
+        ("giant premature beats", 0.06),
         ("fusion beats", 0.06),
         ("pause", 0.05),
         ("ST shift", 0.04),
         ("cardiac arrest", 0.11),
         ("pacing", 0.025),
+        ("complete block", 0.05),
         ("regular waves", 0.07),
         ("giant waves", 0.035),
     )
@@ -131,7 +133,13 @@ class Examples:
         if change == "premature beats":
             rhythms.premature(ecg, peaks, (0.6, 2.5), self.pool, rng)
         elif change == "low premature beats" and not paired:
-            subtle = rhythms.premature(ecg, peaks, (0.15, 1.1), self.pool, rng)
+            subtle, _ = rhythms.premature(ecg, peaks, (0.15, 1.1), self.pool, rng)
+        elif change == "giant premature beats" and not paired:
+            # Beside them, it is the normal beats that look like noise.
+            _, subtle = rhythms.premature(ecg, peaks, (2, 8), self.pool, rng, regular=0.7)
+        elif change == "complete block":
+            _complete_block(ecg, peaks, self.pool, rng)
+            quiet = self.mix.quiet[1]
         elif change == "fusion beats" and not paired:
             subtle = rhythms.fused(ecg, peaks, self.pool, rng)
         elif change == "pause":
@@ -254,6 +262,18 @@ class Examples:
         truth[1::2, Truth.TARGET] += finding * shows[:, None]
         truth[1::2, Truth.PROBE] *= -1
         return noisy, truth
+
+
+def _complete_block(
+    ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator
+) -> None:
+    """Replace the rhythm by a paced one or a wide escape rhythm, with P waves at their own rate."""
+    size = hearts.qrs_amplitude(ecg, peaks) * np.exp(rng.uniform(np.log(0.04), np.log(0.35)))
+    if rng.random() < 0.5:
+        rhythms.paced(ecg, peaks, pool, rng)
+    else:
+        rhythms.ventricular_rhythm(ecg, peaks, rng.uniform(0.9, 2.2), pool, rng)
+    ecg += size * hearts.in_leads(findings.wave_train(ecg.shape[1], rng), len(ecg), rng)
 
 
 def _add_dropout_or_transient(

@@ -65,7 +65,7 @@ PHASES = (
     Phase(55_000, {0: 1.4e-3, 1: 6e-4}, penalty=0.07, floor=4e-3, mix=_MOSTLY_NOISY),
     Phase(
         40_000,
-        {0: 6e-4, 0.4: 4.523e-4, 0.65: 2.783e-4, 1: 0},
+        {0: 6e-4, 0.4: 4.5e-4, 1: 0},
         penalty=1,
         floor=1e-3,
         mix=_MORE_LEADS,

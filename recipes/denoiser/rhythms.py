@@ -80,12 +80,12 @@ def ventricular_beat(
     return beat / (np.ptp(beat, axis=1, keepdims=True) + 1e-9)
 
 
-def _pattern(peaks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Bigeminy or trigeminy, a run, or scattered beats."""
+def _pattern(peaks: np.ndarray, regular: float, rng: np.random.Generator) -> np.ndarray:
+    """Bigeminy or trigeminy with the probability ``regular``; else a run, or scattered beats."""
     kind = rng.random()
-    if kind < 0.15:
+    if kind < regular:
         return peaks[rng.integers(2) :: rng.integers(2, 4)]
-    if kind < 0.3:
+    if kind < regular + 0.15:
         return peaks[rng.integers(len(peaks) - 2) :][: rng.integers(2, 6)]
     return rng.choice(peaks, min(rng.geometric(0.5), len(peaks) // 2), replace=False)
 
@@ -100,10 +100,12 @@ def premature(
     sizes: tuple[float, float],
     pool: Pool,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Replace some beats by premature ones, and return their positions.
+    regular: float = 0.15,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Replace some beats by premature ones. Returns their positions, and the normal beats'.
 
-    ``sizes`` is the range of their amplitude, relative to the normal QRS.
+    ``sizes`` is the range of their amplitude, relative to the normal QRS, and ``regular`` the
+    probability of bigeminy or trigeminy.
     """
     interval, amplitude = _interval(peaks), hearts.qrs_amplitude(ecg, peaks)
     low, high = np.log(sizes)
@@ -113,7 +115,7 @@ def premature(
         * np.exp(rng.uniform(low, high, amplitude.shape))
         for _ in range(1 if rng.random() < 0.75 else 2)
     ]
-    chosen, early = _pattern(peaks, rng), rng.uniform(0, 0.45) * interval
+    chosen, early = _pattern(peaks, regular, rng), rng.uniform(0, 0.45) * interval
     before = 35 if rng.random() < 0.3 else int(0.33 * interval)  # The P wave may remain.
     for peak in chosen:
         erase(ecg, peak - before, peak + int(0.6 * interval))
@@ -121,7 +123,7 @@ def premature(
     for place in places:
         beat = shapes[rng.integers(len(shapes))] * amplitude * rng.uniform(0.85, 1.15)
         _add_beat(ecg, beat, place)
-    return places
+    return places, np.setdiff1d(peaks, chosen)
 
 
 def fused(ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator) -> np.ndarray:
@@ -162,14 +164,22 @@ def pacing_spikes(
     return gains * train[12 : 12 + shape[1]]
 
 
-def paced(ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator) -> None:
-    """Replace all beats by a ventricular or dual-chamber pacemaker's."""
-    amplitude = hearts.qrs_amplitude(ecg, peaks)
-    beat, interval = ventricular_beat(pool, len(ecg), rng) * amplitude, rng.uniform(0.55, 1.1) * FS
-    places = np.arange(rng.uniform(0, interval), ecg.shape[1], interval).astype(int)
+def ventricular_rhythm(
+    ecg: np.ndarray, peaks: np.ndarray, seconds: float, pool: Pool, rng: np.random.Generator
+) -> np.ndarray:
+    """Replace all beats by wide ones, ``seconds`` apart, and return their positions."""
+    beat = ventricular_beat(pool, len(ecg), rng) * hearts.qrs_amplitude(ecg, peaks)
+    places = np.arange(rng.uniform(0, seconds * FS), ecg.shape[1], seconds * FS).astype(int)
     ecg *= 0
     for place in places:
         _add_beat(ecg, beat * rng.normal(1, 0.04), place)
+    return places
+
+
+def paced(ecg: np.ndarray, peaks: np.ndarray, pool: Pool, rng: np.random.Generator) -> None:
+    """Replace all beats by a ventricular or dual-chamber pacemaker's."""
+    amplitude = hearts.qrs_amplitude(ecg, peaks)
+    places = ventricular_rhythm(ecg, peaks, rng.uniform(0.55, 1.1), pool, rng)
     delays = [rng.integers(15, 40), *[rng.integers(70, 100)] * (rng.random() < 0.35)]
     width = rng.uniform(*SPIKE_WIDTHS)
     for delay in delays:
