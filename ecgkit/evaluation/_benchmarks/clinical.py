@@ -1,5 +1,6 @@
 """The clinical test: whether a method preserves the features that a diagnosis depends on."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -11,8 +12,9 @@ from ecgkit import filters, metrics, noise
 from ecgkit._denoise.pipeline import Method
 from ecgkit.datasets import PhysioNet
 from ecgkit.datasets._labels import BEAT_SYMBOLS
-from ecgkit.evaluation._benchmarks import two_leads
+from ecgkit.evaluation._benchmarks import small_waves, two_leads
 from ecgkit.evaluation._benchmarks.checks import checked_data, checks_method
+from ecgkit.evaluation._benchmarks.small_waves import RatingMethod
 from ecgkit.evaluation._cases import annotated, diagnosed, findings, motion
 from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
 from ecgkit.evaluation._cases.segments import (
@@ -136,6 +138,40 @@ class ClinicalTest:
     @cached_property
     def _lead_pairs(self) -> list[tuple[Segment, Segment]]:
         return with_second_lead(self._data, [segment for segment, _ in self._references])
+
+    @cached_property
+    def _long_and_short(self) -> small_waves.Cases:
+        """Segments of 20 s and leads of 10 s twelve-lead records, with enough beats to alter."""
+        short = evenly_spaced(diagnosed.short_references(self._data, self._split), 25 * self._size)
+        cases = evenly_spaced(self._references, 12 * self._size)
+        cases += [(segment, r_peaks.detect(segment.clean)) for segment in short]
+        return [case for case in cases if len(r_peaks.in_scored_part(case[1], case[0].scored)) > 4]
+
+    def _of_small_waves(
+        self, measure: Callable[..., pd.DataFrame], method: RatingMethod, levels: Iterable[float]
+    ) -> pd.DataFrame:
+        return measure(method, self._long_and_short, levels, self._noises, self._seed)
+
+    def lone_p_waves(
+        self, method: RatingMethod, levels: Iterable[float] = (6, 12, 18, 24)
+    ) -> pd.DataFrame:
+        """The percentage ``kept`` of two simulated P waves, and whether each is rated ``good``.
+
+        The waves are a tenth of the QRS amplitude. Each ``noise`` of :class:`CommonTest` is added
+        at each ``level``, to segments that last 20 or 10 ``seconds``. ``method`` may return
+        ``(output, quality)``, as ``denoise`` does with ``return_quality``. Otherwise all is good.
+        """
+        return self._of_small_waves(small_waves.lone_p_waves, method, levels)
+
+    def small_beats(self, method: RatingMethod, levels: Iterable[float] = (0, 6)) -> pd.DataFrame:
+        """Like :meth:`lone_p_waves`, for normal beats between ones 3 to 6 times as large."""
+        return self._of_small_waves(small_waves.small_beats, method, levels)
+
+    def good_time(
+        self, method: RatingMethod, levels: Iterable[float] = (6, 12, 18, 24)
+    ) -> pd.DataFrame:
+        """The percentage of time rated ``good``, in the cases of :meth:`lone_p_waves`."""
+        return self._of_small_waves(small_waves.good_time, method, levels)
 
     @checks_method
     def r_peaks(self, method: Method, level: float | None = None) -> pd.DataFrame:

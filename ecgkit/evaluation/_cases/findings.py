@@ -69,6 +69,33 @@ def simulate(
     return {name: _quiet.highpass(waveform) for name, waveform in waveforms.items()}
 
 
+def _qrs_amplitude(segment: Segment, peaks: np.ndarray) -> float:
+    scored = r_peaks.in_scored_part(peaks, segment.scored)
+    return float(np.median(r_peaks.amplitudes(segment.clean, scored)))
+
+
+def lone_p_waves(
+    segment: Segment, peaks: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two blocked P waves of a tenth of the QRS amplitude, and the samples at which they peak."""
+    scored = r_peaks.in_scored_part(peaks, segment.scored)
+    places = rng.choice((scored[:-1] + 0.6 * np.diff(scored)).astype(int), 2, replace=False)
+    waves = _gaussians(_TIME[: len(segment.clean)], places / FS, 0.024)
+    return _quiet.highpass(0.1 * _qrs_amplitude(segment, peaks) * waves), places
+
+
+def bigeminy(
+    segment: Segment, peaks: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ECG with every second beat made wide and 3 to 6 times as large, and the other beats."""
+    time, ectopic = _TIME[: len(segment.clean)], peaks[1::2] / FS
+    size = rng.uniform(3, 6) * rng.choice([-1, 1]) * _qrs_amplitude(segment, peaks)
+    qrs = _gaussians(time, ectopic, rng.uniform(0.018, 0.032))
+    beats = 0.8 * qrs - 0.2 * _gaussians(time, ectopic + 0.22, 0.06)
+    without_their_qrs = segment.clean * (1 - np.minimum(2 * _gaussians(time, ectopic, 0.04), 1))
+    return without_their_qrs + _quiet.highpass(size * beats), peaks[::2]
+
+
 def sawtooth(hertz: float) -> np.ndarray:
     """A wave like atrial flutter's, 1 peak to peak, with a slow rise and a quick fall."""
     return _quiet.highpass(signal.sawtooth(2 * np.pi * hertz * _TIME, 0.8) / 2)
