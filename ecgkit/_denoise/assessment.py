@@ -7,16 +7,21 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d, median_filter
 
-from ecgkit._denoise import artefacts, electrodes, recurrence, windows
+from ecgkit._denoise import artefacts, beats, electrodes, faults, recurrence, running
+from ecgkit._denoise.bands import band_pass
 from ecgkit._denoise.quality import SECONDS, Cause, Level, Quality
 from ecgkit._denoise.steps import CleanedChunk
 
 LIMITS_FILE = Path(__file__).with_name("quality_limits.json")
 # A segment is unusable if it is missing, clipped or without a heartbeat for longer than this.
 MISSING_SECONDS, CLIPPED_SECONDS, BEATLESS_SECONDS = 0.1, 0.4, 0.5
-_TYPICAL_SEGMENTS = 31  # The QRS amplitude changes with posture, so it is taken over a minute.
+# A segment is good only if too little was removed to have hidden a small wave. This is the largest
+# RMS in this band over any such time, as a fraction of the smaller usual beats. Half of a P wave of
+# a tenth of their amplitude has about as much.
+MOST_REMOVED, _SMALL_WAVE_BAND, _SMALL_WAVE_SECONDS = 0.017, (2, 12), 0.15
+_TYPICAL_SEGMENTS = 7  # The QRS amplitude changes with posture or gain, so it is taken locally.
 # Pure noise has about this relative error. No segment counts for more in its lead's mean, or one
 # transient would decide it.
 LARGEST_ERROR = 0.2
@@ -45,50 +50,72 @@ def segment_edges(length: int, fs: float) -> np.ndarray:
 
 
 class Measurements:
-    """Totals for each segment of one lead, gathered chunk by chunk."""
+    """Totals and extremes for each segment of one lead, gathered chunk by chunk."""
 
     def __init__(self, edges: np.ndarray, slowdown: int) -> None:
         count, self.edges, self.slowdown = len(edges) - 1, edges, slowdown
-        # Sums of squares over the live samples: of std, and of what was removed above about 2 Hz.
-        self.variance, self.removed = np.zeros((2, count))
+        # Sums of squares over the live samples: of std, of the wander in std, and of what was
+        # removed above about 2 Hz.
+        self.variance, self.wander, self.removed = np.zeros((3, count))
         # Numbers of samples:
-        self.dead, self.clipped, self.beatless, self.unfamiliar = np.zeros((4, count))
-        self.top, self.bottom = np.full(count, -np.inf), np.full(count, np.inf)
+        self.dead, self.clipped, self.wrapped, self.repeated = np.zeros((4, count))
+        self.beatless, self.unfamiliar, self.restless = np.zeros((3, count))
+        self.beats, self.steps = np.zeros((2, count))  # Counts; see beats.Beats.
+        self.smallest_beat, self.largest_beat = np.full((2, count), np.nan)
+        self.most_removed = np.zeros(count)  # See MOST_REMOVED.
         self.unmatched = np.zeros(count)  # See recurrence.unmatched_rms.
         self.gaps: list[np.ndarray] = []
 
-    def add(self, raw: np.ndarray, chunk: CleanedChunk, fs: float, start: int, own: slice) -> None:
+    def add(
+        self,
+        raw: np.ndarray,
+        found: faults.Faults,
+        chunk: CleanedChunk,
+        fs: float,
+        start: int,
+        own: slice,
+    ) -> None:
         """Count the part ``own`` of a chunk that begins at sample ``start`` of the lead."""
-        estimate = chunk.estimate
+        estimate, played_fs = chunk.estimate, fs / self.slowdown
         assert estimate.std is not None and estimate.no_heartbeat is not None
         assert estimate.unfamiliar is not None
-        missing = np.isnan(estimate.cleaned)
-        dead = missing | artefacts.covered(chunk.flatlines, len(raw))
-        removed = raw - estimate.cleaned
-        if dead.any():
-            live = np.flatnonzero(~dead)
-            removed[dead] = np.interp(np.flatnonzero(dead), live, removed[live]) if len(live) else 0
-        removed -= windows.running_mean(removed, int(0.25 * fs) | 1)
-        dead = dead[own]
-        clipped = artefacts.clipped(np.where(missing, np.nan, raw), fs)[own] & ~dead
+        dead = np.isnan(estimate.cleaned) | artefacts.covered(chunk.flatlines, len(raw))
+        cleaned, removed = estimate.cleaned.copy(), raw - estimate.cleaned
+        for each in (cleaned, removed):
+            artefacts.bridge(each, dead, played_fs)
+        small_waves = band_pass(removed, played_fs, *_SMALL_WAVE_BAND)
+        seen = beats.find(cleaned, played_fs)
+
         first = np.searchsorted(self.edges, start + own.start, "right") - 1
         at = slice(first, np.searchsorted(self.edges, start + own.stop))
         cuts = np.maximum(self.edges[at] - start - own.start, 0)
         for total, values in (
-            (self.variance, np.where(dead, 0, estimate.std[own]) ** 2),
-            (self.removed, np.where(dead, 0, removed[own]) ** 2),
-            (self.dead, dead),
-            (self.clipped, clipped),
-            (self.beatless, (estimate.no_heartbeat[own] > 0.5) & ~dead),
-            (self.unfamiliar, (estimate.unfamiliar[own] > 0.2) & ~dead),
+            (self.variance, estimate.std**2),
+            (self.wander, 0 if estimate.wander is None else estimate.wander**2),
+            (self.removed, (removed - running.mean(removed, 0.25, fs)) ** 2),
+            (self.clipped, faults.clipped(raw, fs)),
+            (self.wrapped, found.wrapped),
+            (self.repeated, bool(found.true_fs)),
+            (self.beatless, (estimate.no_heartbeat > 0.5) | seen.beatless),
+            (self.unfamiliar, estimate.unfamiliar > 0.2),
+            (self.restless, seen.restless),
         ):
-            total[at] += np.add.reduceat(values, cuts, dtype=float)
-        cleaned = np.where(dead, np.nan, estimate.cleaned[own])
-        self.top[at] = np.fmax(self.top[at], np.fmax.reduceat(cleaned, cuts))
-        self.bottom[at] = np.fmin(self.bottom[at], np.fmin.reduceat(cleaned, cuts))
-        unmatched = recurrence.unmatched_rms(np.nan_to_num(cleaned), fs / self.slowdown, cuts)
+            total[at] += np.add.reduceat(np.where(dead, 0, values)[own], cuts, dtype=float)
+        self.dead[at] += np.add.reduceat(dead[own], cuts, dtype=float)
+        self.gaps.append(artefacts.runs(dead[own]) + start + own.start)
+
+        most = np.maximum.reduceat(
+            running.rms(small_waves, _SMALL_WAVE_SECONDS, played_fs)[own], cuts
+        )
+        self.most_removed[at] = np.maximum(self.most_removed[at], most)
+        unmatched = recurrence.unmatched_rms(cleaned[own], played_fs, cuts)
         self.unmatched[at] = np.maximum(self.unmatched[at], unmatched)
-        self.gaps.append(artefacts.runs(dead) + start + own.start)
+        counted = (seen.places >= own.start) & (seen.places < own.stop) & ~dead[seen.places]
+        segments = np.searchsorted(self.edges, start + seen.places[counted], "right") - 1
+        np.fmin.at(self.smallest_beat, segments, seen.amplitudes[counted])
+        np.fmax.at(self.largest_beat, segments, seen.amplitudes[counted])
+        np.add.at(self.beats, segments, 1)
+        np.add.at(self.steps, segments, seen.is_step[counted])
 
     def rms(self, squares: np.ndarray) -> np.ndarray:
         """The RMS from a sum of squares. Infinite where there is no signal."""
@@ -96,23 +123,25 @@ class Measurements:
         return np.sqrt(np.where(live > 0, squares / np.maximum(live, 1), np.inf))
 
 
-def _qrs_amplitudes(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
-    """For each segment, the typical amplitude of the ``beating`` segments around it.
+def _usual(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:
+    """For each segment, the median of the beats' ``amplitudes`` in the ``beating`` ones around it.
 
     Where the output stays below that for two segments, their own amplitude is used: an error that
     is small beside the beats may be all that a pause contains.
     """
-    places = np.flatnonzero(beating if beating.any() else amplitudes > 0)
+    known = np.isfinite(amplitudes)
+    places = np.flatnonzero(known & beating if (known & beating).any() else known)
     if not len(places):
-        return amplitudes
-    around = sliding_window_view(amplitudes[places], min(_TYPICAL_SEGMENTS, len(places)))
-    quartile, median = np.quantile(around, [0.25, 0.5], axis=1)
-    # Artefact that stays in the output only adds amplitude, hence the lower quartile. The floor is
-    # for rhythms so slow that a quarter of the segments have no beat.
-    centres = places[around.shape[1] // 2 :][: len(around)]
-    typical = np.interp(np.arange(len(amplitudes)), centres, np.maximum(quartile, median / 2))
-    pairs = np.maximum(amplitudes[:-1], amplitudes[1:])
+        return np.zeros(len(amplitudes))
+    size = min(_TYPICAL_SEGMENTS, len(places) | 1)
+    medians = median_filter(amplitudes[places], size, mode="mirror")
+    typical = np.interp(np.arange(len(amplitudes)), places, medians)
+    pairs = np.nan_to_num(np.fmax(amplitudes[:-1], amplitudes[1:]))
     return np.minimum.reduce([typical, np.append(pairs, np.inf), np.append(np.inf, pairs)])
+
+
+def _over(values: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    return np.divide(values, amplitudes, out=np.full(len(values), np.inf), where=amplitudes > 0)
 
 
 def _rate_lead(
@@ -120,18 +149,31 @@ def _rate_lead(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Each segment's level, cause and relative error, and the error of the whole lead."""
     missing = measured.dead > MISSING_SECONDS * fs
-    beatless = measured.beatless > BEATLESS_SECONDS * fs
-    qrs = _qrs_amplitudes((measured.top - measured.bottom).clip(0), ~missing & ~beatless)
-    error = measured.rms(measured.variance)
-    error = np.divide(error, qrs, out=np.full(len(qrs), np.inf), where=qrs > 0)
+    beatless = (measured.beatless > BEATLESS_SECONDS * fs) | (measured.steps > measured.beats / 2)
+    unlike_beats = (measured.restless > BEATLESS_SECONDS * fs / 2) | (measured.steps > 0)
+    qrs, smaller_qrs = (
+        _usual(each, ~missing & ~beatless)
+        for each in (measured.largest_beat, measured.smallest_beat)
+    )
+    error = _over(measured.rms(measured.variance), qrs)
+    # Wander hides the ST level, but not the beats.
+    noise = _over(measured.rms(np.abs(measured.variance - measured.wander)), qrs)
+    error = np.maximum(error, LARGEST_ERROR * (beatless | (measured.wrapped > 0)))
+    could_hide_a_wave = _over(measured.most_removed, smaller_qrs) > MOST_REMOVED
     conditions, levels, causes = zip(  # The first that applies.
         (missing, Level.UNUSABLE, Cause.MISSING),
+        (measured.wrapped > 0, Level.UNUSABLE, Cause.WRAPPED),
         (measured.clipped > CLIPPED_SECONDS * fs, Level.UNUSABLE, Cause.CLIPPED),
         (beatless, Level.UNUSABLE, Cause.NO_HEARTBEAT),
         (measured.unfamiliar > np.diff(measured.edges) / 2, Level.CARE, Cause.UNFAMILIAR),
-        (error > limits.usable, Level.UNUSABLE, Cause.NOISE),
+        (noise > limits.usable, Level.UNUSABLE, Cause.NOISE),
+        # The network's view of the beats around a wrap is upset by it.
+        (maximum_filter1d(measured.wrapped, 5) > 0, Level.CARE, Cause.WRAPPED),
+        (measured.repeated > 0, Level.CARE, Cause.REPEATED),
         (measured.clipped > 0, Level.CARE, Cause.CLIPPED),
-        (error > limits.good, Level.CARE, Cause.NOISE),
+        ((noise > limits.good) | could_hide_a_wave, Level.CARE, Cause.NOISE),
+        (unlike_beats, Level.CARE, Cause.UNFAMILIAR),
+        (error > limits.good, Level.CARE, Cause.WANDER),
         (measured.dead > 0, Level.CARE, Cause.MISSING),
         strict=True,
     )

@@ -47,18 +47,15 @@ def complete(found: Basis, highpassed: np.ndarray, estimates: list[Estimate]) ->
     that only it shows stays.
     """
     results = dict(zip(found.leads, estimates, strict=True))
-    if found.derived:
-        stacked = {
-            name: np.array([each.arrays()[name] for each in estimates])
-            for name in estimates[0].arrays()
-        }
-        removed = highpassed[found.leads] - stacked.pop("cleaned")
-        variance = stacked.pop("std") ** 2 if "std" in stacked else None
-        for lead, weights in found.derived.items():
-            shares = weights**2 / (weights @ weights + 1e-12)
-            results[lead] = Estimate(
-                highpassed[lead] - weights @ removed,
-                None if variance is None else np.sqrt(weights**2 @ variance),
-                **{name: shares @ values for name, values in stacked.items()},
-            )
+    stacked = {
+        name: np.array([each.arrays()[name] for each in estimates])
+        for name in (estimates[0].arrays() if found.derived else ())
+    }
+    for lead, weights in found.derived.items():
+        shares = weights**2 / (weights @ weights + 1e-12)
+        results[lead] = result = Estimate(**{name: shares @ each for name, each in stacked.items()})
+        own_part = highpassed[lead] - weights @ highpassed[found.leads]
+        result.cleaned = own_part + weights @ stacked["cleaned"]
+        if "std" in stacked:
+            result.std = np.sqrt(weights**2 @ stacked["std"] ** 2)
     return [results[lead] for lead in range(len(highpassed))]

@@ -1,9 +1,11 @@
 """The result of a denoising method on one lead."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+_IN_UNITS = {"cleaned", "std", "wander"}
 
 
 @dataclass
@@ -16,10 +18,18 @@ class Estimate:
     # From 0 to 1: how far the output is the filtered input, because it has beats of a shape that
     # the network does not know.
     unfamiliar: np.ndarray | None = None
+    wander: np.ndarray | None = None  # The part of std that a high-pass below 0.5 Hz adds.
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The fields that are present, by name."""
         return {name: values for name, values in vars(self).items() if values is not None}
+
+    def scaled(self, factor: float) -> "Estimate":
+        """The estimate of a signal that is ``factor`` times as large."""
+        present = self.arrays()
+        return replace(
+            self, **{name: factor * present[name] for name in _IN_UNITS & present.keys()}
+        )
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Estimate":
         """Apply ``change`` to each field that is present."""

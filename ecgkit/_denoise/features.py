@@ -1,20 +1,13 @@
 """The network's inputs. Training and inference share this code."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.fft import dct, idct
+
+from ecgkit._denoise import bands
 
 BLOCK = 64  # Window lengths are multiples of this.
 # A rise over one window, in SDs of the detrended signal, that is rare in training.
 STEEP_DRIFT = 50
-
-
-@lru_cache(maxsize=32)
-def highpass_gain(length: int, fs: float, cutoff: float) -> np.ndarray:
-    """The gain of a 2nd-order Butterworth run both ways, at the DCT's frequencies."""
-    ratio = (np.arange(length) * fs / (2 * length) / cutoff) ** 4
-    return (ratio / (1 + ratio)).astype(np.float32)
 
 
 def _robust_scale(highpassed: np.ndarray) -> np.ndarray:
@@ -48,7 +41,7 @@ def prepare(windows: np.ndarray, fs: float, cutoff: float) -> tuple[np.ndarray, 
     high-passed again. The last two let the network put back what belonged to the heart.
     """
     centred = (windows - windows.mean(axis=1, keepdims=True)).astype(np.float32, copy=False)
-    gain = highpass_gain(centred.shape[1], fs, cutoff)
+    gain = bands.gain(centred.shape[1], fs, cutoff)
     spectrum = dct(centred)
     spectrum *= gain
     highpassed = idct(spectrum)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgkit._denoise import inputs, network, resampling, windows
+from ecgkit._denoise import inputs, network, passes, resampling, windows
 from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.inputs import HIGHPASS_HZ
 from ecgkit._denoise.names import MethodName
@@ -30,16 +30,17 @@ class Cleaner:
     # The cutoff of the method's own high-pass, and a lower one if the band between is to be kept.
     own_highpass: float = HIGHPASS_HZ
     highpass: float = HIGHPASS_HZ
-    rates_quality: bool = False  # True for the defaults, on whose estimate signal quality is based.
+    rates_quality: bool = False  # True for the shipped network, which rates signal quality.
 
 
 def _unet(
     trained: network.Network, leads: list[np.ndarray], fs: float, with_uncertainty: bool
 ) -> list[Estimate]:
     if fs >= 0.99 * trained.settings.fs:
-        return trained.estimate(leads, with_uncertainty)
+        return passes.clean(trained, leads, with_uncertainty)
     by = resampling.ratio(fs, trained.settings.fs)
-    estimates = trained.estimate([resampling.convert(lead, by) for lead in leads], with_uncertainty)
+    converted = [resampling.convert(lead, by) for lead in leads]
+    estimates = passes.clean(trained, converted, with_uncertainty)
     return [resampling.restore_estimate(each, by, len(leads[0])) for each in estimates]
 
 
@@ -103,5 +104,5 @@ def choose(
         has_std=trained.has_std,
         own_highpass=trained.settings.highpass_hz,
         highpass=highpass if highpass < HIGHPASS_HZ else trained.settings.highpass_hz,
-        rates_quality=model is None and highpass == HIGHPASS_HZ,
+        rates_quality=model is None,
     )

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgkit._denoise import (
+    artefacts,
     assessment,
     electrodes,
+    faults,
     inputs,
     lead_relations,
     small_animals,
@@ -46,8 +48,11 @@ class _Chunk(NamedTuple):
     leads: list[np.ndarray]
 
 
-# A chunk, the chosen method's results, and those on which signal quality is based.
-_Result = tuple[_Chunk, list[steps.CleanedChunk], list[steps.CleanedChunk]]
+class _Result(NamedTuple):
+    chunk: _Chunk
+    faults: list[faults.Faults]
+    cleaned: list[steps.CleanedChunk]  # By the chosen method.
+    rated: list[steps.CleanedChunk]  # By the shipped network, on which signal quality is based.
 
 
 def _places(length: int, leads: int, fs: float) -> list[slice]:
@@ -106,28 +111,34 @@ def clean_leads(
 
     places = _places(len(leads[0]), len(leads), fs / slowdown)
     chunks = (
-        _Chunk(place, own, [lead[place] for lead in leads])
+        _Chunk(place, own, [artefacts.without_fill_values(lead[place]) for lead in leads])
         for place, own in zip(places, _own_parts(places), strict=True)
     )
 
     def work(chunk: _Chunk) -> _Result:
         clean = partial(steps.clean, chunk.leads, fs, slowdown=slowdown)
-        results = clean(method, with_uncertainty=with_uncertainty)
-        if not assess or method.rates_quality:
-            return chunk, results, results
-        return chunk, results, clean(choose(), with_uncertainty=True)
+        results = rated = clean(method, with_uncertainty=with_uncertainty)
+        if assess and not method.rates_quality:
+            rated = clean(
+                choose(highpass=min(method.highpass, inputs.HIGHPASS_HZ)), with_uncertainty=True
+            )
+        return _Result(chunk, [faults.find(lead, fs) for lead in chunk.leads], results, rated)
 
-    filled = 0
-    for (place, own, samples), results, rated in _in_order(work, chunks):
+    filled, messages = 0, list[str]()
+    for (place, own, samples), found, results, rated in _in_order(work, chunks):
+        messages = messages or faults.messages(found, fs)
         for index, (piece, _) in enumerate(results):
             windows.put(cleaned[index], piece.cleaned, place, filled)
             if std is not None and piece.std is not None:  # No cross-fade: std may be infinite.
                 std[index][place.start + own.start : place.start + own.stop] = piece.std[own]
             if assess:
-                measured[index].add(samples[index], rated[index], fs, place.start, own)
+                lead = samples[index], found[index], rated[index]
+                measured[index].add(*lead, fs, place.start, own)
         if progress:
             progress((place.stop - filled) * len(leads))
         filled = place.stop
+    for message in messages:
+        warn(message, stacklevel=4)
     if len(leads) > 1:
         lead_relations.enforce(leads, fs, cleaned, std)
     quality = None
@@ -227,12 +238,13 @@ def denoise(
         The ONNX file of a network that you trained, to run instead of the shipped one.
     highpass
         The lower edge of the kept band, from 0.01 to 0.5 Hz. 0.05 is the diagnostic band: it keeps
-        the ST segment's level, and also the baseline wander above that frequency.
+        the ST segment's level, and also the baseline wander above that frequency, which then counts
+        in ``std`` and the signal quality.
     return_std
         Also return the standard deviation of each sample's error. Only ``"unet"`` can.
     return_quality
-        Also return the signal quality. It describes the recording, so it is the same for every
-        ``method``, ``model`` and ``highpass``. A DataFrame's column names are used as lead names.
+        Also return the signal quality. It describes the shipped network's result, whatever the
+        ``method`` or ``model``. A DataFrame's column names are used as lead names.
 
     Returns
     -------

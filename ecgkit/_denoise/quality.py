@@ -33,7 +33,10 @@ class Cause(IntEnum):
     CLIPPED = 2
     MISSING = 3
     NO_HEARTBEAT = 4
-    UNFAMILIAR = 5  # Beats repeat, but the network does not know their shape and leaves them be.
+    UNFAMILIAR = 5  # Waves that were left as they are, but do not look like ordinary beats.
+    WRAPPED = 6
+    REPEATED = 7
+    WANDER = 8  # What a high-pass below 0.5 Hz leaves in.
 
     @property
     def label(self) -> str:
@@ -47,6 +50,9 @@ _CAUSE_LABELS = {
     Cause.MISSING: "missing or flat",
     Cause.NO_HEARTBEAT: "no heartbeat recognised",
     Cause.UNFAMILIAR: "unfamiliar waveform",
+    Cause.WRAPPED: "values wrapped around",
+    Cause.REPEATED: "repeated samples",
+    Cause.WANDER: "baseline wander",
 }
 
 

@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 _MATCHES = 2  # A deflection must be seen this many more times. One match can be chance.
 _PROBE_SECONDS = 1.5  # The largest deflection in so long a time is a beat, if there are beats.
 _REFRACTORY_SECONDS = 0.25
+_NEARBY_SECONDS = 4
 _VOTES = 5
 _SEGMENTS_COMPARED = 15
 
@@ -26,8 +27,8 @@ class View(NamedTuple):
 # Chosen on training and validation patients, against fibrillation, asystole and NSTDB's noise.
 SHARP = View(20, 3, 60, 0.4)  # A QRS, even among large atrial waves or motion.
 WHOLE = View(2, 2, 25, 1.0)  # Whole cycles, such as paced or wide beats.
-_LEAST_SIMILARITY = {SHARP: 0.75, WHOLE: 0.88}
 _QRS = View(12, 3, 45, 0.4)
+_LEAST_SIMILARITY = {SHARP: 0.75, WHOLE: 0.88, _QRS: 0.8}
 
 
 class _Snippets:
@@ -60,21 +61,32 @@ class _Snippets:
                 place = row.argmax()
         return scores.max(axis=1)
 
+    def similarity(self, probes: np.ndarray) -> np.ndarray:
+        """Like each probe's correlation with its matches, but the amplitude must agree too."""
+        products = self.rows[probes] @ self.rows.T
+        return self.match(2 * products / (self.energy[probes, None] + self.energy), probes)
+
 
 def repeats(lead: np.ndarray, fs: float, view: View, places: np.ndarray) -> np.ndarray:
     """Whether the deflections around each of ``places`` (sample indices) recur in ``lead``."""
     snippets = _Snippets(lead, fs, view)
-    rows, energy, span = snippets.rows, snippets.energy, int(_PROBE_SECONDS * snippets.fs)
+    rows, span = snippets.rows, int(_PROBE_SECONDS * snippets.fs)
     starts = np.arange(snippets.half, len(rows) - snippets.half - span // 2, span // 2)
     if len(starts) <= _MATCHES:
         return np.zeros(len(places), bool)
     probes = snippets.largest(starts, np.minimum(starts + span, len(rows) - snippets.half))
-    # Like a correlation, but a match must also have the same amplitude.
-    similarity = snippets.match(
-        2 * (rows[probes] @ rows.T) / (energy[probes, None] + energy), probes
+    typical = median_filter(
+        snippets.similarity(probes), min(_VOTES, len(starts) | 1), mode="mirror"
     )
-    typical = median_filter(similarity, min(_VOTES, len(starts) | 1), mode="mirror")
     return np.interp(places, (starts + span / 2) * snippets.skip, typical) > _LEAST_SIMILARITY[view]
+
+
+def is_beat(lead: np.ndarray, fs: float, span: slice) -> bool:
+    """Whether the sharpest deflection in ``span`` recurs within a few seconds, like a QRS."""
+    first = max(span.start - int(_NEARBY_SECONDS * fs), 0)
+    snippets = _Snippets(lead[first : span.stop + int(_NEARBY_SECONDS * fs)], fs, _QRS)
+    starts, stops = (np.array([[span.start], [span.stop]]) - first) // snippets.skip
+    return bool(snippets.similarity(snippets.largest(starts, stops))[0] > _LEAST_SIMILARITY[_QRS])
 
 
 def unmatched_rms(lead: np.ndarray, fs: float, starts: np.ndarray) -> np.ndarray:

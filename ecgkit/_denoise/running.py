@@ -1,36 +1,33 @@
-"""Running measures of a lead, with one value per step of several samples."""
-
-from functools import lru_cache
+"""Running measures along the last axis: for each sample, or for each step of several samples."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 STEP = 16  # Samples per step.
 
 
-@lru_cache(maxsize=32)
-def _box(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    box = np.ones(min(width, count))
-    return box, np.convolve(np.ones(count), box, "same")
+def mean(values: np.ndarray, seconds: float, fs: float) -> np.ndarray:
+    """The centred mean over an odd number of samples, mirrored at the ends."""
+    return uniform_filter1d(values, round(seconds * fs) | 1)
+
+
+def rms(values: np.ndarray, seconds: float, fs: float) -> np.ndarray:
+    return np.sqrt(np.abs(mean(values * values, seconds, fs)))  # Rounding can leave it below zero.
 
 
 def by_step(samples: np.ndarray) -> np.ndarray:
-    return samples.reshape(-1, STEP) @ np.full(STEP, 1 / STEP, samples.dtype)
+    """The mean of each step."""
+    return samples.reshape(*samples.shape[:-1], -1, STEP) @ np.full(STEP, 1 / STEP, samples.dtype)
 
 
-def mean(steps: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    box, covered = _box(len(steps), round(seconds * fs / STEP))
-    return np.convolve(steps, box, "same") / covered
+def per_sample(steps: np.ndarray) -> np.ndarray:
+    """Straight lines between the steps' centres."""
+    return uniform_filter1d(steps.repeat(STEP, axis=-1), STEP)
 
 
 def power(samples: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    return mean(by_step(samples**2), seconds, fs)
-
-
-def band_power(samples: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    """The power at about 3-12 Hz, from the differences between steps."""
-    steps = by_step(samples)
-    steps[1:], steps[0] = steps[1:] - steps[:-1], 0
-    return mean(steps * steps, seconds, fs)
+    """For each step, the mean square over the ``seconds`` around it. It is never zero."""
+    return np.abs(mean(by_step(samples * samples), seconds, fs / STEP)) + 1e-12
 
 
 def ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:

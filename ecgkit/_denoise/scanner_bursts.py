@@ -7,10 +7,10 @@ would be too small to be recognised.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ecgkit._denoise import artefacts, windows
+from ecgkit._denoise import artefacts, running
+from ecgkit._denoise.bands import band_pass
 
 AMPLITUDE_RATIO = 2.5  # A burst exceeds this many amplitudes of the QRS between the bursts.
 # A burst's least path length (sum of absolute differences) over its range. A QRS has 2 to 4.
@@ -61,7 +61,7 @@ def _find(lead: np.ndarray, live: np.ndarray, fs: float) -> tuple[np.ndarray, fl
         return None
     events, path = events[oscillating], path[oscillating]
     single = lead.astype(np.float32)
-    smooth, level = (windows.running_mean(single, round(each * fs) | 1) for each in (0.06, 0.3))
+    smooth, level = (running.mean(single, each, fs) for each in (0.06, 0.3))
     fast, area = np.abs(single - smooth), per_event(np.add, np.abs(single - level), cell)
     # A sine's mean absolute slope over its mean absolute value is 2 pi times its frequency.
     rapid = path * fs > 2 * np.pi * LOWEST_HZ * area
@@ -73,10 +73,13 @@ def _find(lead: np.ndarray, live: np.ndarray, fs: float) -> tuple[np.ndarray, fl
         return None
     starts = np.arange(0, count * cell, cell)
     top = maximum_filter1d(np.maximum.reduceat(lead, starts), 3)
-    amplitudes = (top - minimum_filter1d(np.minimum.reduceat(lead, starts), 3))[between]
-    beats = np.arange(0, len(amplitudes) - _CELLS_PER_BEAT + 1, _CELLS_PER_BEAT)
-    amplitude = float(np.median(np.maximum.reduceat(amplitudes, beats)))
-    bursts = rapid & (2 * per_event(np.maximum, fast, cell) > AMPLITUDE_RATIO * amplitude)
+    amplitudes = (top - minimum_filter1d(np.minimum.reduceat(lead, starts), 3))[:count] * between
+    beats = np.arange(0, between.sum() - _CELLS_PER_BEAT + 1, _CELLS_PER_BEAT)
+    amplitude = float(np.median(np.maximum.reduceat(amplitudes[between], beats)))
+    # The beats may be far larger here than elsewhere, as before an electrode comes off.
+    nearby = per_event(np.maximum, maximum_filter1d(amplitudes, 2 * _CELLS_PER_BEAT + 1), 1)
+    least = AMPLITUDE_RATIO * np.maximum(amplitude, nearby)
+    bursts = rapid & (2 * per_event(np.maximum, fast, cell) > least)
     # An event may run on in faint noise, so only its large part counts towards its duration.
     large = 2 * np.maximum.reduceat(fast, starts) > amplitude
     duration = per_event(np.add, np.append(large, 0), 1) * cell / fs
@@ -95,10 +98,8 @@ def suppress(lead: np.ndarray, live: np.ndarray, fs: float) -> Bursts | None:
     within, amplitude = found
     content = lead.copy()
     artefacts.bridge(lead, within, fs)
-    spectrum = dct(content - lead)
-    hertz = np.arange(len(lead)) * (fs / (2 * len(lead)))
-    choices = [idct(spectrum / (1 + (hertz / cutoff) ** 8)) for cutoff in _CUTOFFS_HZ]
-    bandpassed = choices[0] - idct(spectrum / (1 + (hertz / 0.5) ** 4))
+    choices = [band_pass(content - lead, fs, 0, cutoff, order=8) for cutoff in _CUTOFFS_HZ]
+    bandpassed = band_pass(choices[0], fs, 0.5)
     bursts = Bursts(*np.zeros((3, len(lead))))
     for start, stop in artefacts.runs(within):
         at = slice(start, stop)
@@ -107,7 +108,7 @@ def suppress(lead: np.ndarray, live: np.ndarray, fs: float) -> Bursts | None:
         lowpassed = next((each for each in choices if each[at].std() < _VISIBLE * amplitude), None)
         if lowpassed is None:
             bursts.bypassed[at], bursts.no_heartbeat[at] = bandpassed[at], 1
-            bursts.std[at] += artefacts.running_rms(bandpassed[at], fs)
+            bursts.std[at] += running.rms(bandpassed[at], 0.2, fs)
         else:
             lead[at] += lowpassed[at]
     return bursts

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.fft import dct, idct, prev_fast_len
 from scipy.ndimage import maximum_filter1d
 
-from ecgkit._denoise import artefacts, windows
+from ecgkit._denoise import artefacts, running
 from ecgkit._utils.checks import EcgkitWarning
 
 PROBE_SECONDS = 3
@@ -40,10 +40,6 @@ def _band(length: int, fs: float, low: float, high: float) -> np.ndarray:
     return gain
 
 
-def _envelope(wave: np.ndarray, seconds: float, fs: float) -> np.ndarray:
-    return np.sqrt(windows.running_mean(wave * wave, round(seconds * fs) | 1))
-
-
 def _typical_peak(envelope: np.ndarray, fs: float) -> float:
     """The median of the maxima of segments that are long enough to contain a human beat."""
     parts = max(int(len(envelope) / fs / 1.4), 1)
@@ -54,7 +50,7 @@ def _typical_peak(envelope: np.ndarray, fs: float) -> float:
 def slow_beats(lead: np.ndarray, fs: float) -> float:
     """The amplitude of what could be a person's beats, or 0 if nothing stands out at their rate."""
     wave = idct(dct(lead) * _band(len(lead), fs, 7, 25))
-    envelope = _envelope(wave, 0.08, fs)
+    envelope = running.rms(wave, 0.08, fs)
     return _typical_peak(np.abs(wave), fs) * (_typical_peak(envelope, fs) > 3 * np.median(envelope))
 
 
@@ -82,7 +78,7 @@ def _rate(samples: np.ndarray, fs: float) -> float:
         probe = np.interp(np.arange(len(probe)), np.flatnonzero(known), probe[known])
     probe = (probe - probe[0]).reshape(count, -1).mean(axis=1) / np.ptp(probe)
     wave = idct(dct(probe) * _band(count, fs, 20, 250))
-    envelope = _envelope(wave, 0.01, fs)
+    envelope = running.rms(wave, 0.01, fs)
     reach = round(0.03 * fs)
     maxima = envelope == maximum_filter1d(envelope, 3 * reach | 1)
     peaks = np.flatnonzero(maxima & (envelope > 0.45 * _typical_peak(envelope, fs)))

@@ -1,31 +1,31 @@
 """The cleaning steps for one chunk of a recording, shared by ``denoise`` and ``Stream``.
 
 Each lead is prepared alone, the method gets all prepared leads together, and each lead is then
-restored alone. So a lead's steps are a generator, which pauses once: it yields the prepared lead,
-and is sent the method's estimate.
+restored alone.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct, next_fast_len
 
 from ecgkit._denoise import (
     artefacts,
     pacing_spikes,
     resampling,
+    running,
     scanner_bursts,
     spectral_lines,
     tones,
+    transients,
 )
+from ecgkit._denoise.bands import band_pass
 from ecgkit._denoise.estimate import Estimate
-from ecgkit._denoise.features import highpass_gain
 from ecgkit._denoise.methods import Cleaner
 
-_Result = TypeVar("_Result")
-_Steps = Generator[tuple[np.ndarray, float], Estimate, _Result]
+_WANDER_SECONDS = 2
 
 
 class CleanedChunk(NamedTuple):
@@ -33,80 +33,27 @@ class CleanedChunk(NamedTuple):
     flatlines: np.ndarray  # The (start, stop) of each segment in which the input was constant.
 
 
-def _slow_part(lead: np.ndarray, cleaned: np.ndarray, fs: float, method: Cleaner) -> np.ndarray:
-    """What to add to ``cleaned`` to lower its high-pass from the method's own to the one asked for.
+@dataclass(frozen=True)
+class _Prepared:
+    """A lead as the method gets it, and what was taken out of it or done to it."""
 
-    Below its own cutoff the method then removes nothing, not even what it took for wander.
-    """
-    count = next_fast_len(len(lead), real=True)
-    before, after = dct(np.pad([lead, cleaned], ((0, 0), (0, count - len(lead))), "symmetric"))
-    wanted, own = (highpass_gain(count, fs, hz) for hz in (method.highpass, method.own_highpass))
-    below = 1 / (1 + (np.arange(count) * fs / (2 * count) / (1.2 * method.own_highpass)) ** 16)
-    return idct((wanted - own) * before + below * (own * before - after))[: len(lead)]
-
-
-def _at_working_rate(
-    lead: np.ndarray,
-    dead: np.ndarray,
-    fs: float,
-    slowdown: int,
-    mains: spectral_lines.Bands,
-    method: Cleaner,
-) -> _Steps[Estimate]:
-    """Take out bursts, transients and tones, run the method, and restore what may be ECG."""
-    bursts = scanner_bursts.suppress(lead, ~dead, fs)
-    transients = artefacts.transients(lead, dead, fs)
-    contents = artefacts.extract(lead, transients, fs) if transients else []
-    live = ~(dead | artefacts.covered(transients, len(lead)))
-    if transients:
-        lead -= lead.mean()
-    interference = tones.find(lead, live, fs, mains)
-    if interference is not None:
-        lead -= interference
-
-    method_fs = fs if method.learned else fs * slowdown
-    result = yield lead, method_fs
-    if result.std is not None and transients:
-        hidden_std = artefacts.hidden_beat_std(result.cleaned[live])
-        for (start, stop), content in zip(transients, contents, strict=True):
-            result.std[start:stop] += np.maximum(artefacts.running_rms(content, fs), hidden_std)
-    if method.highpass < method.own_highpass:
-        result.cleaned += _slow_part(lead, result.cleaned, method_fs, method)
-    for (start, stop), content in zip(transients, contents, strict=True):
-        result.cleaned[start:stop] += content
-    if bursts:
-        result.cleaned = result.cleaned + bursts.bypassed
-        if result.std is not None:
-            result.std = np.hypot(result.std, bursts.std)
-        if result.no_heartbeat is not None:
-            result.no_heartbeat = np.maximum(result.no_heartbeat, bursts.no_heartbeat)
-    return result
+    samples: np.ndarray
+    fs: float  # The rate at which the method takes it to be sampled.
+    unit: float
+    by: Fraction  # The ratio by which it was resampled.
+    spikes: pacing_spikes.Spikes | None
+    # These three are at the rate of ``samples``.
+    bursts: scanner_bursts.Bursts | None
+    transients: list[tuple[slice, np.ndarray]]
+    live: np.ndarray  # False in gaps and transients.
 
 
-def _without_signal(missing: np.ndarray, method: Cleaner, with_uncertainty: bool) -> Estimate:
-    """The result for a chunk that is missing or flat throughout."""
-    result = Estimate(np.zeros(len(missing)))
-    if with_uncertainty and method.has_std:
-        result.std = np.where(missing, np.nan, np.inf)
-    if with_uncertainty and method.learned:
-        result.no_heartbeat, result.unfamiliar = np.zeros((2, len(missing)))
-    return result
-
-
-def _with_signal(
-    lead: np.ndarray,
-    missing: np.ndarray,
-    flat: np.ndarray,
-    fs: float,
-    method: Cleaner,
-    slowdown: int,
-) -> _Steps[Estimate]:
-    """Bridge the gaps, normalise, lift out pacing spikes and resample; then clean, and undo it."""
-    dead = missing | flat
-    mains, played_fs = spectral_lines.mains_bands(fs, slowdown), fs / slowdown
-    if dead.any():
-        artefacts.bridge(lead, dead, played_fs)
-
+def _prepare(
+    lead: np.ndarray, dead: np.ndarray, fs: float, method: Cleaner, slowdown: int
+) -> _Prepared:
+    """Bridge the gaps and resample; take out pacing spikes, bursts, transients and tones."""
+    played_fs = fs / slowdown
+    artefacts.bridge(lead, dead, played_fs)
     # Much of the work is in float32, which a large offset or an extreme unit would overwhelm.
     lead -= lead.mean()
     unit = np.ptp(lead) or 1.0
@@ -114,53 +61,82 @@ def _with_signal(
     spikes = pacing_spikes.extract(lead, fs) if method.learned and slowdown == 1 else None
 
     by = min(resampling.ratio(played_fs, method.highest_fs), Fraction(1))
-    working = resampling.convert(lead, by)
-    working_dead = resampling.nearest(dead, by, len(working))
-    result = yield from _at_working_rate(
-        working, working_dead, played_fs * by, slowdown, mains, method
-    )
-    result = resampling.restore_estimate(result, by, len(lead))
+    lead, played_fs = resampling.convert(lead, by), played_fs * by
+    live = ~resampling.nearest(dead, by, len(lead))
+    bursts = scanner_bursts.suppress(lead, live, played_fs)
+    large = transients.extract(lead, live, played_fs)
+    for place, _ in large:
+        live[place] = False
+    interference = tones.find(lead, live, played_fs, spectral_lines.mains_bands(fs, slowdown))
+    if interference is not None:
+        lead -= interference
+    method_fs = played_fs if method.learned else played_fs * slowdown
+    return _Prepared(lead, method_fs, unit, by, spikes, bursts, large, live)
+
+
+def _lower_highpass(result: Estimate, lead: np.ndarray, fs: float, method: Cleaner) -> None:
+    """Lower the high-pass of ``result``, in place, from the method's own to the one asked for.
+
+    Below its own cutoff the method then removes nothing, not even what it took for wander. How much
+    of that is the heart's is unknown, so all of it counts as error.
+    """
+    wanted, own = (band_pass(lead, fs, hz) for hz in (method.highpass, method.own_highpass))
+    below = band_pass(own - result.cleaned, fs, 0, 1.2 * method.own_highpass, order=16)
+    slow = wanted - own + below
+    result.cleaned += slow
     if result.std is not None:
-        if flat.any():
-            result.std[flat] += artefacts.hidden_beat_std(result.cleaned[~dead])
-        result.std *= unit
-        result.std[missing] = np.nan
-    if result.no_heartbeat is not None:
-        result.no_heartbeat[missing] = 0
-    if spikes:
-        pacing_spikes.restore(result.cleaned, spikes, fs)
-    result.cleaned = result.cleaned * unit
+        result.wander = running.rms(slow, _WANDER_SECONDS, fs)
+        result.std = np.hypot(result.std, result.wander)
+
+
+def _restore(
+    result: Estimate, lead: _Prepared, flat: np.ndarray, fs: float, method: Cleaner
+) -> Estimate:
+    """Put back what may be ECG, and return to the input's rate and unit."""
+    hidden_std = 0.0
+    if result.std is not None and (flat.any() or lead.transients):
+        hidden_std = artefacts.hidden_beat_std(result.cleaned[lead.live])
+    if method.highpass < method.own_highpass:
+        _lower_highpass(result, lead.samples, lead.fs, method)
+    for place, content in lead.transients:
+        result.cleaned[place] += content
+        if result.std is not None:
+            result.std[place] += np.maximum(running.rms(content, 0.2, lead.fs), hidden_std)
+    if lead.bursts:
+        result.cleaned += lead.bursts.bypassed
+        if result.std is not None:
+            result.std = np.hypot(result.std, lead.bursts.std)
+        if result.no_heartbeat is not None:
+            result.no_heartbeat = np.maximum(result.no_heartbeat, lead.bursts.no_heartbeat)
+
+    result = resampling.restore_estimate(result, lead.by, len(flat))
+    if result.std is not None:
+        result.std[flat] += hidden_std
+    if lead.spikes:
+        pacing_spikes.restore(result.cleaned, lead.spikes, fs)
+    return result.scaled(lead.unit)
+
+
+def _without_signal(length: int, method: Cleaner, with_uncertainty: bool) -> Estimate:
+    """The result for a chunk that is missing or flat throughout."""
+    result = Estimate(np.zeros(length))
+    if with_uncertainty and method.has_std:
+        result.std = np.full(length, np.inf)
+    if with_uncertainty and method.learned:
+        result.no_heartbeat, result.unfamiliar = np.zeros((2, length))
     return result
 
 
-def _lead_steps(
-    samples: np.ndarray,
-    fs: float,
-    method: Cleaner,
-    slowdown: int,
-    with_uncertainty: bool,
-    flat_at_end: float,
-) -> _Steps[CleanedChunk]:
-    lead = artefacts.without_fill_values(samples)
-    flatlines = artefacts.flatlines(lead, fs, flat_at_end)
-    pulses = [
-        (slice(start, stop), lead[start:stop] - lead[start - 1])
-        for start, stop in artefacts.lone_pulses(lead, flatlines, fs)
-    ]
-    missing, flat = ~np.isfinite(lead), artefacts.covered(flatlines, len(lead))
-    for place, _ in pulses:
-        flat[place] = True
-    if (missing | flat).all():
-        result = _without_signal(missing, method, with_uncertainty)
-    else:
-        result = yield from _with_signal(lead, missing, flat, fs, method, slowdown)
+def _show_gaps(result: Estimate, gaps: artefacts.Gaps, fs: float) -> None:
+    """Make the flatlines flat again and the gaps NaN, in place."""
     cleaned = result.cleaned
-    for start, stop in artefacts.runs(flat) if pulses else flatlines:
+    for start, stop in artefacts.runs(gaps.flat) if gaps.pulses else gaps.flatlines:
         cleaned[start:stop] = np.median(cleaned[start:stop]) if stop - start < 2 * fs else 0
-    for place, pulse in pulses:
+    for place, pulse in gaps.pulses:
         cleaned[place] += pulse
-    cleaned[missing] = np.nan
-    return CleanedChunk(result, flatlines)
+    cleaned[gaps.missing] = np.nan
+    if result.std is not None:
+        result.std[gaps.missing] = np.nan
 
 
 def clean(
@@ -176,21 +152,24 @@ def clean(
 
     A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
     """
-    results: dict[int, CleanedChunk] = {}
-    paused, prepared = {}, []
-    for index, lead in enumerate(leads):
-        steps = _lead_steps(lead, fs, method, slowdown, with_uncertainty, flat_at_end)
-        try:
-            working, method_fs = next(steps)
-        except StopIteration as done:  # It has no signal, and so needs no method.
-            results[index] = done.value
+    all_gaps, prepared = [], {}
+    for index, samples in enumerate(leads):
+        lead = artefacts.without_fill_values(samples)
+        all_gaps.append(gaps := artefacts.gaps(lead, fs, flat_at_end))
+        if not (dead := gaps.missing | gaps.flat).all():
+            prepared[index] = _prepare(lead, dead, fs, method, slowdown)
+
+    estimates = {}
+    if ready := [*prepared.values()]:
+        found = method.estimate([lead.samples for lead in ready], ready[0].fs, with_uncertainty)
+        estimates = dict(zip(prepared, found, strict=True))
+
+    results = []
+    for index, gaps in enumerate(all_gaps):
+        if index in prepared:
+            result = _restore(estimates[index], prepared[index], gaps.flat, fs, method)
         else:
-            paused[index] = steps
-            prepared.append(working)
-    estimates = method.estimate(prepared, method_fs, with_uncertainty) if prepared else []
-    for (index, steps), estimate in zip(paused.items(), estimates, strict=True):
-        try:
-            steps.send(estimate)
-        except StopIteration as done:
-            results[index] = done.value
-    return [results[index] for index in sorted(results)]
+            result = _without_signal(len(gaps.flat), method, with_uncertainty)
+        _show_gaps(result, gaps, fs)
+        results.append(CleanedChunk(result, gaps.flatlines))
+    return results

@@ -131,7 +131,7 @@ def _sharp_blocks(
     usable = np.zeros_like(live)
     usable[inner] = live[inner]
     sharp = lead.astype(np.float32)
-    sharp -= windows.running_mean(sharp, width)
+    sharp -= uniform_filter1d(sharp, width)
     blocks, counted = (np.zeros((len(places), length), kind) for kind in (np.float32, bool))
     for block, place in enumerate(places):
         blocks[block, : place.stop - place.start] = sharp[place]

@@ -43,16 +43,3 @@ def join(pieces: Iterable[np.ndarray], places: list[slice], out: Any) -> Any:
         put(out, piece, place, filled)
         filled = place.stop
     return out
-
-
-def running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """Centred, over an odd ``width``. Summing by doubling is several times as fast as SciPy's."""
-    sums, total = np.pad(values, width // 2, "symmetric"), np.zeros_like(values)
-    for bit in range(width.bit_length()):
-        span, offset = 1 << bit, width % (1 << bit)
-        if width & span:
-            total += sums[offset : offset + len(values)]
-        if 2 * span <= width:
-            sums = sums[:-span] + sums[span:]
-    total /= width
-    return total

@@ -8,13 +8,15 @@ from ecgkit._denoise.quality import Cause, Level, Quality, percent
 
 MEANINGS = {
     Level.GOOD: "the beats and the small waves between them can be read",
-    Level.CARE: "the beats can be read, but small waves may be altered",
+    Level.CARE: "the main beats can be read, but small waves and small beats may be lost",
     Level.UNUSABLE: "do not rely on the cleaned trace",
 }
 _MOST_NAMED = 4
 _REMEDIES = {
     Cause.MISSING: "check that the electrodes and cables stay connected",
     Cause.CLIPPED: "check the skin contact and the recorder's gain",
+    Cause.WRAPPED: "lower the gain, or store the values in a wider integer type",
+    Cause.REPEATED: "sample as fast as the values are stored",
 }
 _USUAL_REMEDY = "check the skin contact and keep still"
 
@@ -77,7 +79,9 @@ def what_to_trust(quality: Quality) -> str:
     if unusable:
         action = "look at the raw trace in the parts marked red"
     else:
-        action = "trust only the beats, not the small waves, in the parts marked orange"
+        action = (
+            "trust only the main beats, not small waves or small beats, in the parts marked orange"
+        )
     return (
         f"{amount} of the signal can be used: {levels(fractions, 'is ')}{_where(quality, worst)}, "
         f"so {action}; {advice(quality)}."

@@ -56,9 +56,10 @@ def _add_segments(pool: Pool, database: str, signal: np.ndarray, labels: pd.Data
     length = min(SEGMENT, signal.shape[1])
     filtered, groups, beats = _quiet.highpass(signal), defaultdict(list), []
     peaks = np.round(labels.start[labels.label == "V"].to_numpy() * FS).astype(int)
+    rows = labels.to_records()
     for start in range(0, signal.shape[1] - length + 1, length):
         raw, kept = signal[:, start : start + length], filtered[:, start : start + length]
-        found = _labels.overlapping(labels, start / FS, (start + length) / FS)
+        found = _labels.overlapping(rows, start / FS, (start + length) / FS)
         if found.intersection(_BEATLESS):
             continue
         chosen = np.array([_quiet.noise_level_db(lead) for lead in kept]) < STRICT_DB

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from ecgkit._denoise import network
+from ecgkit._denoise import network, passes
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation import CommonTest
 from ecgkit.training import _export
@@ -25,7 +25,7 @@ class Validation:
         self._network = network.Network(predict, settings)
 
     def _denoise(self, noisy: np.ndarray, fs: float) -> np.ndarray:
-        return self._network.estimate([noisy], with_uncertainty=False)[0].cleaned
+        return passes.clean(self._network, [noisy], with_uncertainty=False)[0].cleaned
 
     def __call__(self) -> dict[str, float]:
         found = self._test.findings(self._denoise, conditions=[("mix", 18), ("mix", 6)])
@@ -38,6 +38,6 @@ class Validation:
         ratios = []
         for segment, kind, _, noisy in self._test._cases():
             if kind != "none":
-                (found,) = self._network.estimate([noisy])
+                (found,) = passes.clean(self._network, [noisy])
                 ratios.append((np.abs(found.cleaned - segment.clean) / found.std)[segment.scored])
         return round(float(np.quantile(ratios, COVERAGE)) / 2, 3)

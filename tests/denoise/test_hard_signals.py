@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import binary_dilation, uniform_filter1d
-from scipy.signal import find_peaks, resample_poly, sawtooth, welch
+from scipy.ndimage import binary_dilation
+from scipy.signal import butter, find_peaks, resample_poly, sawtooth, sosfiltfilt, welch
 
 from ecgkit import EcgkitWarning, denoise, filters, metrics, noise, synthesize
 from ecgkit._denoise import (
+    bands,
     lead_relations,
     pacing_spikes,
     resampling,
@@ -18,7 +19,6 @@ from ecgkit._denoise import (
     small_animals,
     spectral_lines,
     tones,
-    windows,
 )
 from ecgkit._utils.resample import by_ratio
 
@@ -255,11 +255,13 @@ def test_resampling_agrees_with_scipy(up, down, length):
     np.testing.assert_allclose(resampling.convert(lead, by), by_ratio(lead, by), atol=1e-9)
 
 
-@given(st.integers(0, 40), st.integers(90, 300))
-def test_the_running_mean_agrees_with_scipy(half, length):
-    lead = np.random.default_rng(length).normal(size=length)
-    expected = uniform_filter1d(lead, 2 * half + 1)
-    np.testing.assert_allclose(windows.running_mean(lead, 2 * half + 1), expected, atol=1e-12)
+@pytest.mark.parametrize("band", [(0.5, 40), (2, 12)])
+def test_the_dct_filter_agrees_with_a_butterworth_filter_run_both_ways(band):
+    lead = np.random.default_rng(0).normal(size=20_011)
+    expected = filters.butterworth(lead, 2000, low=band[0], high=None)
+    expected = sosfiltfilt(butter(2, band[1], fs=2000, output="sos"), expected)
+    found = bands.band_pass(lead, 2000, *band)
+    np.testing.assert_allclose(found[6000:-6000], expected[6000:-6000], atol=2e-3)
 
 
 @pytest.fixture

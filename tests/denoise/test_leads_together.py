@@ -1,14 +1,11 @@
-"""What the leads do for each other, and the rule that puts waves back."""
-
-from unittest import mock
+"""What the leads do for each other, and what the two passes do for each other."""
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks, sawtooth
+from scipy.signal import sawtooth
 
 from ecgkit import Stream, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import beat_average, derived_leads, joint_pass, network, put_back
+from ecgkit._denoise import derived_leads, network, passes
 from ecgkit._denoise.estimate import Estimate
 
 FS = 360
@@ -88,7 +85,7 @@ def twelve_leads(rng):
     return np.array([first, second, *limb, *chest])
 
 
-def test_of_twelve_standard_leads_the_network_runs_eight_and_the_rest_follow():
+def test_derived_leads_follow_from_the_eight_that_the_network_runs():
     seen = []
 
     def halving(inputs):
@@ -96,32 +93,11 @@ def test_of_twelve_standard_leads_the_network_runs_eight_and_the_rest_follow():
         return inputs[..., :1] / 2
 
     leads = twelve_leads(np.random.default_rng(0))
-    settings = network.Settings(format_version=2, joint=True)  # With nothing put back.
-    together = network.Network(halving, settings).estimate(list(leads))
-    assert sum(seen) == 8
+    model = network.Network(halving, network.Settings(joint=True))
+    together = passes.clean(model, leads)
+    assert max(seen) == 8
     for lead, found in zip(leads, together, strict=True):
-        (alone,) = network.Network(halving, settings).estimate([lead])
-        np.testing.assert_allclose(found.cleaned, alone.cleaned, atol=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("errors", "removed_jointly", "helped", "runs"),
-    [
-        pytest.param((0.3, 0.02), 1.1, [1, 0], True, id="one is noisy"),
-        pytest.param((0.3, 0.02), 0.1, [1, 0], True, id="the joint pass restores a wave"),
-        pytest.param((0.3, 0.02), 3, [0, 0], True, id="it would remove much more"),
-        pytest.param((0.3, 0.3), 1.1, [0, 0], False, id="both are noisy"),
-        pytest.param((0.06, 0.02), 1.1, [0, 0], False, id="one is barely noisy"),
-        pytest.param((0.04, 0.004), 1.1, [0, 0], False, id="neither is"),
-    ],
-)
-def test_which_leads_take_the_joint_result(errors, removed_jointly, helped, runs):
-    given, removed = np.random.default_rng(0).normal(0, [[[1]], [[0.1]]], (2, 2, 3200))
-    log_errors, calls = np.log(errors)[:, None] + 0 * given, []
-    alone, together = (np.dstack([given - k * removed, log_errors]) for k in (1, removed_jointly))
-    found = joint_pass.apply(given, alone, lambda: calls.append(1) or together, FS)
-    np.testing.assert_allclose(found, np.where(np.reshape(helped, (2, 1, 1)), together, alone))
-    assert len(calls) == runs
+        np.testing.assert_allclose(found.cleaned, passes.clean(model, [lead])[0].cleaned, atol=1e-4)
 
 
 def test_a_small_wave_in_a_derived_lead_alone_stays_there():
@@ -134,67 +110,44 @@ def test_a_small_wave_in_a_derived_lead_alone_stays_there():
     np.testing.assert_allclose([each.cleaned for each in found], leads, atol=1e-5)
 
 
-def restored(ecg, wave, kept=0.0, other=None):
-    """The fraction of ``wave`` in the output, after a network has kept only ``kept`` of it."""
-    leads = [ecg + wave, *([] if other is None else [other])]
-    estimates = [Estimate(ecg + kept * wave, np.zeros(len(ecg))), *map(Estimate, leads[1:])]
-    with mock.patch.object(put_back, "BEAT_AVERAGE_PART", 0):  # It has its own tests, below.
-        put_back.apply(leads, estimates, FS)
-    fraction = (estimates[0].cleaned - ecg) @ wave / (wave @ wave)
-    assert estimates[0].std.any() == (fraction > kept + 1e-6)
-    return fraction
+def kept_by(ecg, wave, as_given, negated, beside=0):
+    """The fraction of ``wave`` in the output, if the two passes keep these fractions of it.
+
+    Both remove the noise ``beside`` it.
+    """
+    ecg, wave = ecg[:7680], filters.butterworth(wave[:7680], FS, high=None)
+
+    def predict(inputs):
+        scale = inputs[0, :, 0] @ ecg / ((ecg + wave) @ ecg)
+        return (scale * (ecg + (as_given if scale > 0 else negated) * wave))[None, :, None]
+
+    noisy = ecg + wave + np.broadcast_to(beside, TIME.shape)[:7680]
+    (found,) = passes.clean(network.Network(predict), [noisy])
+    return (found.cleaned - ecg) @ wave / (wave @ wave)
 
 
-@pytest.mark.parametrize("hertz", [2, 2.7, 4.1])
-def test_a_steady_wave_is_put_back(ecg, hertz):
-    assert restored(ecg, 0.08 * sawtooth(2 * np.pi * hertz * np.arange(len(ecg)) / FS, 0.8)) > 0.88
+TIME = np.arange(30 * FS) / FS
+HISS = noise.white(len(TIME), FS, amplitude=0.02, seed=0)
 
 
-def test_an_uneven_wave_is_put_back_only_if_it_is_faint(ecg):
-    hiss = filters.butterworth(noise.white(len(ecg), FS, seed=0), FS, low=2, high=10)
-    wave = np.sin(2 * np.pi * 2.5 * np.arange(len(ecg)) / FS) + 0.5 * hiss / hiss.std()
-    assert restored(ecg, 0.015 * wave) > 0.88
-    assert restored(ecg, 0.15 * wave) < 0.1
+@pytest.mark.parametrize("fractions", [(0, 1), (1, 0)])
+def test_a_wave_stays_if_either_pass_keeps_it(ecg, fractions):
+    lone_waves = 0.2 * np.exp(-0.5 * ((TIME % 4.1 - 2) / 0.024) ** 2)
+    assert kept_by(ecg, lone_waves, *fractions, beside=HISS) > 0.9
 
 
-def test_an_irregular_wave_is_put_back_only_if_another_lead_kept_it(ecg):
-    time = np.arange(len(ecg)) / FS
-    wave = 0.2 * np.sin(2 * np.pi * 3 * time + 9 * np.sin(0.83 * time) + 5 * np.sin(1.9 * time))
-    assert restored(ecg, wave) < 0.1
-    assert restored(ecg, wave, other=ecg / 3 - np.roll(wave, 9)) > 0.85
+@pytest.mark.parametrize("hertz", [2.2, 2.7, 4.1])
+def test_a_faint_wave_that_both_passes_erase_is_restored_unless_noise_came_with_it(ecg, hertz):
+    flutter = 0.02 * sawtooth(2 * np.pi * hertz * TIME, 0.6)
+    assert kept_by(ecg, flutter, 0, 0) > 0.85
+    assert kept_by(ecg, flutter, 0, 0, beside=2 * HISS) < 0.2
+
+
+def test_a_large_wave_is_restored_if_both_passes_only_shrank_it(ecg):
+    tachycardia = 0.4 * np.sin(2 * np.pi * 3 * TIME + 5 * np.sin(0.83 * TIME))
+    assert kept_by(ecg, tachycardia, 0.5, 0.5, beside=HISS) > 0.9
 
 
 @pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
 def test_noise_stays_removed(ecg, make):
-    assert restored(ecg, make(len(ecg), FS, amplitude=0.2, seed=0), other=-ecg) < 0.03
-
-
-def test_the_beat_average_keeps_alternans_and_divides_the_power_of_noise():
-    rng = np.random.default_rng(0)
-    beats = np.cumsum(rng.integers(32, 44, 400))  # An irregular rhythm, at 45 Hz.
-    ecg, alternans = np.zeros((2, beats[-1] + 45))
-    ecg[beats], ecg[beats + 1] = 1, -1
-    alternans[beats + 14] = (-1.0) ** np.arange(len(beats))
-    middle = slice(beats[10], beats[-10])
-    np.testing.assert_allclose(
-        beat_average.of(alternans, ecg, 45)[middle], alternans[middle], atol=1e-9
-    )
-    averaged = beat_average.of(rng.normal(size=len(ecg)), ecg, 45)
-    assert averaged.var() == pytest.approx(1 / beat_average.BEATS, rel=0.15)
-
-
-def test_removed_alternans_is_partly_put_back_in_light_noise_only(ecg):
-    beats = find_peaks(ecg, height=0.6 * ecg.max(), distance=FS // 3)[0][:-1]
-    alternans = np.zeros(len(ecg))
-    alternans[beats + 100] = 0.05 * (-1.0) ** np.arange(len(beats))
-    alternans = gaussian_filter1d(alternans, 14)
-    hiss = filters.butterworth(noise.white(len(ecg), FS, seed=0), FS, low=2, high=10)
-
-    def kept(noise_level):
-        outputs = [Estimate(ecg.copy()), Estimate(ecg.copy())]
-        for output, wave in zip(outputs, (alternans, 0), strict=True):
-            put_back.apply([ecg + wave + noise_level * ecg.std() * hiss / hiss.std()], [output], FS)
-        return (outputs[0].cleaned - outputs[1].cleaned) @ alternans / (alternans @ alternans)
-
-    assert kept(0.05) > 0.3  # Much of alternans lies below the band that is put back.
-    assert kept(0.5) < 0.01
+    assert kept_by(ecg, make(len(ecg), FS, amplitude=0.1, seed=0), 0, 0, beside=2 * HISS) < 0.1

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgkit import Recording, denoise, noise, synthesize
-from ecgkit._denoise import artefacts, assessment, electrodes, network, pipeline
+from ecgkit._denoise import assessment, electrodes, faults, network, pipeline
 from ecgkit._denoise.quality import Cause, percent
 
 FS = 360
@@ -20,6 +20,12 @@ def quality_of(signal, fs=FS, **options):
 
 def during(start, stop):
     return slice(round(start * FS), round(stop * FS))
+
+
+@pytest.fixture(scope="module")
+def noisy(ecg):
+    """Noise that is well below the limit of a good segment."""
+    return ecg + noise.white(len(ecg), FS, amplitude=0.02, seed=0)
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +63,6 @@ def test_each_fault_is_marked_where_it_is_and_by_its_name(faulty):
     [
         {"method": "bandpass"},
         {"method": "wavelet"},
-        {"highpass": 0.05},
         {"model": network.ONNX_FILE},
         {"return_std": True},
     ],
@@ -147,9 +152,9 @@ def test_chunks_do_not_show_in_the_marks(faulty, noisy, monkeypatch):
 @pytest.mark.parametrize("hertz", [0.3, 2, 6])
 def test_a_smooth_trough_is_not_clipped_but_a_cut_one_is(step, hertz):
     wave = np.round(np.sin(2 * np.pi * hertz * TIME) / step) * step
-    assert not artefacts.clipped(wave, FS).any()
+    assert not faults.clipped(wave, FS).any()
     cut = np.maximum(wave, -0.7)
-    np.testing.assert_array_equal(artefacts.clipped(cut, FS), cut == -0.7)
+    np.testing.assert_array_equal(faults.clipped(cut, FS), cut == -0.7)
 
 
 def paced_rhythm():

@@ -71,28 +71,28 @@ def test_the_filters_refuse_std_and_model_by_name(ecg, method):
 
 
 @pytest.fixture
-def halving(tmp_path):
-    """A model file of format 1, with no std, that halves the high-passed signal."""
+def doubling(tmp_path):
+    """A model file of format 1, with no std, that doubles the high-passed signal."""
     make, kind = onnx.helper, onnx.TensorProto.FLOAT
     graph = make.make_graph(
         [make.make_node("MatMul", ["features", "weights"], ["cleaned"])],
-        "halving",
+        "doubling",
         [make.make_tensor_value_info("features", kind, [None, None, 3])],
         [make.make_tensor_value_info("cleaned", kind, [None, None, 1])],
-        [make.make_tensor("weights", kind, [3, 1], [0.5, 0, 0])],
+        [make.make_tensor("weights", kind, [3, 1], [2, 0, 0])],
     )
     model = make.make_model(graph, ir_version=8, opset_imports=[make.make_opsetid("", 17)])
     make.set_model_props(model, {"ecgkit": json.dumps({"format_version": 1, "fs": 250})})
-    onnx.save(model, tmp_path / "halving.onnx")
-    return tmp_path / "halving.onnx"
+    onnx.save(model, tmp_path / "doubling.onnx")
+    return tmp_path / "doubling.onnx"
 
 
-def test_your_own_model_runs_at_its_own_rate(ecg, halving):
-    stream = Stream(FS, model=halving)
-    assert metrics.snr(ecg / 2, denoise(ecg, FS, model=str(halving))) > 25
-    assert metrics.snr(ecg / 2, np.append(stream.push(ecg), stream.flush())) > 15
+def test_your_own_model_runs_at_its_own_rate(ecg, doubling):
+    stream = Stream(FS, model=doubling)
+    assert metrics.snr(2 * ecg, denoise(ecg, FS, model=str(doubling))) > 25
+    assert metrics.snr(2 * ecg, np.append(stream.push(ecg), stream.flush())) > 15
     with pytest.raises(ValueError, match="without an uncertainty estimate"):
-        denoise(ecg, FS, model=halving, return_std=True)
+        denoise(ecg, FS, model=doubling, return_std=True)
 
 
 def test_a_file_that_is_not_a_model_is_refused(ecg, tmp_path):

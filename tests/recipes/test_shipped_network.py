@@ -10,7 +10,7 @@ import pytest
 
 import ecgkit
 from ecgkit import filters, models, noise, training
-from ecgkit._denoise import network
+from ecgkit._denoise import network, passes
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
 from ecgkit.models import _shipped, _unet
@@ -28,7 +28,7 @@ def test_every_finding_comes_through_light_noise():
 @pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
 def test_without_a_heartbeat_it_gives_the_band_pass_and_says_so(make):
     pure = make(20 * FS, FS, seed=0) + noise.white(20 * FS, FS, amplitude=0.01, seed=1)
-    result = network.load().estimate([pure])[0].map(lambda values: values[FS:-FS])
+    result = passes.clean(network.load(), [pure])[0].map(lambda values: values[FS:-FS])
     passed = filters.butterworth(pure, FS)[FS:-FS]
     assert result.no_heartbeat.mean() > 0.9
     assert (result.cleaned - passed).std() < 0.2 * passed.std()
@@ -39,7 +39,7 @@ def test_fibrillation_after_beats_stays_and_only_it_is_marked(ecg, noisy):
     time = np.arange(12 * FS) / FS
     wave = 0.15 * np.sin(2 * np.pi * 5 * time + 3 * np.sin(2.3 * time)) * (1.3 + np.sin(1.7 * time))
     signal = np.concatenate([ecg[: -len(wave)], wave]) + noisy - ecg
-    result = network.load().estimate([signal])[0]
+    result = passes.clean(network.load(), [signal])[0]
     assert result.cleaned[-len(wave) :] @ wave / (wave @ wave) == pytest.approx(1, abs=0.1)
     marked = (result.no_heartbeat > 0.5) | (result.unfamiliar > 0.2)  # As signal quality does.
     assert not marked[: 16 * FS].any()
@@ -112,7 +112,7 @@ def test_a_model_file_of_version_1_runs_without_std(noisy, tmp_path):
     old = network.load(first_channel_model(tmp_path / "unet.onnx", **settings))
     expected = filters.butterworth(noisy, FS, high=None)
     np.testing.assert_allclose(
-        old.estimate([noisy])[0].cleaned[FS:-FS], expected[FS:-FS], atol=0.02
+        passes.clean(old, [noisy])[0].cleaned[FS:-FS], expected[FS:-FS], atol=0.02
     )
     assert not old.has_std
     assert network.load(tmp_path) is old

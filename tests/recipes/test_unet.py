@@ -156,7 +156,7 @@ def test_the_one_atypical_beat_is_found_in_its_lead(ecg):
 def test_simulated_beats_lie_at_their_marks_in_every_lead(ecg, source):
     for rng in map(np.random.default_rng, range(20)):
         changed = np.array([ecg, -ecg])
-        places = rhythms.premature(changed, hearts.beats(changed), (0.15, 1.1), source.pool, rng)
+        places, _ = rhythms.premature(changed, hearts.beats(changed), (0.15, 1.1), source.pool, rng)
         for lead in changed - [ecg, -ecg]:
             assert (r_peaks.amplitudes(lead, places) > 0.03 * np.ptp(ecg)).all()
 

@@ -1,0 +1,111 @@
+"""Faults of the recorder that cleaning cannot mend: clipping, wrapped values, repeated samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgkit._denoise.artefacts import runs
+
+_CORNER_STEPS = 20
+_LEAST_WRAP = 0.6  # Of the lead's range: no wave jumps this far in one sample.
+_LEAST_REPEATS = 1.47  # On average, at the steepest steps. A lead at its true rate has 1.0.
+_LOWEST_TRUE_FS = 15  # Values that are held for longer are a test signal's.
+
+
+class Faults(NamedTuple):
+    wrapped: np.ndarray  # A mask of the samples that overflowed their integer type.
+    true_fs: float | None  # The rate at which values change, if each is repeated.
+
+
+def _quantisation_step(values: np.ndarray) -> float:
+    """The smallest difference between finite ``values``, from a sample of them. 0 if all agree."""
+    steps = np.diff(np.unique(values[:: len(values) // 20_000 + 1]))
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def clipped(lead: np.ndarray, fs: float) -> np.ndarray:
+    """A mask of the samples at which the lead is cut off at its highest or lowest value.
+
+    Quantisation also flattens a smooth peak. But a parabola that stays within one step for n
+    samples falls by at most 16 steps over the next n, and a clipped wave falls by more.
+    """
+    mask, known = np.zeros(len(lead), bool), lead[np.isfinite(lead)]
+    if not len(known):
+        return mask
+    plateaus = np.concatenate([runs(lead == rail) for rail in (known.min(), known.max())])
+    plateaus = plateaus[plateaus[:, 1] - plateaus[:, 0] >= max(3, 0.012 * fs)]
+    least_fall = _CORNER_STEPS * _quantisation_step(known) if len(plateaus) else 0
+    for start, stop in plateaus:
+        sides = lead[max(2 * start - stop, 0) : start], lead[stop : 2 * stop - start]
+        falls = (np.abs(side - lead[start]).max() for side in sides if len(side))
+        mask[start:stop] = not any(fall <= least_fall for fall in falls)
+    return mask
+
+
+def _wrapped(lead: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """A mask of the samples that are off by the lead's whole range.
+
+    A wrap jumps from one end of the range to the other, and later back. So do a square wave and a
+    spike, but only a wrap continues the slope around it once the range is subtracted.
+    """
+    none, span = np.zeros(len(lead), bool), np.fmax.reduce(lead) - np.fmin.reduce(lead)
+    jumps = np.flatnonzero(np.abs(steps) > _LEAST_WRAP * span)
+    ways = np.sign(steps[jumps])
+    if len(jumps) < 2 or np.mean(ways[1:] == ways[:-1]) > 0.1:
+        return none
+    smooth = steps.copy()
+    smooth[jumps] -= ways * span
+    # The two steps beside each jump, on the side where the values are right.
+    outward = np.where(np.arange(len(jumps)) % 2, 1, -1)
+    near, far = (np.abs(smooth.take(jumps + each * outward, mode="clip")) for each in (1, 2))
+    continues = (np.abs(smooth[jumps]) <= 2 * np.maximum(near, far)) & (near < 0.45 * span)
+    # A wave takes several samples to reach the end of the range. A pacing spike takes one or two.
+    if continues.mean() < 0.6 or far.mean() <= 0.25 * near.mean():
+        return none
+    turns = np.cumsum(np.round((steps - smooth) / span))
+    wrapped = turns != np.quantile(turns, 0.5, method="lower")
+    # Loud noise jumps too, but does not stay at the other end.
+    apart = np.abs(np.nanmedian(lead[wrapped]) - np.nanmedian(lead[~wrapped]))
+    return wrapped if apart > max(0.2 * span, 8 * np.median(np.abs(smooth))) else none
+
+
+def _true_fs(steps: np.ndarray, fs: float) -> float | None:
+    """Quantisation repeats values on gentle slopes only, so this looks at the steepest steps."""
+    changes = np.flatnonzero(steps)
+    if not 100 < len(changes) < 0.9 * len(steps):
+        return None
+    sizes = np.abs(steps[changes[:-1]])
+    steep = sizes >= max(np.quantile(sizes, 0.9), 3.5 * sizes.min())
+    held = np.diff(changes)[steep]
+    held = held[held < fs / _LOWEST_TRUE_FS]
+    if len(held) < max(10, 0.8 * steep.sum()) or held.mean() < _LEAST_REPEATS:
+        return None
+    shortest, longest = np.quantile(held, [0.1, 0.9])
+    is_steady = longest - shortest <= max(1, 0.5 * held.mean())
+    return fs / float(held.mean()) if is_steady else None
+
+
+def find(lead: np.ndarray, fs: float) -> Faults:
+    """``lead`` has NaN where it is missing."""
+    steps = np.diff(lead, prepend=lead[0])
+    steps[np.isnan(steps)] = 0
+    return Faults(_wrapped(lead, steps), _true_fs(steps, fs))
+
+
+def messages(found: list[Faults], fs: float) -> list[str]:
+    """What to tell the user about the faults of a recording's leads."""
+    texts = []
+    if any(each.wrapped.any() for each in found):
+        texts.append(
+            "The values wrap around from one end of their range to the other, as when integers "
+            "overflow or signed ones are read as unsigned. Cleaning keeps these jumps. Read the "
+            "values with the right integer type, or record at a lower gain."
+        )
+    if rates := [each.true_fs for each in found if each.true_fs]:
+        true_fs = float(np.median(rates))
+        texts.append(
+            f"Each value is repeated about {fs / true_fs:.2g} times, so the true sampling rate is "
+            f"about {true_fs:.0f} Hz, not {fs:g}. Cleaning keeps these steps. Drop the repeats and "
+            "give the true rate, or record faster."
+        )
+    return texts
