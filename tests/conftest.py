@@ -20,7 +20,6 @@ def isolated(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("ECGKIT_DATA", str(home / "data"))
     monkeypatch.setenv("ECGKIT_CACHE", str(home / "runs"))
     monkeypatch.setenv("ECGKIT_PHYSIONET_URL", "offline://")
-    monkeypatch.delenv("ECGKIT_KERNEL", raising=False)
 
 
 @pytest.fixture(scope="session")

@@ -94,4 +94,4 @@ def test_the_terminal_explains_usable_with_care(cli, ecg):
     signal = ecg[:3600].copy()
     signal[1000:1010] = np.nan
     ecgkit.write("in.npz", Recording(signal, 360))
-    assert "small waves may be altered" in cli("denoise in.npz -o out.npz")[1]
+    assert "small waves and small beats may be lost" in cli("denoise in.npz -o out.npz")[1]
