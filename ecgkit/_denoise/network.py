@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
-KERAS_FILE = Path(__file__).with_name("unet.weights.h5")
+KERAS_FILE = Path(__file__).with_name("network.weights.h5")
 METADATA_KEY = "ecgkit"
 FORMAT_VERSION = 3
 CLEANED, LOG_ERROR, NO_HEARTBEAT = range(3)  # The output channels. Format 1 has only the first.

@@ -11,6 +11,7 @@ from keras import layers, ops
 from ecgkit.models._lead_mixer import LeadMixer
 
 FOLD = 4  # Samples folded into channels at the input.
+WIDTHS = (32, 48, 80, 96)  # The channels at each level.
 HEAD_NAME = "uncertainty_head"
 
 
@@ -37,7 +38,7 @@ def _attention(x: Any, heads: int, pooling: int, size: int = 32) -> Any:
 
 def build(
     channels: int = 3,
-    widths: Sequence[int] = (32, 48, 80, 96),
+    widths: Sequence[int] = WIDTHS,
     heads: Sequence[int] = (0, 0, 2, 2),
     bottom_blocks: int = 2,
     pooling: int = 1,
@@ -114,10 +115,10 @@ def with_uncertainty_head(unet: keras.Model) -> keras.Model:
     return keras.Model(unet.input, outputs, name="unet_with_uncertainty")
 
 
-def split_weights(model: keras.Model) -> tuple[list[Any], list[Any], list[Any]]:
-    """The variables of the single-lead U-Net, of the lead mixers, and of the uncertainty head.
+def single_lead_weights(model: keras.Model) -> list[Any]:
+    """The U-Net's variables without those of the lead mixers and the uncertainty head.
 
-    Each list is in the order in which :func:`build` made the layers, whatever was added to them.
+    They are in the order in which :func:`build` made the layers, whatever was added to them.
     """
 
     def creation_order(layer: layers.Layer) -> tuple[str, int]:
@@ -125,11 +126,8 @@ def split_weights(model: keras.Model) -> tuple[list[Any], list[Any], list[Any]]:
         assert found
         return found[1], int(found[2] or 0)
 
-    parts: tuple[list[Any], list[Any], list[Any]] = [], [], []
-    for layer in sorted(model.layers, key=creation_order):
-        part = 2 if layer.name == HEAD_NAME else int(isinstance(layer, LeadMixer))
-        parts[part].extend(layer.weights)
-    return parts
+    own = (x for x in model.layers if x.name != HEAD_NAME and not isinstance(x, LeadMixer))
+    return [variable for layer in sorted(own, key=creation_order) for variable in layer.weights]
 
 
 def assign(variables: Sequence[Any], values: Sequence[Any]) -> None:

@@ -1,11 +1,8 @@
 """The run cache: one folder per training run, named by a hash of all that affects its result."""
 
-import ast
 import hashlib
-import inspect
 import json
 import os
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +21,6 @@ def digest(*arrays: Any) -> str:
         sha.update(f"{array.dtype.str}{array.shape}".encode())
         sha.update(array.data.cast("B") if array.size else b"")
     return sha.hexdigest()
-
-
-def source_digest(*objects: Any) -> str:
-    """A hash of the code of modules, classes or functions, ignoring comments and formatting."""
-    trees = [ast.dump(ast.parse(textwrap.dedent(inspect.getsource(each)))) for each in objects]
-    return hashlib.sha256("".join(trees).encode()).hexdigest()
 
 
 def run_folder(description: dict[str, Any]) -> Path:

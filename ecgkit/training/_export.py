@@ -1,6 +1,5 @@
 """Exports a Keras model to the files that ``ecgkit.denoise`` runs."""
 
-import json
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -13,9 +12,9 @@ import tensorflow as tf
 from keras import layers
 
 from ecgkit._denoise import network
-from ecgkit._utils import atomic
 from ecgkit.models import _shipped, _unet
 from ecgkit.models._lead_mixer import LeadMixer
+from ecgkit.training import _onnx
 
 FEATURES = tf.TensorSpec((None, None, 3), tf.float32, "features")
 
@@ -73,44 +72,27 @@ def as_one_recording(model: keras.Model, features: Any) -> Any:
 
 def to_onnx(model: keras.Model, path: Path, settings: network.Settings) -> None:
     """Write the model with its preprocessing settings, for one window of any length at a time."""
-    import onnx  # These two take seconds to load, and most training needs neither.
-    import tf2onnx
-
     fusable = _Fusable()
     fused = keras.models.clone_model(
         model, clone_function=lambda same: same, call_function=fusable, recursive=True
     )
 
-    @tf.function
     def forward(features: Any) -> Any:
         fusable.leads = tf.shape(features)[0]
         return as_one_recording(fused, features)
 
-    graph, _ = tf2onnx.convert.from_function(forward, [FEATURES], opset=17)
-    stored = asdict(replace(settings, joint=len(model.inputs) > 1))
-    onnx.helper.set_model_props(graph, {network.METADATA_KEY: json.dumps(stored)})
-    with atomic.replacing(path) as draft:
-        onnx.save(graph, draft)
-
-
-def ship(trained: keras.Model, folder: Path, settings: network.Settings) -> None:
-    """Write the ONNX file of a U-Net with its additions, and its weights for Keras."""
-    unet = _unet.build()
-    _unet.assign(_unet.split_weights(unet)[0], _unet.split_weights(trained)[0])
-    with atomic.replacing(folder / network.KERAS_FILE.name) as draft:
-        unet.save_weights(draft)
-    _shipped.save_additions(
-        trained, settings.std_factor or 1, folder / _shipped.ADDITIONS_FILE.name
-    )
-    to_onnx(keras.Model(trained.input, trained.output), folder / network.ONNX_FILE.name, settings)
+    metadata = {network.METADATA_KEY: asdict(replace(settings, joint=len(model.inputs) > 1))}
+    example = np.random.default_rng(0).normal(size=(2, 640, 3)).astype(np.float32)
+    expected = np.asarray(as_one_recording(model, example))
+    _onnx.write(forward, FEATURES, path, metadata=metadata, example=example, expected=expected)
 
 
 def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     """Save a fine-tuned :func:`ecgkit.models.unet` as an ``.onnx`` file, replacing an old one.
 
-    ``ecgkit.denoise(..., model=path)``, ``ecgkit.Stream`` and ``--model`` run it. It gets the
-    shipped layers that join the leads and predict ``std``, which suit a network that started from
-    the shipped weights and stayed near them. :meth:`CommonTest.calibration` tells whether it does.
+    ``ecgkit.denoise(..., model=path)``, ``ecgkit.Stream`` and ``--model`` run it. If its weights
+    are still near the shipped ones, it gets the shipped layers that join the leads and predict
+    ``std``. :meth:`CommonTest.calibration` tells whether that ``std`` still fits.
     """
     path = Path(path).expanduser()
     if path.suffix.lower() != ".onnx":
@@ -123,5 +105,7 @@ def save_unet(model: keras.Model, path: str | os.PathLike[str]) -> None:
     if not all(np.isfinite(each).all() for each in weights):
         raise ValueError("model has NaN weights. Train it again, at a lower learning rate.")
     unet.set_weights(weights)
-    whole, std_factor = _shipped.with_additions(unet)
-    to_onnx(whole, path, network.Settings(std_factor=std_factor))
+    if (whole := _shipped.around(unet)) is not None:
+        to_onnx(whole, path, network.Settings(std_factor=network.load().settings.std_factor))
+    else:
+        to_onnx(unet, path, network.Settings())

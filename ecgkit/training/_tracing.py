@@ -23,13 +23,3 @@ def tuned(model: keras.Model) -> Iterator[None]:
             yield
     finally:
         tf.get_logger().removeFilter(wanted)
-
-
-@contextmanager
-def for_each_shape(model: keras.Model) -> Iterator[None]:
-    """Trace ``train_on_batch`` once for each shape of batch. Keras's general trace is slower."""
-    vars(model)["train_on_batch"] = tf.function(lambda *batch: model.train_step(batch)["loss"])
-    try:
-        yield
-    finally:
-        del vars(model)["train_on_batch"]

@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
+from scipy.stats import bootstrap, mannwhitneyu
 from tqdm.auto import tqdm
 
 from ecgkit._denoise import assessment, network
@@ -21,7 +21,7 @@ from ecgkit.datasets import PhysioNet
 FORMAT_VERSION = 1
 CLASSES = {"N": "normal", "A": "atrial fibrillation", "O": "other rhythm", "~": "too noisy"}
 NORMAL_USABLE = 0.95  # The fraction of the time in normal records that is to be usable.
-NOISY_GOOD = 0.10  # The fraction of the time in noisy records that may be good.
+NOISY_GOOD = 0.10  # The fraction of the time in noisy records that may be within the good limit.
 
 
 def network_digest() -> str:
@@ -50,8 +50,9 @@ def segments(data: PhysioNet, split: str, classes: str = "".join(CLASSES)) -> pd
 
 def _limit(table: pd.DataFrame, fraction: float) -> float:
     """The error below which that fraction of the time lies."""
-    # Segments that are marked for a cause other than noise stay marked at any limit.
-    errors = table.error.where(table.cause.isin([Cause.NONE, Cause.NOISE]), np.inf).sort_values()
+    # Segments that are unusable for a cause other than noise stay so at any limit.
+    is_unusable_anyway = (table.level == Level.UNUSABLE) & (table.cause != Cause.NOISE)
+    errors = table.error.mask(is_unusable_anyway, np.inf).sort_values()
     reached = table.seconds[errors.index].cumsum() >= fraction * table.seconds.sum()
     limit = float(errors[reached].iloc[0])
     if not np.isfinite(limit):
@@ -79,12 +80,16 @@ def time_at_levels(table: pd.DataFrame) -> pd.DataFrame:
 
 def noisy_auc(table: pd.DataFrame) -> tuple[float, float, float]:
     """How well ``quality.error`` finds the noisy class: the AUC, and its 95 % bootstrap CI."""
-    records, rng = table.drop_duplicates("record"), np.random.default_rng(0)
-    noisy, ranks = (records.label == "~").to_numpy(), records.record_error.rank().to_numpy()
-    classes = np.flatnonzero(noisy), np.flatnonzero(~noisy)
-    draws = (np.concatenate([rng.choice(each, len(each)) for each in classes]) for _ in range(500))
-    low, high = np.quantile([roc_auc_score(noisy[at], ranks[at]) for at in draws], [0.025, 0.975])
-    return float(roc_auc_score(noisy, ranks)), float(low), float(high)
+    records = table.drop_duplicates("record")
+    noisy, others = (records.record_error[(records.label == "~") == it] for it in (True, False))
+
+    def auc(higher: np.ndarray, lower: np.ndarray, axis: int = -1) -> np.ndarray:
+        pairs = higher.shape[axis] * lower.shape[axis]
+        return mannwhitneyu(higher, lower, axis=axis, method="asymptotic").statistic / pairs
+
+    found = bootstrap((noisy, others), auc, n_resamples=500, method="percentile", rng=0)
+    low, high = found.confidence_interval
+    return float(auc(noisy.to_numpy(), others.to_numpy())), float(low), float(high)
 
 
 def calibrate(data: PhysioNet) -> None:

@@ -1,7 +1,8 @@
 """The training schedule of the shipped network: one phase to learn, and one to settle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import keras
 import numpy as np
 import pandas as pd
 
+from ecgkit import _code
 from ecgkit._denoise import features
 from ecgkit.datasets import PhysioNet
 from ecgkit.models import _lead_mixer, _unet
-from ecgkit.training import _cache, _loop, _muon, _tracing
+from ecgkit.training import _cache, _muon, _rounds
 from recipes.denoiser import (
     cardiac_arrest,
     examples,
@@ -46,9 +48,10 @@ class Phase:
     def scaled(self, factor: float) -> "Phase":
         return replace(self, steps=max(round(self.steps * factor), 1))
 
-    def rate(self, step: int, fraction: float) -> float:
-        warm = min((step + 1) / min(WARM_UP_STEPS, self.steps / 10), 1)
-        return warm * float(np.interp(fraction, [*self.rates], [*self.rates.values()]))
+    def rate_per_step(self) -> np.ndarray:
+        step = np.arange(self.steps)
+        warm = np.minimum((step + 1) / min(WARM_UP_STEPS, self.steps / 10), 1)
+        return warm * np.interp(step / self.steps, [*self.rates], [*self.rates.values()])
 
 
 # The penalties, and clean windows under a low floor, have large gradients that all say "change
@@ -73,10 +76,10 @@ PHASES = (
 )
 
 
-def build(seed: int) -> keras.Model:
+def build(seed: int, widths: Sequence[int]) -> keras.Model:
     """The U-Net with its lead mixers and uncertainty head, with random weights."""
     keras.utils.set_random_seed(seed)
-    return _unet.with_uncertainty_head(_unet.build(joint=True))
+    return _unet.with_uncertainty_head(_unet.build(widths=widths, joint=True))
 
 
 def training_examples(data: PhysioNet) -> Examples:
@@ -88,40 +91,53 @@ def training_examples(data: PhysioNet) -> Examples:
     return Examples(pool.collect(data), recorded)
 
 
-def describe(source: Examples, phases: list[Phase], seed: int) -> dict[str, Any]:
+def code_digest() -> str:
+    """Of the modules that make the examples, the network, its loss and its optimiser."""
+    modules = (cardiac_arrest, examples, features, findings, hearts, losses, noises, pool, rhythms)
+    return _code.digest(
+        *(Path(str(each.__file__)) for each in (*modules, _muon, _unet, _lead_mixer))
+    )
+
+
+def describe(source: Examples, phases: Sequence[Phase], seed: int) -> dict[str, Any]:
     """All that the weights depend on, apart from the starting weights and rounding."""
-    code = (cardiac_arrest, examples, features, findings, hearts, losses, noises, pool, rhythms)
     return {
         "seed": seed,
         "phases": [asdict(phase) for phase in phases],
         "shapes": SHAPES,
         "records": {group: len(records) for group, records in source.pool.groups.items()},
-        "code": _cache.source_digest(*code, Phase, _muon, _unet, _lead_mixer),
+        "code": code_digest(),
     }
 
 
-def _folder(model: keras.Model, source: Examples, phase: Phase, seed: int) -> Path:
-    # Another processor's rounding changes the data's last bits, and must not prevent resuming.
-    start = [f"{np.abs(weights).sum():.4g}" for weights in model.get_weights()]
-    return _cache.run_folder(describe(source, [phase], seed) | {"start": start})
-
-
 def run(
-    model: keras.Model, source: Examples, phase: Phase, seed: int, validate: Callable[[], _loop.Row]
+    model: keras.Model,
+    source: Examples,
+    phases: Sequence[Phase],
+    seed: int,
+    validate: Callable[[], _rounds.Row],
 ) -> pd.DataFrame:
-    """Train one phase, resuming from its folder in the run cache. Returns its history."""
+    """Train each phase in turn, resuming from its folder in the run cache. Returns the history."""
+    # Another processor's rounding changes the last bits, and must not prevent resuming.
+    start = [f"{np.abs(weights).sum():.4g}" for weights in model.get_weights()]
+    histories = []
+    for number, phase in enumerate(phases, 1):
+        folder = _cache.run_folder(describe(source, phases[:number], seed) | {"start": start})
+        print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
+        optimizer = _muon.ConvMuon(_rounds.RatePerStep(phase.rate_per_step()))
+        model.compile(optimizer, losses.total(phase.penalty, phase.floor), jit_compile=False)
+        history = _rounds.train(
+            model,
+            partial(_batch, replace(source, mix=phase.mix), [seed, number]),
+            steps=phase.steps,
+            every=CHECKPOINT_STEPS,
+            folder=folder,
+            validate=validate,
+            shapes_vary=True,
+        )
+        histories.append(history.assign(phase=number))
+    return pd.concat(histories, ignore_index=True)
 
-    batches = replace(source, mix=phase.mix)
 
-    def draw(step: int) -> Any:
-        return batches.batch(*SHAPES[step % len(SHAPES)], np.random.default_rng([seed, step]))
-
-    folder = _folder(model, source, phase, seed)
-    print(f"Checkpoints go to {folder}. Run this again to resume.", flush=True)
-    plan = _loop.Plan(every=CHECKPOINT_STEPS, steps=phase.steps, rate=phase.rate)
-    optimizer, loss = _muon.ConvMuon(), losses.total(phase.penalty, phase.floor)
-    with _loop.prefetched(draw) as get_batch, _tracing.for_each_shape(model):
-        rows = _loop.run(model, optimizer, loss, get_batch, plan, folder=folder, validate=validate)
-    history = pd.DataFrame(rows)
-    history.to_csv(folder / "history.csv", index=False)
-    return history
+def _batch(source: Examples, seeds: list[int], step: int) -> _rounds.Batch:
+    return source.batch(*SHAPES[step % len(SHAPES)], np.random.default_rng([*seeds, step]))

@@ -13,7 +13,9 @@ from recipes.denoiser import quality_limits
 
 
 def table(label, errors, cause=Cause.NOISE):
-    return pd.DataFrame({"label": label, "error": errors, "cause": cause, "seconds": 2.0})
+    level = Level.CARE if cause == Cause.NOISE else Level.UNUSABLE
+    columns = {"label": label, "error": errors, "cause": cause, "level": level, "seconds": 2.0}
+    return pd.DataFrame(columns)
 
 
 def test_the_limits_were_set_for_the_shipped_network():
@@ -37,10 +39,11 @@ def test_time_is_counted_by_seconds_and_the_auc_by_records():
         ("a", "N", 0.01, 1, Level.UNUSABLE),
         ("b", "O", 0.3, 2, Level.CARE),
         ("c", "~", 0.2, 2, Level.UNUSABLE),
+        ("d", "~", 0.4, 2, Level.UNUSABLE),
     ]
     found = pd.DataFrame(rows, columns=["record", "label", "record_error", "seconds", "level"])
     assert quality_limits.time_at_levels(found).loc["normal"].tolist() == [1, 75, 0, 25]
-    assert quality_limits.noisy_auc(found)[0] == 0.5
+    assert quality_limits.noisy_auc(found)[0] == 0.75
 
 
 def test_segments_cover_the_chosen_records_only():

@@ -1,9 +1,11 @@
 """What the shipped network must never do, and the model files of every release."""
 
 import json
+import zlib
 from dataclasses import asdict
+from pathlib import Path
 
-import keras
+import h5py
 import numpy as np
 import onnx
 import pytest
@@ -13,7 +15,6 @@ from ecgkit import filters, models, noise, training
 from ecgkit._denoise import network, passes
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
-from ecgkit.models import _shipped, _unet
 from recipes.denoiser import recipe
 
 FS = 360
@@ -63,32 +64,37 @@ def test_a_saved_network_runs_with_its_own_weights(noisy, tmp_path):
     inputs, _ = training.unet_inputs(noisy[None, :2560])
     output = network.load(tmp_path / "mine.onnx").predict(inputs)
     np.testing.assert_allclose(output[..., 0], inputs[..., 0], atol=1e-5)
+    assert not network.load(tmp_path / "mine.onnx").has_std
     with pytest.raises(ValueError, match="not the U-Net"):
         training.save_unet(models.eurasto(), tmp_path / "other.onnx")
     with pytest.raises(ValueError, match=r"\.onnx"):
         training.save_unet(model, tmp_path / "mine.h5")
 
 
-def test_weights_that_were_fine_tuned_from_release_0_2_get_its_uncertainty_head():
-    stored, model = np.load(network.KERAS_FILE.with_name("additions_0_2.npz")), models.unet()
-    largest = max(_unet.split_weights(model)[0], key=lambda each: np.prod(each.shape))
-    largest.assign(np.resize(1.01 * stored["signature"], largest.shape))
-    whole, std_factor = _shipped.with_additions(model)
-    assert (len(whole.inputs), std_factor) == (1, stored["std_factor"])
-    np.testing.assert_array_equal(_unet.split_weights(whole)[2][0], stored["head_0"])
+def test_a_network_near_the_shipped_one_gets_its_uncertainty(noisy, tmp_path):
+    model = models.unet(pretrained=True)
+    model.set_weights([1.001 * each for each in model.get_weights()])
+    training.save_unet(model, tmp_path / "near.onnx")
+    near = ecgkit.denoise(noisy, FS, model=tmp_path / "near.onnx", return_std=True)
+    np.testing.assert_allclose(near, ecgkit.denoise(noisy, FS, return_std=True), atol=0.02)
 
 
-def test_the_shipped_network_is_what_the_recipe_makes_from_zero():
+def test_the_manual_says_whether_todays_recipe_made_the_shipped_network():
     stored = network.load().settings.training
     assert (stored["fine_tuned"], stored["synthetic"]) == (False, False)
-    assert stored["phases"] == json.loads(json.dumps([*map(asdict, recipe.PHASES)]))
+    today = json.loads(json.dumps([recipe.code_digest(), [*map(asdict, recipe.PHASES)]]))
+    manual = (Path(__file__).parents[2] / "docs" / "model.md").read_text("utf-8")
+    admits_it = "The shipped weights come from an earlier recipe" in manual
+    assert admits_it == ([stored["code"], stored["phases"]] != today)
 
 
-def test_the_unet_has_the_layers_of_release_0_1():
-    model = models.unet(pretrained=True)
-    kinds = [type(layer) for layer in model.layers if layer.weights]
-    counts = [kinds.count(kind) for kind in (keras.layers.Conv1D, keras.layers.Dense)]
-    assert (model.count_params(), counts, model.output_shape[-1]) == (410_160, [19, 29], 1)
+def test_single_lead_weights_in_the_layout_of_every_release_open(tmp_path):
+    """The releases' files name each layer by its kind and its place in the model."""
+    models.unet().save_weights(tmp_path / "unet.weights.h5")
+    with h5py.File(tmp_path / "unet.weights.h5") as file:
+        layout = {n: [v.shape for v in g["vars"].values()] for n, g in file["layers"].items()}
+    text = json.dumps({name: shapes for name, shapes in layout.items() if shapes}, sort_keys=True)
+    assert zlib.crc32(text.encode()) == 2853723802  # Taken from release 0.3.0's file.
 
 
 def first_channel_model(path, **settings):

@@ -40,17 +40,14 @@ def source():
 
 
 def test_the_shipped_keras_weights_and_onnx_file_agree(noisy):
-    model, std_factor = _shipped.with_additions(models.unet(pretrained=True))
-    shipped = network.load()
-    assert (std_factor, len(model.inputs) > 1) == (
-        shipped.settings.std_factor,
-        shipped.settings.joint,
-    )
-    for leads, length in ((1, 384), (1 + shipped.settings.joint, 3200)):
+    model, shipped = _shipped.whole(), network.load()
+    for leads, length in ((1, 384), (2, 3200)):
         inputs, _ = training.unet_inputs(noisy[: leads * length].reshape(leads, length))
         expected = np.asarray(_export.as_one_recording(model, inputs))
         assert np.abs(expected[..., 0] - inputs[..., 0]).mean() > 0.05
         np.testing.assert_allclose(shipped.predict(inputs), expected, atol=2e-3)
+    alone = training.predict(models.unet(pretrained=True), inputs)
+    np.testing.assert_allclose(shipped.each_alone(inputs)[..., 0], alone, atol=2e-3)
 
 
 @pytest.mark.slow
@@ -58,7 +55,7 @@ def test_a_tiny_run_gives_a_joint_network_that_records_its_settings(noisy, tmp_p
     monkeypatch.setattr(recipe, "SHAPES", [(4, 1536)])
     # Compiling Muon takes a minute. The QT benchmark's tests run it.
     monkeypatch.setattr(recipe._muon, "ConvMuon", keras.optimizers.SGD)
-    train.train(StandIns(), tmp_path, steps=3, seed=0, fine_tune=False)
+    train.train(StandIns(), tmp_path, steps=3, widths=(8, 8, 16, 16))
     settings = network.load(tmp_path).settings
     assert settings.joint
     assert sorted(phase["steps"] for phase in settings.training["phases"]) == [1, 2]
@@ -66,7 +63,7 @@ def test_a_tiny_run_gives_a_joint_network_that_records_its_settings(noisy, tmp_p
     leads = np.column_stack([noisy, np.roll(noisy, 99)])
     cleaned, std = ecgkit.denoise(leads, 360, model=tmp_path, return_std=True)
     assert np.isfinite([cleaned, std]).all()
-    models.unet().load_weights(tmp_path / "unet.weights.h5")
+    recipe.build(0, settings.training["widths"]).load_weights(tmp_path / network.KERAS_FILE.name)
 
 
 def test_lead_mixers_treat_leads_alike_and_recordings_apart():
@@ -74,7 +71,7 @@ def test_lead_mixers_treat_leads_alike_and_recordings_apart():
     rng = np.random.default_rng(0)
     for variable in joint.weights:  # Many start at zero, which would hide the mixers.
         variable.assign(variable + rng.normal(0, 0.05, variable.shape))
-    _unet.assign(_unet.split_weights(single)[0], _unet.split_weights(joint)[0])
+    _unet.assign(_unet.single_lead_weights(single), _unet.single_lead_weights(joint))
     inputs, recordings = rng.normal(size=(4, 256, 3)).astype("float32"), np.float32([0, 1, 0, 0])
     outputs, alone = np.asarray(joint([inputs, recordings])), np.asarray(single(inputs))
     np.testing.assert_allclose(outputs[1], alone[1], atol=1e-4)
@@ -174,5 +171,20 @@ def test_findings_are_small_and_no_original_beat_remains_where_labelled_beatless
 
 def test_a_phase_warms_up_and_then_changes_its_learning_rate_linearly():
     phase = recipe.Phase(10_000, {0: 1e-3, 1: 0}, penalty=1, floor=0).scaled(0.1)
-    rates = [phase.rate(step, step / 1000) for step in (0, 500, 1000)]
-    assert (phase.steps, rates) == (1000, pytest.approx([1e-3 / 100, 5e-4, 0]))
+    rates = phase.rate_per_step()
+    assert len(rates) == 1000
+    np.testing.assert_allclose(rates[[0, 500, 999]], [1e-3 / 100, 5e-4, 1e-6])
+
+
+@pytest.mark.parametrize("change", ["giant premature beats", "complete block"])
+def test_the_rare_rhythms_are_drawn(source, change):
+    only = replace(source, mix=Mix(leads=((1, 1),), paired=0, changes=((change, 1),)))
+    plain = replace(only, mix=replace(only.mix, changes=()))
+    for seed in range(8):
+        changed, same = (
+            x._heart(1, 4096, False, np.random.default_rng(seed)) for x in (only, plain)
+        )
+        if change == "complete block":
+            assert abs(np.corrcoef(changed.ecg[0], same.ecg[0])[0, 1]) < 0.5
+        elif len(normal := np.flatnonzero(changed.truth[0, Truth.MARKS])):
+            assert np.ptp(changed.ecg) > 1.5 * np.median(r_peaks.amplitudes(same.ecg[0], normal))
