@@ -16,10 +16,10 @@ from ecgkit._utils import atomic
 from ecgkit.baselines import _catalog, _classical
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation import CommonTest
-from ecgkit.evaluation._comparison import scoring
 from ecgkit.evaluation._training import common_task
 from ecgkit.models import _unet
 from ecgkit.training import _sweep
+from recipes import baseline_scores
 
 STEPS = 24_000  # Of 16 windows of 512 samples, for every network.
 TUNING_SEGMENTS = 12
@@ -114,13 +114,11 @@ def main() -> None:
     known = [*NETWORKS, *_classical.METHODS]
     parser = argparse.ArgumentParser(prog="make baselines", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(known)}")
-    parser.add_argument("--score-only", action="store_true", help="only renew the stored scores")
     options = parser.parse_args()
     if unknown := set(options.names).difference(known):
         parser.error(f"{', '.join(unknown)} is none of {', '.join(known)}")
-    if not options.score_only:
-        make(options.names or known, PhysioNet(), STEPS, _catalog.FOLDER)
-    scoring.store_default_scores()
+    make(options.names or known, PhysioNet(), STEPS, _catalog.FOLDER)
+    baseline_scores.store()
 
 
 if __name__ == "__main__":

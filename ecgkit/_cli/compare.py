@@ -1,11 +1,17 @@
 """``ecgkit compare``"""
 
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Option
+
+
+class Benchmark(StrEnum):
+    common = "common"
+    qt = "qt"
 
 
 def _noises(arguments: list[str]) -> dict[str, str | None]:
@@ -30,6 +36,13 @@ def compare(
             "NAME=... names it in the tables.",
         ),
     ] = None,
+    benchmark: Annotated[
+        Benchmark,
+        Option(
+            help="qt is DeepFilter's baseline-wander benchmark, beside its published scores. There "
+            "{version} in a METHOD stands for 1 and 2, for one model per version of the noise."
+        ),
+    ] = Benchmark.common,
     data: Annotated[
         str | None,
         Option(
@@ -46,9 +59,12 @@ def compare(
             "contact. Or your own recording. May be repeated. Default: the first five.",
         ),
     ] = None,
-    levels: Annotated[str, Option(metavar="DB,...", help="The input SNRs.")] = "0,6,12",
+    levels: Annotated[
+        str | None, Option(metavar="DB,...", help="The input SNRs. Default: 0,6,12.")
+    ] = None,
     baselines: Annotated[
-        str | None, Option(metavar="NAME,...", help="Only these baselines. Default: all.")
+        str | None,
+        Option(metavar="NAME,...", help="Only these baselines. Default: all, or none with qt."),
     ] = None,
     segments: Annotated[
         int | None, Option(min=1, metavar="N", help="Use only so many segments of ECG.")
@@ -61,46 +77,66 @@ def compare(
         float, Option(metavar="HZ", help="The sampling rate that your method expects.")
     ] = 360,
     window: Annotated[
-        int,
-        Option(min=1, metavar="SAMPLES", help="Your model's window, unless its input fixes that."),
-    ] = 1024,
+        int | None,
+        Option(
+            min=1,
+            metavar="SAMPLES",
+            help="Your model's window, unless its input fixes that. Default: 1024, or 512 with "
+            "--normalise or qt.",
+        ),
+    ] = None,
+    normalise: Annotated[
+        bool, Option("--normalise", help="Your model was trained on CommonTest().batches.")
+    ] = False,
     jobs: Annotated[
         int, Option(metavar="N", help="Baselines to score at once; -1 uses every core.")
     ] = -1,
+    force: Annotated[
+        bool, Option("--force", help="Also replace files that are not an earlier comparison's.")
+    ] = False,
 ) -> None:
     """Compare your denoising methods with published and classical ones, on the same cases."""
-    from ecgkit.baselines import load, names
-    from ecgkit.evaluation import CommonTest
+    from ecgkit.evaluation import CommonTest, QTBenchmark
     from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES
-    from ecgkit.evaluation._comparison import command, scoring
+    from ecgkit.evaluation._comparison import loading, tables
+    from ecgkit.evaluation._comparison.comparison import Comparison
 
-    chosen = names() if baselines is None else [*filter(None, baselines.split(","))]
-    chosen = [load(name.strip()).name for name in chosen]
-    noises, snrs = _noises(noise or [*NOISES]), _levels(levels)
-    if output.exists() and not output.is_dir():
-        raise ValueError(f"{output} is a file. -o names the folder for the results.")
-    entrants: dict[str, Any] = {}
-    for name, text in command.named(methods or []).items():
-        try:
-            entrants[name] = command.load(text, method_fs, window)
-        except Exception as error:  # The others are still compared.
-            entrants[name] = error
-    if entrants and all(isinstance(each, Exception) for each in entrants.values()):
-        raise ValueError(" ".join(map(command.problem, entrants, entrants.values())))
-    is_default = not data and not segments and (tuple(noises), tuple(snrs)) == (NOISES, LEVELS)
-    table, problems = command.run(
-        entrants,
-        CommonTest(data, stretches=segments, noises=noises, levels=snrs, fs=fs),
-        data=Path(data).resolve().name if data else "the QT and PTB databases",
-        names=chosen,
-        folder=output,
-        jobs=jobs,
-        findings_segments=None if is_default else scoring.FINDINGS_SEGMENTS,
-        say=partial(typer.echo, err=True),
+    say, texts = partial(typer.echo, err=True), loading.named(methods or [])
+    test: CommonTest | QTBenchmark
+    if benchmark == Benchmark.common:
+        snrs = LEVELS if levels is None else _levels(levels)
+        noises = _noises(noise or [*NOISES])
+        test = CommonTest(data, stretches=segments, noises=noises, levels=snrs, fs=fs)
+    elif data or noise or levels or segments or fs:
+        raise ValueError(
+            "The QT benchmark fixes its cases. Leave out --data, --noise, --levels, --segments "
+            "and --fs."
+        )
+    else:
+        test, window = QTBenchmark(), window or 512
+    chosen = None if baselines is None else baselines.replace(",", " ").split()
+    comparison = Comparison(texts, test, chosen, output, force)
+    own, problems, options = {}, [], loading.Options(method_fs, window, normalise)
+    for name, text in texts.items():
+        result = loading.scored_alone(name, text, options, test)
+        if isinstance(result, str):
+            problems.append(result)
+        else:
+            own[name] = result
+        say(f"{name}: {'done' if name in own else 'failed'}")
+    if problems and not own:
+        raise ValueError(" ".join(problems))
+    report, errors = comparison.finish(own, jobs, say)
+    typer.echo(
+        report.tables[0]
+        .cells.iloc[:, :1]
+        .rename(index=tables.title)
+        .reset_index()
+        .to_string(index=False)
     )
-    typer.echo(table.iloc[:, :2].to_string(index=False))
-    typer.echo(f"Wrote table.md, table.tex, figure.pdf and scores.csv to {output}.")
+    typer.echo(f"Wrote table.md, table.tex, figure.pdf, scores.csv and more to {output}.")
+    problems += map(loading.problem, errors, errors.values())
     for problem in problems:
-        typer.echo(f"Error: {problem}", err=True)
+        say(f"Error: {problem}")
     if problems:
         raise typer.Exit(1)

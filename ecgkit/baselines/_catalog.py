@@ -1,6 +1,7 @@
 """The baselines' names and sources. ``make baselines`` writes their settings and weights."""
 
 import json
+import re
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgkit._denoise import pipeline
+from ecgkit._denoise import network, pipeline
 from ecgkit.baselines import _classical, _windowed, _wrap
 from ecgkit.baselines._wrap import FS
 
 FOLDER = Path(__file__).with_name("stored")
+BIBLIOGRAPHY = Path(__file__).with_name("references.bib")
 SETTINGS_FILE = "settings.json"
 FORMAT_VERSION = 1
 
@@ -25,70 +27,45 @@ _TRAINED, _TUNED = (
     _TASK.format("training"),
     "its settings were chosen on " + _TASK.format("validation"),
 )
-_ANTCZAK = "K. Antczak, Deep Recurrent Neural Networks for ECG Signal Denoising, arXiv:1807.11551"
-_KESHAVARZI = (
-    "S. Keshavarzi, Comparison of Two Algorithms for ECG Signal Denoising: A Recurrent Neural "
-    "Network and A Support Vector Regression"
-)
-_BUTTERWORTH = "S. Butterworth, On the Theory of Filter Amplifiers, 1930"
-_OPPENHEIM = "A. V. Oppenheim and R. W. Schafer, Discrete-Time Signal Processing"
-_OURS = "ecgkit; see CITATION.cff in its repository"
 
 
 class Entry(NamedTuple):
     title: str
-    citation: str
+    source: str  # Its key in the bibliography.
     trained_on: str
 
 
 ENTRIES = {
     "ecgkit": Entry(
-        "ecgkit.denoise", _OURS, "the training patients of seven databases; see docs/model.md"
+        "ecgkit.denoise", "ecgkit", "the training patients of seven databases; see docs/model.md"
     ),
-    "unet": Entry("U-Net as a baseline", _OURS, _TRAINED),
-    "antczak_v1": Entry("Antczak v1", f"{_ANTCZAK}v1, 2018", _TRAINED),
-    "antczak_v2": Entry("Antczak v2", f"{_ANTCZAK}v2, 2018", _TRAINED),
-    "nonyelu": Entry(
-        "Nonyelu UBLSTM",
-        "H. U. Nonyelu, C. C. Okezie, K. Akpado and C. E. Eze, Noise Mitigation in ECG Signal "
-        "Using Unidirectional and Bidirectional Long Short-Term Memory (LSTM) Neural Network",
-        _TRAINED,
-    ),
-    "eurasto": Entry(
-        "Eurasto autoencoder",
-        "V. Eurasto, Denoising autoencoder for ECG signals, Aalto University, 2022",
-        _TRAINED,
-    ),
-    "keshavarzi_rnn": Entry("Keshavarzi RNN", _KESHAVARZI, _TRAINED),
-    "keshavarzi_svr": Entry("Keshavarzi SVR", _KESHAVARZI, _TRAINED),
-    "wavelet": Entry(
-        "Wavelet",
-        "D. L. Donoho and I. M. Johnstone, Ideal spatial adaptation by wavelet shrinkage, 1994",
-        _TUNED,
-    ),
-    "emd": Entry(
-        "EMD",
-        "N. E. Huang et al., The empirical mode decomposition and the Hilbert spectrum for "
-        "nonlinear and non-stationary time series analysis, 1998",
-        _TUNED,
-    ),
-    "savitzky_golay": Entry(
-        "Savitzky-Golay",
-        "A. Savitzky and M. J. E. Golay, Smoothing and differentiation of data by simplified least "
-        "squares procedures, 1964",
-        _TUNED,
-    ),
-    "lms": Entry(
-        "LMS canceller",
-        "B. Widrow et al., Adaptive noise cancelling: principles and applications, 1975",
-        _TUNED,
-    ),
-    "notch": Entry("Notch + high-pass", _OPPENHEIM, _TUNED),
-    "fir": Entry("FIR band-pass", _OPPENHEIM, _TUNED),
-    "butterworth": Entry("Butterworth, tuned", _BUTTERWORTH, _TUNED),
-    "bandpass": Entry("Butterworth 0.5-40 Hz", _BUTTERWORTH, "nothing"),
-    "highpass": Entry("High-pass 0.5 Hz", _BUTTERWORTH, "nothing"),
+    "unet": Entry("U-Net as a baseline", "ecgkit", _TRAINED),
+    "antczak_v1": Entry("Antczak v1", "antczak2018v1", _TRAINED),
+    "antczak_v2": Entry("Antczak v2", "antczak2018v2", _TRAINED),
+    "nonyelu": Entry("Nonyelu UBLSTM", "nonyelu", _TRAINED),
+    "eurasto": Entry("Eurasto autoencoder", "eurasto2022", _TRAINED),
+    "keshavarzi_rnn": Entry("Keshavarzi RNN", "keshavarzi", _TRAINED),
+    "keshavarzi_svr": Entry("Keshavarzi SVR", "keshavarzi", _TRAINED),
+    "wavelet": Entry("Wavelet", "donoho1994", _TUNED),
+    "emd": Entry("EMD", "huang1998", _TUNED),
+    "savitzky_golay": Entry("Savitzky-Golay", "savitzky1964", _TUNED),
+    "lms": Entry("LMS canceller", "widrow1975", _TUNED),
+    "notch": Entry("Notch + high-pass", "oppenheim1999", _TUNED),
+    "fir": Entry("FIR band-pass", "oppenheim1999", _TUNED),
+    "butterworth": Entry("Butterworth, tuned", "butterworth1930", _TUNED),
+    "bandpass": Entry("Butterworth 0.5-40 Hz", "butterworth1930", "nothing"),
+    "highpass": Entry("High-pass 0.5 Hz", "butterworth1930", "nothing"),
 }
+
+
+@cache
+def sources() -> dict[str, str]:
+    """Each entry of the bibliography as a line of text, by its key."""
+    found = {}
+    for key, entry in re.findall(r"@\w+\{(\w+),(.*?)\n\}", BIBLIOGRAPHY.read_text("utf-8"), re.S):
+        fields = re.findall(r"(?:author|title|journal|howpublished|year) = (.*),", entry)
+        found[key] = re.sub("[{}]", "", ", ".join(fields))
+    return found
 
 
 @dataclass(frozen=True)
@@ -100,6 +77,13 @@ class Baseline:
     citation: str
     trained_on: str
     settings: dict[str, Any]
+
+    @property
+    def steps(self) -> int:
+        """The number of batches that it was trained on, which is 0 for a filter."""
+        if self.name == "ecgkit":
+            return sum(each["steps"] for each in (network.load().settings.training or {})["phases"])
+        return self.settings.get("steps", 0)
 
     def __call__(self, signal: ArrayLike, fs: float) -> np.ndarray:
         if self.name == "ecgkit":
@@ -136,4 +120,5 @@ def load(name: str) -> Baseline:
     key = str(name).lower().replace("-", "_")
     if key not in names():
         raise ValueError(f"name must be one of {', '.join(names())}, got {name!r}.")
-    return Baseline(key, *ENTRIES[key], stored_settings().get(key, {}))
+    title, source, trained_on = ENTRIES[key]
+    return Baseline(key, title, sources()[source], trained_on, stored_settings().get(key, {}))

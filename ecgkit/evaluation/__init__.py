@@ -2,7 +2,7 @@
 
 For maintainers, the code is divided by job:
 
-- ``_cases/`` builds the inputs: reference ECG segments, added noise and simulated findings.
+- ``_cases/`` builds the inputs: reference ECG segments, added noise and simulated abnormalities.
 - ``_metrics/`` measures an output. A new metric that needs beats or annotations belongs there.
   One that needs only a clean signal and an estimate belongs in :mod:`ecgkit.metrics`.
 - ``_benchmarks/`` holds the public classes, which run a method on the cases and tabulate metrics.
@@ -13,7 +13,7 @@ For maintainers, the code is divided by job:
 from ecgkit.evaluation._benchmarks.clinical import ClinicalTest
 from ecgkit.evaluation._benchmarks.common import CommonTest
 from ecgkit.evaluation._benchmarks.qt import QTBenchmark
-from ecgkit.evaluation._comparison.statistics import compare
+from ecgkit.evaluation._comparison.comparison import compare
 from ecgkit.evaluation._intervals import Interval, interval
 
 __all__ = ["ClinicalTest", "CommonTest", "Interval", "QTBenchmark", "compare", "interval"]

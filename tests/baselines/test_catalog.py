@@ -25,10 +25,8 @@ def test_each_pickles_says_where_it_is_from_and_removes_wander_at_another_rate(n
     assert metrics.snr_gain(clean[middle], noisy[middle], method(noisy, 500)[middle]) > 6
 
 
-def test_every_baseline_is_shipped_with_its_scores_and_the_networks_have_converged():
+def test_every_baseline_is_shipped_and_the_networks_have_converged():
     assert baselines.names() == [*_catalog.ENTRIES]
-    scored = {file.name.removesuffix(".json.gz") for file in _catalog.FOLDER.glob("scores/*")}
-    assert scored > set(baselines.names())
     curves = pd.read_csv(_catalog.FOLDER / "learning_curves.csv").groupby("baseline")
     assert set(curves.step.max()) == {24_000}
     assert curves.validation_loss.agg(late_fall).max() < 0.03
@@ -36,7 +34,7 @@ def test_every_baseline_is_shipped_with_its_scores_and_the_networks_have_converg
 
 def test_an_unknown_name_lists_the_known_ones():
     with pytest.raises(ValueError, match="one of ecgkit"):
-        baselines.load("deepfilter")
+        baselines.load("kalman")
 
 
 def test_the_lms_filter_equals_the_adaptive_loop(noisy):

@@ -1,17 +1,16 @@
-"""Comparing methods: the statistics, users' own data and noise, and the command."""
+"""Comparing methods: the statistics, and users' own data and noise."""
 
 import numpy as np
 import pandas as pd
 import pytest
-import wfdb
+from sample_recordings import heart, write_wfdb
 from scipy import stats
-from scipy.signal import find_peaks
 
 import ecgkit
-from ecgkit import EcgkitWarning, Recording, _cli
+from ecgkit import EcgkitWarning, Recording
 from ecgkit.datasets import PhysioNet, StandIns
 from ecgkit.evaluation import ClinicalTest, CommonTest, QTBenchmark, compare
-from ecgkit.evaluation._comparison import command, outputs, statistics
+from ecgkit.evaluation._comparison import statistics
 
 
 def test_holms_correction_of_a_worked_example():
@@ -36,33 +35,18 @@ def test_tests_and_intervals_are_over_patients_and_agree_with_scipy():
         compare(scores | {"d": scores["a"][1:]})
 
 
-def test_latex_escapes_a_file_name():
-    cells = pd.DataFrame({"Method": ["my_net.py:f"], "p": ["< 0.1 (-2, 3)"]})
-    text = outputs.latex("50 %", cells, "tab:a", own=["my_net.py:f"])
-    assert r"\textbf{my\_net.py:f} & \textless{} 0.1 {\scriptsize($-$2, 3)} \\" in text
-    assert r"\caption{50~\%}" in text
-
-
-def heart(seconds, fs, seed):
-    return ecgkit.synthesize(seconds, fs, heart_rate=60 + 5 * seed, respiration=0, seed=seed)
-
-
-def write_wfdb(folder, name, seconds=30, fs=360, seed=0):
-    signal = heart(seconds, fs, seed)
-    wfdb.wrsamp(name, fs, ["mV"], ["MLII"], p_signal=signal[:, None], fmt=["16"], write_dir=folder)
-    peaks = find_peaks(signal, prominence=0.8)[0]
-    wfdb.wrann(name, "atr", peaks, ["N"] * len(peaks), write_dir=folder)
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (folder := tmp_path / "data").mkdir()
-    write_wfdb(folder, "ann")
-    for seed, (place, seconds, fs) in enumerate(
-        [("p1/ecg.csv", 10, 500), ("p2/ecg.csv", 25, 250)], 1
-    ):
-        ecgkit.write(folder / place, Recording(1000 * heart(seconds, fs, seed), fs, ["II"], ["uV"]))
-    return folder
+def test_the_least_kept_is_that_of_the_worst_abnormality_in_the_worst_noise():
+    cases = pd.DataFrame({"patient": ["a", "b"], "gain": [1.0, 2.0]})
+    kept = {("em", 6): 40, ("mix", 6): 80, ("em", 12): 60, ("em", 18): 90, ("mix", 18): 85}
+    rows = [
+        (patient, noise, level, name, value + extra)
+        for patient in "ab"
+        for (noise, level), value in kept.items()
+        for name, extra in [("P", 0), ("T", 5)]
+    ]
+    findings = pd.DataFrame(rows, columns=["patient", "noise", "level", "finding", "kept"])
+    found = compare({"mine": cases}, {"mine": findings}).loc["mine"]
+    assert (found.kept_heavy, found.kept_light) == (40, 85)
 
 
 def test_a_folder_of_any_length_rate_and_unit_with_any_noise_and_level(folder):
@@ -92,22 +76,12 @@ def test_the_given_rate_is_for_files_that_state_none(folder, tmp_path):
         assert np.abs(np.fft.rfft(noisy - clean)).argmax() * 360 / len(clean) == 30
 
 
-def test_a_function_gets_the_rate_that_it_expects(tmp_path):
-    (tmp_path / "spy.py").write_text("def f(x, fs):\n    return 0 * x + len(x) / fs + fs")
-    method = command.load(f"{tmp_path}/spy.py:f", 500, 1024).method
-    assert method(np.zeros(3600), 360) == pytest.approx(np.full(3600, 510), rel=1e-3)
-
-
-def test_the_order_of_the_noises_changes_no_score(folder, tmp_path):
-    for noises in ("white,wander", "wander,white"):
-        options = ["--data", str(folder), "--noise", noises, "--levels", "3", "--segments", "1"]
-        with pytest.raises(SystemExit):
-            _cli.main(["compare", *options, "--baselines", "nonyelu", "-o", str(tmp_path / noises)])
-    first, second = (pd.read_csv(file, index_col=0) for file in tmp_path.glob("*/summary.csv"))
-    pd.testing.assert_frame_equal(first, second, atol=1e-4)
-    assert (
-        "R peaks are detected at 3 dB, in the 1 p" in (tmp_path / noises / "table.md").read_text()
+def test_the_order_of_the_noises_changes_no_score(folder):
+    first, second = (
+        compare({}, test=CommonTest(folder, noises=noises, levels=3), baselines="fir", jobs=1)
+        for noises in (["white", "wander"], ["wander", "white"])
     )
+    pd.testing.assert_frame_equal(first, second, check_like=True)
 
 
 def test_patients_that_baselines_have_seen_are_left_out_by_name(folder):
@@ -120,6 +94,24 @@ def test_patients_that_baselines_have_seen_are_left_out_by_name(folder):
     remarks = " ".join(str(each.message) for each in said)
     assert "tuned on (1) are left out: 100." in remarks
     assert "truth (1) are left out: hiss.csv" in remarks
+
+
+def test_physionets_several_records_of_a_patient_count_as_that_patient(tmp_path):
+    records = {
+        360: "mitdb/108 mitdb/123 mitdb/x_mitdb/x_108 mitdb/x_mitdb/x_114 nstdb/118e06 mitdb/118",
+        250: "qtdb/sel123",
+        1000: "patient001/s0010_re patient002/s0016lre patient004/s0020are patient004/s0020bre",
+        100: "records100/00001_lr records100/00777_lr",
+        500: "records500/00777_hr",
+    }
+    for fs, places in records.items():
+        for path in (tmp_path / place for place in places.split()):
+            path.parent.mkdir(exist_ok=True)
+            write_wfdb(path.parent, path.name, 10, fs)
+    with pytest.warns(EcgkitWarning, match=r"\(3\) are left out: 00001, 114, patient001\."):
+        scores = CommonTest(tmp_path, noises="white", levels=6).score(lambda signal, fs: signal)
+    assert scores.record.nunique() == 11
+    assert set(scores.patient) == {"108", "118", "123", "patient002", "patient004", "00777"}
 
 
 def test_mit_bih_has_48_records_of_which_15_are_in_the_qt_database():
@@ -143,52 +135,3 @@ def test_one_method_works_in_all_three_benchmarks():
     by_beat = benchmark.score(method, 1, every=20)
     at_once = benchmark.score(lambda beats: method(beats.T, 360).T, 1, every=20)
     pd.testing.assert_frame_equal(by_beat, at_once)
-
-
-METHODS = """
-from pathlib import Path
-from helper import FACTOR
-
-def scaled(signal, fs):
-    with Path(__file__).with_name("calls").open("a") as calls:
-        calls.write(".")
-    return FACTOR * signal
-
-def raises(signal, fs):
-    return 1 / 0
-
-def short(signal, fs):
-    return signal[1:]
-
-def not_a_number(signal, fs):
-    return signal * float("nan")
-"""
-
-
-def test_the_command_keeps_what_works_names_what_fails_and_scores_only_what_changed(
-    folder, tmp_path, monkeypatch, capsys
-):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "mine.py").write_text(METHODS)
-    (tmp_path / "helper.py").write_text("FACTOR = 1")
-
-    def run(*names):
-        (tmp_path / "calls").write_text("")
-        options = ["--data", "data", "--noise", "white", "--levels", "0,5", "--baselines", ""]
-        with pytest.raises(SystemExit) as stop:
-            _cli.main(["compare", *(f"mine.py:{name}" for name in names), *options, "-o", "out"])
-        return stop.value.code, len((tmp_path / "calls").read_text())
-
-    code, calls = run("raises", "scaled", "short", "not_a_number", "absent")
-    errors = capsys.readouterr().err
-    assert code == 1
-    assert "in mine.py, line 11. ZeroDivisionError: division by zero. The case was record" in errors
-    assert all(f"mine.py:{name} failed" in errors for name in ("short", "not_a_number", "absent"))
-    scores = pd.read_csv(tmp_path / "out" / "scores.csv")
-    assert set(scores.method) == {"mine.py:scaled", "noisy input"}
-    assert "| mine.py:scaled | 0.0 (0.0, 0.0) |" in (tmp_path / "out" / "table.md").read_text()
-    assert (tmp_path / "out" / "figure.pdf").read_bytes().startswith(b"%PDF")
-    assert run("scaled") == (0, 6)
-    monkeypatch.setattr("helper.FACTOR", 0.5)
-    assert run("scaled") == (0, calls)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ecgkit.evaluation._comparison.scoring import LIGHT_DB
 from ecgkit.evaluation._intervals import interval
 
 METRICS = ("gain", "rmse", "prd", "correlation")
 _HIGHEST = {"correlation": 1, "r_peak_f1": 100}
-LIGHT_DB = 18  # Findings are scored at this SNR, and in one heavier noise.
 Scores: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 
 
@@ -24,9 +24,13 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted
 
 
-def _joined(scores: Scores) -> pd.DataFrame:
+def joined(scores: Scores) -> pd.DataFrame:
+    """One table with a ``method`` column, checked to hold the same cases for every method."""
     if isinstance(scores, Mapping):
-        scores = pd.concat([table.assign(method=name) for name, table in scores.items()])
+        if not all(isinstance(table, pd.DataFrame) for table in scores.values()):
+            raise TypeError("Pass either methods or tables of their scores, not some of each.")
+        tables = {name: t.drop(columns="method", errors="ignore") for name, t in scores.items()}
+        scores = pd.concat(tables, names=["method"]).reset_index("method").reset_index(drop=True)
     if missing := {"method", "patient"}.difference(scores):
         raise ValueError(
             f"The scores lack the column {' and '.join(sorted(missing))}. Pass a mapping from each "
@@ -61,58 +65,46 @@ def _summary(rows: pd.DataFrame) -> dict[str, float]:
 def _least_kept(rows: pd.DataFrame) -> dict[str, float]:
     found: dict[str, float] = {}
     for name, part in rows.groupby(np.where(rows.level >= LIGHT_DB, "kept_light", "kept_heavy")):
-        means = part.groupby(["finding", "noise", "patient"]).kept.mean()
-        found |= _with_interval(str(name), means[means.groupby(level=[0, 1]).mean().idxmin()])
+        means = part.groupby(["finding", "noise", "level", "patient"]).kept.mean()
+        found |= _with_interval(str(name), means[means.groupby(level=[0, 1, 2]).mean().idxmin()])
     return found
 
 
-def compare(
-    scores: Scores, findings: Scores | None = None, *, method: str | None = None
-) -> pd.DataFrame:
-    """Summarise several methods' scores, and test one method against each of the others.
+def _with_noise(scores: pd.DataFrame) -> pd.DataFrame:
+    if "gain" not in scores:
+        raise ValueError("The scores lack the column gain. Pass tables from CommonTest.score.")
+    return scores[scores.noise != "none"] if "noise" in scores else scores
 
-    Each patient counts once: cases with noise are averaged within a patient first, and every
-    interval is a 95 % t interval over patients.
 
-    Parameters
-    ----------
-    scores
-        Each method's table from :meth:`CommonTest.score`, by name; or one such table with a
-        ``method`` column, as in ``scores.csv``. All must cover the same cases.
-    findings
-        The same from :meth:`CommonTest.findings`, if the result is to have them.
-    method
-        The method to test against the others. Default: the first.
+def gains_by(scores: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """The mean gain over patients, with a row per method."""
+    gains = _with_noise(scores).groupby(["method", *columns, "patient"], sort=False).gain.mean()
+    return gains.reset_index().pivot_table("gain", "method", columns, sort=False)
 
-    Returns
-    -------
-    pandas.DataFrame
-        A row per method, best first. ``gain``, ``rmse``, ``prd`` and ``correlation`` are means, and
-        each has columns ending in ``_low`` and ``_high``. So do ``r_peak_f1``, in percent, and
-        ``kept_light`` and ``kept_heavy``: the percentage kept of the finding that fares worst, at
-        18 dB or more and below. ``difference`` is how much more ``method`` gains than the row's
-        method. ``p`` is that of a paired t test, and ``p_holm`` has Holm's correction.
-    """
-    table = _joined(scores)
-    method = table["method"].iloc[0] if method is None else method
-    if "gain" not in table or method not in set(table["method"]):
-        raise ValueError(
-            f"The scores need a gain for {method!r}. They have {set(table['method'])}."
-        )
-    noisy = table[table.noise != "none"] if "noise" in table else table
-    rows = {name: _summary(own) for name, own in noisy.groupby("method", sort=False)}
+
+def summarise(scores: pd.DataFrame, findings: Scores | None) -> pd.DataFrame:
+    """A row per method, best first, with the columns that :func:`compare` describes."""
+    rows = {name: _summary(own) for name, own in _with_noise(scores).groupby("method", sort=False)}
     if findings is not None and len(findings):
-        for name, own in _joined(findings).groupby("method"):
+        for name, own in joined(findings).groupby("method"):
             rows[name] |= _least_kept(own)
-    gains = noisy.groupby(["patient", "method"]).gain.mean().unstack()
-    for name in (name for name in rows if name != method):
+    summary = pd.DataFrame.from_dict(rows, "index").rename_axis("method")
+    if "noise" in scores:
+        summary = summary.join(gains_by(scores, ["noise"]).add_prefix("gain_in_"))
+    return summary.sort_values("gain", ascending=False)
+
+
+def paired_tests(scores: pd.DataFrame, method: str | None) -> pd.DataFrame:
+    """How much more ``method``, by default the first, gains than each other, best first."""
+    gains = _with_noise(scores).groupby(["patient", "method"]).gain.mean().unstack()
+    method = scores["method"].iloc[0] if method is None else method
+    if method not in gains:
+        raise ValueError(f"method must be one of {', '.join(map(str, gains))}, got {method!r}.")
+    rows = {}
+    for name in gains.mean().sort_values(ascending=False).index.drop(method):
         differences = gains[method] - gains[name]
-        varies = (
-            len(differences) > 1 and np.isfinite(differences).all() and np.ptp(differences) > 1e-9
-        )
+        varies = np.isfinite(differences).all() and np.ptp(differences) > 1e-9
         p = stats.ttest_1samp(differences, 0).pvalue if varies else np.nan
-        rows[name] |= _with_interval("difference", differences) | {"p": p}
-    result = pd.DataFrame.from_dict(rows, "index").rename_axis("method")
-    result["p"] = result.get("p", np.nan)
-    result["p_holm"] = holm(result["p"].to_numpy())
-    return result.sort_values("gain", ascending=False)
+        rows[name] = _with_interval("difference", differences) | {"p": p}
+    tests = pd.DataFrame.from_dict(rows, "index") if rows else pd.DataFrame({"p": []})
+    return tests.assign(p_holm=holm(tests.p.to_numpy()))
