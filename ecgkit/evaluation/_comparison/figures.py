@@ -28,6 +28,9 @@ def ranking(summary: pd.DataFrame, panels: Mapping[str, str], own: Collection[st
     figure = Figure((_WIDTH, 0.9 + 0.21 * len(summary)), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (score, label) in zip(axes, panels.items(), strict=True):
+        if score.startswith("kept"):
+            ax.sharex(axes[1])  # Before anything is drawn, or the first panel sets the limits.
+            ax.axvline(100, color="0.6", lw=0.6, zorder=0)
         ends = summary.reindex(columns=[f"{score}_low", f"{score}_high"])
         for row, name in enumerate(summary.index):
             ax.plot(ends.loc[name], [row, row], color=_ink(name, own), lw=1.2)
@@ -35,9 +38,6 @@ def ranking(summary: pd.DataFrame, panels: Mapping[str, str], own: Collection[st
         ax.set_xlabel(label)
         if score == "ssd":
             plots.log_axis(ax, "x")
-        if score.startswith("kept"):
-            ax.axvline(100, color="0.6", lw=0.6, zorder=0)
-            ax.sharex(axes[1])
     axes[0].set_yticks(range(len(summary)), summary.index.map(title))
     axes[0].set_ylim(len(summary) - 0.4, -0.6)
     for label, name in zip(axes[0].get_yticklabels(), summary.index, strict=True):

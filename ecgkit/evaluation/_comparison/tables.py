@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Collection, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ def with_interval(table: pd.DataFrame, column: str, decimals: int) -> pd.Series:
 
 def csv(table: pd.DataFrame) -> str:
     texts = table.select_dtypes(exclude=["number", "bool"])
-    safe = {name: texts[name].map(spreadsheet_safe, na_action="ignore") for name in texts}
+    escaped = cache(spreadsheet_safe)  # A few labels fill a hundred thousand rows.
+    safe = {name: texts[name].map(escaped, na_action="ignore") for name in texts}
     table = table.assign(**safe).rename(columns=spreadsheet_safe)
     return table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
 
@@ -90,7 +92,7 @@ def latex(table: Table, own: Collection[str]) -> str:
     styled = cells.style.hide().format_index(_stacked, axis="columns")
     grid = styled.to_latex(column_format="l" + "r" * table.cells.shape[1], hrules=True).strip()
     if table.cells.shape[1] > 4:
-        grid = r"\setlength{\tabcolsep}{3pt}\resizebox{\linewidth}{!}{%" + f"\n{grid}}}"
+        grid = r"\setlength{\tabcolsep}{5pt}\resizebox{\linewidth}{!}{%" + f"\n{grid}}}"
     parts = re.split(_CITATION, table.caption)
     parts[::2] = map(_latex_text, parts[::2])
     parts[1::2] = (rf"~\cite{{{key}}}" for key in parts[1::2])
