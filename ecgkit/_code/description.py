@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import json
 import os
+import re
 import sys
 import sysconfig
 import uuid
@@ -46,6 +47,7 @@ _STATELESS = ("Run", "PhysioNet", "StandIns")
 # Any other library counts with its version.
 _STABLE = {"numpy", "scipy", "pandas", "sklearn", "keras", "tensorflow", "matplotlib", "pywt"}
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+_FIND_VARIABLES = {"globals", "eval", "exec"}  # With these, a function may use any variable.
 _CLASS_BOOKKEEPING = ("_abc_impl", "__repr__", "__annotate_func__", "__annotate__", "__replace__")
 _SEPARATOR, _CODE, _UNKNOWN, _LONGEST = " > ", "code ", "unknown ", 60
 
@@ -299,6 +301,12 @@ class _Describer:
             used = dict(self._resolved(each, scope) for each in _chains(tree) if each[0] in scope)
         constants = [value for each in source.with_inner(code) for value in each.co_consts]
         used |= {f"file {name}": name for name in constants if _is_file(name)}
+        # pandas reads the variables that a query names, as in "age > @limit".
+        queried = re.findall(r"@(\w+)", " ".join(text for text in constants if type(text) is str))
+        used |= {name: known[name] for name in queried if name in known}
+        used |= {f"attribute {k}": v for k, v in vars(function).items() if not k.startswith("__")}
+        if source.global_names(code) & _FIND_VARIABLES:
+            self.entries[label] = f"{_UNKNOWN}{uuid.uuid4()}"
         names = reversed(code.co_varnames[: code.co_argcount])
         defaults = dict(zip(names, reversed(function.__defaults__ or ()), strict=False))
         defaults |= function.__kwdefaults__ or {}

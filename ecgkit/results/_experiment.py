@@ -75,6 +75,20 @@ def _folders(name: str, tasks: Sequence[Task]) -> dict[str, Task]:
     return folders
 
 
+def _check_package(trainings: list[Training], train: Train, score: Score) -> None:
+    """Raise ``Outdated`` if the package's code now builds, feeds or scores them differently."""
+    with_weights = [each for each in trainings if each.weights is not None]
+    if trainings and not with_weights:
+        raise Outdated("no weights are stored with which to check its scores")
+    # Building a network is slow, and another seed runs the same code.
+    by_setting = {repr(each.task | {"seed": None}): each for each in trainings + with_weights}
+    for each in by_setting.values():
+        if each.weights is None:
+            each.model(train)
+    for each in with_weights:
+        each.check_scores(train, score)
+
+
 def load_or_train(
     store: Store,
     name: str,
@@ -95,9 +109,8 @@ def load_or_train(
 
     def load(folder: Path) -> Training:
         training = replace(Training.read(folder), task=folders[folder.name])
-        model = training.model(train)
         if folder.name in kept:
-            training.load_weights(folder, model)
+            training.load_weights(folder, training.model(train))
         return training
 
     found, reasons = {}, {}
@@ -106,17 +119,10 @@ def load_or_train(
             found[folder] = load(store.find(folder, code))
         except Outdated as reason:
             reasons[folder] = reason
-
-    # All were scored alike, so stored weights that score differently now outdate them all.
-    with_weights = [found[folder] for folder in kept if folder in found]
     try:
-        if found and not with_weights:
-            raise Outdated("no weights are stored with which to check its scores")
-        for training in with_weights:
-            training.check_scores(train, score)
+        _check_package([*found.values()], train, score)
     except Outdated as reason:
-        reasons |= dict.fromkeys(found, reason)
-        found = {}
+        reasons, found = reasons | dict.fromkeys(found, reason), {}
     store.announce(reasons)
     for folder in found:
         store.keep(folder)

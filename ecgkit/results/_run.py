@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import matplotlib.pyplot as plt
 import pandas as pd
 from IPython import get_ipython
-from IPython.display import Markdown, display
+from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from ecgkit import plots
@@ -26,6 +26,7 @@ from ecgkit.results._training import Score, Task, Train
 
 FOUND_FILE = "what_we_found.md"
 _FORMAT_VERSION = 2  # Version 1 also had "bfloat16".
+_DPI = 110
 _PROFILES = ("smoke", "quick", "paper")
 _Value = TypeVar("_Value")
 
@@ -178,13 +179,15 @@ class Run:
         if self._caveat:
             ink = "#CC3311" if self.data.synthetic else "0.5"
             figure.text(1, 0, self._caveat, ha="right", va="top", color=ink, size="small")
-        # With no date in it, an unchanged PDF has the same bytes.
-        notes = {"png": {"Warning": self._caveat or None}, "pdf": {"CreationDate": None}}
-        for suffix, metadata in notes.items():
-            with atomic.replacing(self.folder / f"{name}.{suffix}") as draft:
-                figure.savefig(draft, dpi=110, bbox_inches="tight", metadata=metadata)
-        if "inline" in plt.get_backend():
-            plt.show()
+        with atomic.replacing(png := self.folder / f"{name}.png") as draft:
+            notes = {"Warning": self._caveat or None}
+            figure.savefig(draft, dpi=_DPI, bbox_inches="tight", metadata=notes)
+        figure.set_layout_engine("none")  # The layout is done, and it is the slow part.
+        with atomic.replacing(png.with_suffix(".pdf")) as draft:
+            # With no date in it, an unchanged PDF has the same bytes.
+            figure.savefig(draft, dpi=_DPI, bbox_inches="tight", metadata={"CreationDate": None})
+        if get_ipython():
+            display(Image(png.read_bytes(), width=round(80 * figure.get_figwidth())))
         plt.close(figure)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:

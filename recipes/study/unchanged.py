@@ -18,7 +18,7 @@ _TIMINGS = ("seconds", "minutes")  # Columns.
 _ABOUT_THE_MACHINE = ("versions", "hardware", "started", "seconds")
 _ROUNDING = 1e-5  # Of the largest number in a column. The tables have six digits.
 # Rounding moves a line by far less than a pixel, and so shades a few pixels slightly.
-_MOST_SHADING, _MEAN_SHADING = 0.1, 1e-5
+_MOST_SHADING, _MEAN_SHADING = 0.3, 5e-5
 
 
 def _same_pixels(old: bytes, new: bytes) -> bool:

@@ -195,6 +195,18 @@ def test_the_denoisers_code_and_weights_count_for_it_alone(tmp_path, monkeypatch
     assert [a == b for a, b in zip(digests(), first, strict=True)] == [False, True]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "limit = 1\ndef result(table): return table.query('age > @limit')",
+        "limit = 1\ndef result(): return globals()['limit']",
+        "def result(): return result.limit\nresult.limit = 1",
+    ],
+)
+def test_a_value_that_is_read_indirectly_counts(text):
+    assert _code.digest(run_cell(text)) != _code.digest(edited(text, "limit = 1", "limit = 2"))
+
+
 def test_what_cannot_be_described_never_matches():
     endless = (n for n in range(3))
     assert _code.digest(endless) != _code.digest(endless)

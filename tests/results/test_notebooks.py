@@ -18,6 +18,20 @@ def code_of(notebook):
     return [cell.source for cell in nbformat.read(notebook, 4).cells if cell.cell_type == "code"]
 
 
+def functions_of(number):
+    (notebook,) = (path for path in NOTEBOOKS if path.name.startswith(number))
+    tree, names = ast.parse("\n".join(code_of(notebook))), {}
+    imports = [each for each in tree.body if isinstance(each, ast.Import | ast.ImportFrom)]
+    tree.body = imports + [e for e in tree.body if getattr(e, "name", "").startswith("build_")]
+    exec(compile(tree, notebook.name, "exec"), names)
+    return names
+
+
+def test_the_svr_in_its_notebook_is_that_of_the_package():
+    written, packaged = functions_of("05")["build_svr"](3), models.keshavarzi_svr(seed=3)
+    assert written.estimator.get_params() == packaged.estimator.get_params()
+
+
 @every_notebook
 def test_nothing_private_is_used(notebook):
     names = []
@@ -43,16 +57,10 @@ def test_nothing_private_is_used(notebook):
     ],
 )
 def test_the_layers_in_a_notebook_are_those_of_the_package(number, arguments, builder, options):
-    (notebook,) = (path for path in NOTEBOOKS if path.name.startswith(number))
-    (cell,) = (code for code in code_of(notebook) if "def build_network" in code)
-    tree, names = ast.parse(cell), {}
-    tree.body = [
-        each
-        for each in tree.body
-        if isinstance(each, ast.Import | ast.ImportFrom | ast.FunctionDef)
-    ]
-    exec(compile(tree, notebook.name, "exec"), names)
-    written, packaged = names["build_network"](*arguments, seed=3), builder(**options, seed=3)
+    written, packaged = (
+        functions_of(number)["build_network"](*arguments, seed=3),
+        builder(**options, seed=3),
+    )
 
     def settings(model):
         return re.sub(r"'(name|shared_object_id)': [^,}]*", "", str(model.get_config()))

@@ -2,16 +2,21 @@
 
 import ast
 import json
+import linecache
+import re
 import subprocess
 import sys
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pandas as pd
 import pytest
 
 from ecgkit.results import Run, _claims, _project, _verdicts, scores
+from ecgkit.results._store import Outdated
 from recipes.study import page as _page
 from recipes.study import reproduce as _reproduce
 
@@ -91,6 +96,68 @@ def test_smoke(smoke_runs, notebook):
     assert str(ROOT) not in executed
     assert "widget-view" not in executed
     assert "absl::InitializeLog" not in executed
+
+
+# A text, what replaces it, and what the notebook then names as changed.
+EDITS = {
+    "01": [
+        ("LSTM(64,", "LSTM(48,", "build_network"),
+        ("default_rng([seed, stream])", "default_rng([stream, seed])", "add_noise"),
+        ("heart_rate_sd=5", "heart_rate_sd=6", "simulated"),
+    ],
+    "02": [
+        ("LSTM(64,", "LSTM(64, kernel_regularizer=keras.regularizers.L2(0.1),", "build_network"),
+        ("low=30", "low=35", "score"),
+        ('"batch_size": batch_size', '"batch_size": 7', "batch_size was 16, and is now 7"),
+    ],
+    "03": [
+        ("Dense(1)", "Dense(1, use_bias=False)", "build_network"),
+        ("frequency=0.5", "frequency=0.4", "noisy"),
+        ("10 * np.log10", "20 * np.log10", "decibels"),
+    ],
+    "04": [
+        ('"sigmoid"', '"linear"', "build_network"),
+        ("np.ptp(clean[train])", "2 * np.ptp(clean[train])", "fitted"),
+        ("0.95 *", "0.9 *", "the code of train"),
+    ],
+    "05": [
+        ("Dense(100)", 'Dense(100, kernel_initializer="zeros")', "build_network"),
+        ("C=1.0", "C=1e-12", "build_svr"),
+    ],
+}
+
+
+def run_cells(cells, names):
+    """Run them as IPython does, which keeps each one's source."""
+    for text in cells:
+        file = f"<cell {uuid.uuid4()}>"
+        linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
+        exec(compile(text, file, "exec"), names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", EDITS)
+def test_an_edited_notebook_never_shows_stored_results(smoke_runs, number, tmp_path, monkeypatch):
+    (notebook,) = (each for each in NOTEBOOKS if each.name.startswith(number))
+    monkeypatch.setenv(_project.STORED_VARIABLE, str(smoke_runs(notebook)[1]))
+    monkeypatch.setenv(_project.NO_TRAINING_VARIABLE, "1")
+    monkeypatch.setenv("TF_ENABLE_ONEDNN_OPTS", "1")  # Notebook 04 sets it, and this undoes that.
+    monkeypatch.setattr(Run, "figure", lambda *_: plt.close("all"))
+    cells = nbformat.read(notebook, 4).cells
+    cells = [c.source for c in cells if c.cell_type == "code" and "small-run" not in c.id]
+    cells[0] += f"\nprofile, output = 'smoke', {str(tmp_path)!r}"
+    storing = [n for n, text in enumerate(cells) if re.search(r"run.(experiment|stored)\(", text)]
+    cells, names = cells[: storing[-1] + 1], {"__name__": "__main__"}
+
+    before = []  # The variables before each cell.
+    for text in cells:  # Without its comments and its layout, the notebook still finds its results.
+        before.append(dict(names))
+        run_cells([ast.unparse(ast.parse(text))], names)
+    for old, new, named in EDITS[number]:
+        (at,) = (n for n, text in enumerate(cells) if old in text)
+        names.update(before[at])
+        with pytest.raises(Outdated, match=named):
+            run_cells([cells[at].replace(old, new), *cells[at + 1 :]], names)
 
 
 def write_notebook(path, source):
