@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgkit._denoise import beats
+
 FLATLINE_SECONDS = 0.4  # A live ECG never repeats one value for this long,
-BRIEF_FLATLINE_SECONDS = 0.1  # nor for this long unless it is coarsely quantised.
+BRIEF_FLATLINE_SECONDS = 0.1  # but may for this long.
 PULSE_SECONDS = 0.6
 FILL_RATIO = 1e5  # A fill value exceeds this number, and this many typical values.
 _LEVEL_SECONDS = 0.25
@@ -40,19 +42,22 @@ def without_fill_values(samples: np.ndarray) -> np.ndarray:
     return lead
 
 
-def _is_lively_around(lead: np.ndarray, start: int, stop: int, amplitude: float, fs: float) -> bool:
-    """Whether the lead moves too much on both sides for quantisation to explain a constant run."""
-    near, far = (
-        [lead[max(start - reach, 0) : start + 1], lead[stop - 1 : stop + reach]]
-        for reach in (round(0.05 * fs), round(_LEVEL_SECONDS * fs))
-    )
-    steps = np.abs(np.concatenate([*map(np.diff, near)]))
-    changes = steps[steps > 0]
-    return (
-        len(changes) > 0.4 * len(steps)
-        and changes.max() > 1.5 * changes.min()
-        and max(map(np.ptp, far)) > 0.06 * amplitude
-    )
+def _are_dropouts(lead: np.ndarray, brief: np.ndarray, fs: float) -> np.ndarray:
+    """Whether each ``brief`` constant run ends abruptly, or lies where a beat is missing.
+
+    Quantisation and compression make such runs too, but gently, and between the beats.
+    """
+    (starts, stops), steps = brief.T, np.abs(np.diff(lead))
+    filled = lead - np.nanmedian(lead)
+    bridge(filled, np.isnan(lead), fs)
+    found = beats.find(filled, fs)
+    if len(found.places) < 4:
+        return np.zeros(len(brief), bool)
+    least_jump = max(2.5 * np.median(steps[steps > 0]), 0.05 * np.median(found.amplitudes))
+    is_abrupt = np.fmax(steps[starts - 1], steps[stops - 1]) > least_jump
+    intervals = np.diff(found.places, prepend=0, append=len(lead))
+    around = intervals[np.searchsorted(found.places, (starts + stops) // 2)]
+    return is_abrupt | (around > 1.5 * np.median(intervals[1:-1]))
 
 
 def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> np.ndarray:
@@ -63,16 +68,17 @@ def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> 
     found = runs(lead[1:] == lead[:-1]) + np.array([0, 1])
     lengths, values = found[:, 1] - found[:, 0], lead[found[:, 0]]
     needed = np.where(found[:, 1] == len(lead), int(at_end * fs), int(FLATLINE_SECONDS * fs))
-    is_flat = (lengths >= needed) & np.isfinite(values)
-    brief = (lengths >= BRIEF_FLATLINE_SECONDS * fs) & np.isfinite(values) & ~is_flat
-    # A simulator's flat baseline comes in every beat, and a clipped wave is no flatline.
-    if brief.any() and lengths[brief].sum() < _BRIEF_FLATLINE_SHARE * len(lead):
+    is_flat = lengths >= needed
+    # A briefer run is none if it pads an end, is a clipped wave, or comes in every beat, as a
+    # simulator's flat baseline does.
+    brief = (lengths >= BRIEF_FLATLINE_SECONDS * fs) & ~is_flat
+    brief &= (found[:, 0] > 0) & (found[:, 1] < len(lead))
+    if brief.any():
         brief &= (values != np.nanmin(lead)) & (values != np.nanmax(lead))
-        # Quantisation and compression make shorter runs too.
-        shorter = lengths[lengths < BRIEF_FLATLINE_SECONDS * fs]
-        brief &= lengths > 2.5 * (np.quantile(shorter, 0.99) if len(shorter) else 0)
-        amplitude = np.nanquantile(np.abs(lead - np.nanmedian(lead)), 0.99)
-        is_flat[brief] = [_is_lively_around(lead, a, b, amplitude, fs) for a, b in found[brief]]
+    if 0 < lengths[brief].sum() < _BRIEF_FLATLINE_SHARE * len(lead):
+        # Quantisation would make more runs that are half as long.
+        half_as_long = np.sum(2 * lengths >= BRIEF_FLATLINE_SECONDS * fs) - np.sum(brief | is_flat)
+        is_flat[brief] = 2 * half_as_long < brief.sum() or _are_dropouts(lead, found[brief], fs)
     return found[is_flat]
 
 

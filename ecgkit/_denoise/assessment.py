@@ -9,18 +9,16 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ecgkit._denoise import artefacts, beats, electrodes, faults, recurrence, running
-from ecgkit._denoise.bands import band_pass
-from ecgkit._denoise.quality import SECONDS, Cause, Level, Quality
-from ecgkit._denoise.steps import CleanedChunk
+from ecgkit._denoise import electrodes
+from ecgkit._denoise.measurements import Measurements
+from ecgkit._denoise.quality import Cause, Level, Quality
 
 LIMITS_FILE = Path(__file__).with_name("quality_limits.json")
 # A segment is unusable if it is missing, clipped or without a heartbeat for longer than this.
 MISSING_SECONDS, CLIPPED_SECONDS, BEATLESS_SECONDS = 0.1, 0.4, 0.5
-# A segment is good only if too little was removed to have hidden a small wave. This is the largest
-# RMS in this band over any such time, as a fraction of the smaller usual beats. Half of a P wave of
-# a tenth of their amplitude has about as much.
-MOST_REMOVED, _SMALL_WAVE_BAND, _SMALL_WAVE_SECONDS = 0.017, (2, 12), 0.15
+# A segment is good only if too little was removed to have hidden a small wave. This is the most, as
+# a fraction of the smaller usual beats. Half of a P wave of a tenth of their amplitude has 0.02.
+MOST_REMOVED = 0.017
 _TYPICAL_SEGMENTS = 7  # The QRS amplitude changes with posture or gain, so it is taken locally.
 # Pure noise has about this relative error. No segment counts for more in its lead's mean, or one
 # transient would decide it.
@@ -42,85 +40,6 @@ class Limits:
 def shipped_limits() -> Limits:
     stored = json.loads(LIMITS_FILE.read_text("utf-8"))
     return Limits(stored["good"], stored["usable"])
-
-
-def segment_edges(length: int, fs: float) -> np.ndarray:
-    count = max(1, round(length / (SECONDS * fs)))
-    return np.append(np.round(np.arange(count) * SECONDS * fs).astype(int), length)
-
-
-class Measurements:
-    """Totals and extremes for each segment of one lead, gathered chunk by chunk."""
-
-    def __init__(self, edges: np.ndarray, slowdown: int) -> None:
-        count, self.edges, self.slowdown = len(edges) - 1, edges, slowdown
-        # Sums of squares over the live samples: of std, of the wander in std, and of what was
-        # removed above about 2 Hz.
-        self.variance, self.wander, self.removed = np.zeros((3, count))
-        # Numbers of samples:
-        self.dead, self.clipped, self.wrapped, self.repeated = np.zeros((4, count))
-        self.beatless, self.unfamiliar, self.restless = np.zeros((3, count))
-        self.beats, self.steps = np.zeros((2, count))  # Counts; see beats.Beats.
-        self.smallest_beat, self.largest_beat = np.full((2, count), np.nan)
-        self.most_removed = np.zeros(count)  # See MOST_REMOVED.
-        self.unmatched = np.zeros(count)  # See recurrence.unmatched_rms.
-        self.gaps: list[np.ndarray] = []
-
-    def add(
-        self,
-        raw: np.ndarray,
-        found: faults.Faults,
-        chunk: CleanedChunk,
-        fs: float,
-        start: int,
-        own: slice,
-    ) -> None:
-        """Count the part ``own`` of a chunk that begins at sample ``start`` of the lead."""
-        estimate, played_fs = chunk.estimate, fs / self.slowdown
-        assert estimate.std is not None and estimate.no_heartbeat is not None
-        assert estimate.unfamiliar is not None
-        dead = np.isnan(estimate.cleaned) | artefacts.covered(chunk.flatlines, len(raw))
-        cleaned, removed = estimate.cleaned.copy(), raw - estimate.cleaned
-        for each in (cleaned, removed):
-            artefacts.bridge(each, dead, played_fs)
-        small_waves = band_pass(removed, played_fs, *_SMALL_WAVE_BAND)
-        seen = beats.find(cleaned, played_fs)
-
-        first = np.searchsorted(self.edges, start + own.start, "right") - 1
-        at = slice(first, np.searchsorted(self.edges, start + own.stop))
-        cuts = np.maximum(self.edges[at] - start - own.start, 0)
-        for total, values in (
-            (self.variance, estimate.std**2),
-            (self.wander, 0 if estimate.wander is None else estimate.wander**2),
-            (self.removed, (removed - running.mean(removed, 0.25, fs)) ** 2),
-            (self.clipped, faults.clipped(raw, fs)),
-            (self.wrapped, found.wrapped),
-            (self.repeated, bool(found.true_fs)),
-            (self.beatless, (estimate.no_heartbeat > 0.5) | seen.beatless),
-            (self.unfamiliar, estimate.unfamiliar > 0.2),
-            (self.restless, seen.restless),
-        ):
-            total[at] += np.add.reduceat(np.where(dead, 0, values)[own], cuts, dtype=float)
-        self.dead[at] += np.add.reduceat(dead[own], cuts, dtype=float)
-        self.gaps.append(artefacts.runs(dead[own]) + start + own.start)
-
-        most = np.maximum.reduceat(
-            running.rms(small_waves, _SMALL_WAVE_SECONDS, played_fs)[own], cuts
-        )
-        self.most_removed[at] = np.maximum(self.most_removed[at], most)
-        unmatched = recurrence.unmatched_rms(cleaned[own], played_fs, cuts)
-        self.unmatched[at] = np.maximum(self.unmatched[at], unmatched)
-        counted = (seen.places >= own.start) & (seen.places < own.stop) & ~dead[seen.places]
-        segments = np.searchsorted(self.edges, start + seen.places[counted], "right") - 1
-        np.fmin.at(self.smallest_beat, segments, seen.amplitudes[counted])
-        np.fmax.at(self.largest_beat, segments, seen.amplitudes[counted])
-        np.add.at(self.beats, segments, 1)
-        np.add.at(self.steps, segments, seen.is_step[counted])
-
-    def rms(self, squares: np.ndarray) -> np.ndarray:
-        """The RMS from a sum of squares. Infinite where there is no signal."""
-        live = np.diff(self.edges) - self.dead
-        return np.sqrt(np.where(live > 0, squares / np.maximum(live, 1), np.inf))
 
 
 def _usual(amplitudes: np.ndarray, beating: np.ndarray) -> np.ndarray:

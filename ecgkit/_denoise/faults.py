@@ -7,8 +7,9 @@ import numpy as np
 from ecgkit._denoise.artefacts import runs
 
 _CORNER_STEPS = 20
-_LEAST_WRAP = 0.6  # Of the lead's range: no wave jumps this far in one sample.
-_LEAST_REPEATS = 1.47  # On average, at the steepest steps. A lead at its true rate has 1.0.
+_LEAST_WRAP = 0.5  # Of the lead's range: no wave jumps this far in one sample.
+_LEAST_PAUSE = 30  # Samples.
+_LEAST_REPEATED = 0.45  # Of the values after the steepest steps. At the true rate, hardly any are.
 _LOWEST_TRUE_FS = 15  # Values that are held for longer are a test signal's.
 
 
@@ -46,27 +47,31 @@ def _wrapped(lead: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """A mask of the samples that are off by the lead's whole range.
 
     A wrap jumps from one end of the range to the other, and later back. So do a square wave and a
-    spike, but only a wrap continues the slope around it once the range is subtracted.
+    spike, but only a wrap continues the slope beside it once the range is subtracted.
     """
     none, span = np.zeros(len(lead), bool), np.fmax.reduce(lead) - np.fmin.reduce(lead)
     jumps = np.flatnonzero(np.abs(steps) > _LEAST_WRAP * span)
-    ways = np.sign(steps[jumps])
-    if len(jumps) < 2 or np.mean(ways[1:] == ways[:-1]) > 0.1:
+    if len(jumps) < 2:
         return none
-    smooth = steps.copy()
-    smooth[jumps] -= ways * span
-    # The two steps beside each jump, on the side where the values are right.
-    outward = np.where(np.arange(len(jumps)) % 2, 1, -1)
-    near, far = (np.abs(smooth.take(jumps + each * outward, mode="clip")) for each in (1, 2))
-    continues = (np.abs(smooth[jumps]) <= 2 * np.maximum(near, far)) & (near < 0.45 * span)
+    ways, sizes = np.sign(steps) * (np.abs(steps) > _LEAST_WRAP * span), np.abs(steps)
+    sizes[jumps] = span - sizes[jumps]
+    turns = np.cumsum(ways)
+    turns -= np.quantile(turns, 0.5, method="lower")
+    # The two steps beside each jump, on the side where the values are more nearly right.
+    outward = np.where(np.abs(turns[jumps]) > np.abs(turns[jumps - 1]), -1, 1)
+    near, far = (sizes.take(jumps + each * outward, mode="clip") for each in (1, 2))
+    continues = np.mean(sizes[jumps] <= 2 * np.maximum(near, far)) > 0.6
     # A wave takes several samples to reach the end of the range. A pacing spike takes one or two.
-    if continues.mean() < 0.6 or far.mean() <= 0.25 * near.mean():
+    if not continues or far.mean() <= 0.25 * near.mean() or np.median(sizes) > 0.03 * span:
         return none
-    turns = np.cumsum(np.round((steps - smooth) / span))
-    wrapped = turns != np.quantile(turns, 0.5, method="lower")
-    # Loud noise jumps too, but does not stay at the other end.
-    apart = np.abs(np.nanmedian(lead[wrapped]) - np.nanmedian(lead[~wrapped]))
-    return wrapped if apart > max(0.2 * span, 8 * np.median(np.abs(smooth))) else none
+    # Loud noise jumps too, but neither stays at the other end nor climbs to it as a wave does.
+    wrapped = turns != 0
+    apart = np.abs(np.nanmedian(lead[wrapped]) - np.nanmedian(lead[~wrapped])) > 0.2 * span
+    climbs = np.mean(ways[jumps] * steps.take(jumps + outward, mode="clip") < 0)
+    climbs *= np.mean(ways[jumps] * steps.take(jumps + 2 * outward, mode="clip") < 0)
+    # A fast oscillation climbs too, but without the pauses that beats leave.
+    has_pauses = len(jumps) > 5 and np.quantile(jumps[4:] - jumps[:-4], 0.75) > _LEAST_PAUSE
+    return wrapped if apart or (climbs > 0.5 and has_pauses) else none
 
 
 def _true_fs(steps: np.ndarray, fs: float) -> float | None:
@@ -75,14 +80,12 @@ def _true_fs(steps: np.ndarray, fs: float) -> float | None:
     if not 100 < len(changes) < 0.9 * len(steps):
         return None
     sizes = np.abs(steps[changes[:-1]])
-    steep = sizes >= max(np.quantile(sizes, 0.9), 3.5 * sizes.min())
+    steep = sizes >= max(np.quantile(sizes, 0.95), 3.5 * sizes.min())
     held = np.diff(changes)[steep]
     held = held[held < fs / _LOWEST_TRUE_FS]
-    if len(held) < max(10, 0.8 * steep.sum()) or held.mean() < _LEAST_REPEATS:
+    if len(held) < max(10, 0.8 * steep.sum()) or np.mean(held > 1) < _LEAST_REPEATED:
         return None
-    shortest, longest = np.quantile(held, [0.1, 0.9])
-    is_steady = longest - shortest <= max(1, 0.5 * held.mean())
-    return fs / float(held.mean()) if is_steady else None
+    return fs / float(held.mean())
 
 
 def find(lead: np.ndarray, fs: float) -> Faults:

@@ -18,6 +18,7 @@ from ecgkit._denoise import (
     faults,
     inputs,
     lead_relations,
+    measurements,
     small_animals,
     steps,
     windows,
@@ -105,8 +106,8 @@ def clean_leads(
             "set for people, and shrink its QRS. Use the default method, which adapts.",
             stacklevel=4,
         )
-    edges = assessment.segment_edges(len(leads[0]), fs)
-    measured = [assessment.Measurements(edges, slowdown) for _ in assess or ()]
+    edges = measurements.segment_edges(len(leads[0]), fs)
+    measured = [measurements.Measurements(edges, slowdown) for _ in assess or ()]
     with_uncertainty = std is not None or (bool(assess) and method.rates_quality)
 
     places = _places(len(leads[0]), len(leads), fs / slowdown)

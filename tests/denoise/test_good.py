@@ -92,13 +92,19 @@ def test_a_brief_dropout_that_hides_a_beat_is_unusable(heart, seconds):
     assert "unusable (missing or flat)" in rated(signal)[1][peak]
 
 
+def test_a_few_repeated_values_that_pad_the_end_are_no_dropout(heart):
+    assert not rated(np.pad(heart + HISS, (0, FS // 8), "edge"))[1].any()
+
+
 @pytest.mark.parametrize("step", [0.01, 0.04])
 def test_coarse_quantisation_is_no_dropout_and_no_repeat(heart, step):
     assert not any("flat" in mark for mark in rated(np.round(heart / step) * step)[1])
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])
-@pytest.mark.parametrize(("dtype", "peak"), [(np.int16, 40_000), (np.uint16, 300)])
+@pytest.mark.parametrize(
+    ("dtype", "peak"), [(np.int16, 40_000), (np.int16, 90_000), (np.uint16, 300)]
+)
 def test_wrapped_values_are_named(ecg, dtype, peak, unit):
     counts = np.round((ecg + HISS) / ecg.max() * peak).astype(int).astype(dtype)
     with pytest.warns(EcgkitWarning, match="wrap around.*integer type") as caught:
@@ -114,6 +120,12 @@ def test_repeated_samples_are_named_with_the_true_rate(true_fs, fs):
         assert rated(signal, fs)[1].all()
     named = float(str(caught[0].message).partition("rate is about ")[2].split()[0])
     assert named == pytest.approx(true_fs, rel=0.05)
+
+
+def test_samples_that_are_repeated_unevenly_are_named_too():
+    lead = synthesize(20, 125, noise=0.02, seed=0)
+    with pytest.warns(EcgkitWarning, match="true sampling rate is about 1[1-3]. Hz"):
+        denoise(lead.repeat(np.random.default_rng(0).integers(2, 7, len(lead))), 500)
 
 
 @pytest.mark.parametrize("loud", [TIME < 10, TIME >= 20], ids=["first", "last"])
