@@ -45,7 +45,7 @@ def _same_table(old: Path, new: Path) -> bool:
 
 
 def _same_json(old: Any, new: Any, key: str = "") -> bool:
-    if key == "image/png":
+    if key == "image/png" and isinstance(old, str) and isinstance(new, str):  # Not its metadata.
         return _same_pixels(base64.b64decode(old), base64.b64decode(new))
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
         return all(_same_json(old[key], new[key], key) for key in old)

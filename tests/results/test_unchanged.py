@@ -1,5 +1,6 @@
 """Rendering leaves a stored file alone if, and only if, it still says the same."""
 
+import base64
 import json
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from recipes.study import unchanged
 
-FILES = {"curve.png", "curve.pdf", "scores.csv", "run.json"}
+FILES = {"curve.png", "curve.pdf", "shown.ipynb", "scores.csv", "run.json"}
 
 
 def render(folder, *, scale=1.0, title="Gain 9.0 dB", seconds=1.0, verdict="reproduced", seed=0):
@@ -19,6 +20,9 @@ def render(folder, *, scale=1.0, title="Gain 9.0 dB", seconds=1.0, verdict="repr
     figure.subplots(subplot_kw={"title": title, "ylim": (-2, 2)}).plot(values)
     for suffix in ("png", "pdf"):
         figure.savefig(folder / f"curve.{suffix}", metadata={"Title": folder.name})
+    image = base64.b64encode((folder / "curve.png").read_bytes()).decode()
+    output = {"data": {"image/png": image}, "metadata": {"image/png": {"width": 240}}}
+    (folder / "shown.ipynb").write_text(json.dumps({"cells": [{"outputs": [output]}]}))
     table = pd.DataFrame({"gain": values, "seconds": seconds, "verdict": verdict})
     table.to_csv(folder / "scores.csv")
     (folder / "run.json").write_text(json.dumps({"seed": seed, "started": folder.name}))
