@@ -34,7 +34,7 @@ def sketch(values: np.ndarray) -> list[float]:
         rows.extend(np.pad(part, (0, -len(part) % _BLOCK)).reshape(-1, _BLOCK) @ _WITHIN_BLOCK)
     if not (norm := np.sqrt(power)):
         return []
-    projections = (rows * _weights(len(rows), b"between")).sum(axis=0) / norm
+    projections = (np.array(rows) * _weights(len(rows), b"between")).sum(axis=0) / norm
     return np.round([np.log(norm / np.sqrt(values.size)), *projections], 8).tolist()
 
 

@@ -89,7 +89,8 @@ def _home(value: Any) -> str:
 
 def _chains(tree: ast.AST) -> Iterator[list[str]]:
     """Each use of a name, with the attributes that follow it: ``["np", "random", "normal"]``."""
-    chain, node = [], tree
+    chain: list[str] = []
+    node = tree
     while isinstance(node, ast.Attribute):
         chain.insert(0, node.attr)
         node = node.value
@@ -101,7 +102,7 @@ def _chains(tree: ast.AST) -> Iterator[list[str]]:
 
 def _imported(tree: ast.AST, package: str | None) -> dict[str, Any]:
     """What a function imports for itself. Libraries are left out: the source names them."""
-    found = {}
+    found: dict[str, Any] = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
             module = getattr(node, "module", None) or node.names[0].name
@@ -237,7 +238,7 @@ class _Describer:
             return {}
         if isinstance(reduced, str):  # A function that is written in C.
             return {"name": f"{_home(value).lstrip('_').partition('.')[0]} {reduced}"}
-        _, arguments, state, items, pairs, *_ = (*reduced, None, None, None)
+        arguments, state, items, pairs = [*reduced, None, None, None][1:5]
         state = _without_cached(value, state) if isinstance(state, dict) else state
         return {"made of": arguments, "state": state, "items": [*(items or ()), *(pairs or ())]}
 

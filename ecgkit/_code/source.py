@@ -92,7 +92,8 @@ def _encloses(node: ast.expr, code: CodeType) -> bool:
 
 def _defines(node: ast.AST, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-        return [*node.decorator_list, node][0].lineno == code.co_firstlineno
+        first = node.decorator_list[0] if node.decorator_list else node
+        return first.lineno == code.co_firstlineno
     if isinstance(node, ast.Lambda) and code.co_name == "<lambda>":
         return node.lineno == code.co_firstlineno and _encloses(node.body, code)
     return False
