@@ -32,8 +32,8 @@ def best_of(call: Callable[[], object], repeat: int) -> float:
     return min(timeit.repeat(call, number=1, repeat=repeat))
 
 
-def noisy_ecg(seconds: int) -> np.ndarray:
-    minutes = ecgkit.synthesize(600, FS, heart_rate_sd=3, noise=0.1, seed=0)
+def noisy_ecg(seconds: int, noise: float = 0.1) -> np.ndarray:
+    minutes = ecgkit.synthesize(600, FS, heart_rate_sd=3, noise=noise, seed=0)
     return np.resize(minutes, seconds * FS)
 
 
@@ -66,8 +66,10 @@ def hour() -> Rows:
     signal = noisy_ecg(3600)
     theirs = best_of(lambda: neurokit2.ecg_clean(signal, FS), 10)
     ours = best_of(lambda: ecgkit.denoise(signal, FS), 5)
-    yield "One hour at 360 Hz: seconds", ours, ""
-    yield "One hour at 360 Hz: time relative to NeuroKit2's ecg_clean", ours / theirs, "at most 40"
+    quiet = noisy_ecg(3600, noise=0.002)
+    yield "One hour at 360 Hz, clean: seconds", best_of(lambda: ecgkit.denoise(quiet, FS), 5), ""
+    yield "One hour at 360 Hz, noisy: seconds", ours, ""
+    yield "The noisy hour: time relative to NeuroKit2's ecg_clean", ours / theirs, "at most 40"
     cases = {"powerline interference": (), "powerline and two harmonics": (0.3, 0.3)}
     for name, harmonics in cases.items():
         mains = ecgkit.noise.mains(len(signal), FS, amplitude=0.2, harmonics=harmonics, seed=0)
@@ -189,7 +191,7 @@ def stream_findings() -> Rows:
         test.findings(method, conditions=conditions).groupby(["noise", "finding"]).kept.mean()
         for method in (ecgkit.denoise, streamed)
     )
-    measure = "Stream, findings kept: largest loss against denoise, percentage points"
+    measure = "Stream, abnormalities kept: largest loss against denoise, percentage points"
     yield measure, (whole - live).max(), "at most 5"
 
 

@@ -1,15 +1,21 @@
 """The Markdown tables that the results page and the manual make from the result files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ecgkit._utils.markdown import markdown
 from ecgkit.results import _verdicts
 
 _HEADLINE = ["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet", "Butterworth 0.5-40 Hz", "NeuroKit2"]
-_OWN = "ecgkit: "  # How release 0.1 marked our own targets among the claims.
+_NOISES = {"bw": "Wander", "ma": "Muscle", "em": "Electrode motion", "white": "White", "mix": "Mix"}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    text = table.to_markdown(index=False, tablefmt="github", disable_numparse=True)
+    # Without padding, a change to one cell changes one line.
+    return re.sub(r"-{4,}", "---", re.sub(r" {2,}", " ", text))
 
 
 def _fixed(values: pd.Series, decimals: int = 1) -> pd.Series:
@@ -21,23 +27,21 @@ def _fixed(values: pd.Series, decimals: int = 1) -> pd.Series:
 
 
 def claims(folder: Path) -> pd.DataFrame:
-    """A run's claims and targets, from a file of any release."""
+    """A run's claims and targets."""
     table = pd.read_csv(folder / "claims.csv", dtype=str, keep_default_na=False)
-    own = table.claim.str.startswith(_OWN)
-    outcomes = {_verdicts.REPRODUCED: _verdicts.MET, _verdicts.NOT_REPRODUCED: _verdicts.MISSED}
-    table.loc[own, "verdict"] = table.verdict[own].replace(outcomes)
-    table["claim"] = [text[0].upper() + text[1:] for text in table.claim.str.removeprefix(_OWN)]
-    table["is_target"] = table.verdict.isin(outcomes.values())
+    table["claim"] = [text[0].upper() + text[1:] for text in table.claim]
+    table["is_target"] = table.verdict.isin([_verdicts.MET, _verdicts.MISSED])
     return table
 
 
-def _ranking(board: pd.DataFrame) -> str:
+def _ranking(board: pd.DataFrame) -> dict[str, pd.Series]:
     interval = " (" + _fixed(board.gain_low) + " to " + _fixed(board.gain_high) + ")"
-    columns = {"Method": board.method, "SNR gain, dB": _fixed(board.gain) + interval}
-    for noise in ("light", "heavy"):
-        if f"kept_{noise}" in board:
-            columns[f"Abnormality kept in {noise} noise, %"] = _fixed(board[f"kept_{noise}"], 0)
-    return markdown(pd.DataFrame(columns))
+    return {
+        "Method": board.method,
+        "SNR gain, dB": _fixed(board.gain) + interval,
+        "Kept in the worst light noise, %": _fixed(board.kept_light, 0),
+        "Kept in the worst heavy noise, %": _fixed(board.kept_heavy, 0),
+    }
 
 
 def _board(paper: Path) -> pd.DataFrame:
@@ -45,81 +49,51 @@ def _board(paper: Path) -> pd.DataFrame:
 
 
 def leaderboard(paper: Path) -> str:
-    return _ranking(_board(paper))
+    board = _board(paper)
+    by_noise = {f"{title}, dB": _fixed(board[f"gain_in_{kind}"]) for kind, title in _NOISES.items()}
+    return markdown(pd.DataFrame(_ranking(board) | by_noise))
+
+
+def _headline(paper: Path) -> str:
+    board = _board(paper)
+    return markdown(pd.DataFrame(_ranking(board[board.method.isin([*_HEADLINE, "Noisy input"])])))
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
     return pd.read_csv(paper / f"08_clinical_fidelity/{name}.csv", index_col=[*index])
 
 
-def _headline(paper: Path) -> str:
-    board = _board(paper)
-    return _ranking(board[board.method.isin([*_HEADLINE, "Noisy input"])])
+def _abnormalities(paper: Path) -> str:
+    table = _clinical(paper, "findings", "method", "finding").loc["U-Net"]
+    columns = {"No noise": _fixed(table["no noise"], 0)}
+    for level in ("18 dB", "6 dB"):
+        noises = table.filter(like=f", {level}")
+        worst = noises.idxmin(axis=1).str.removesuffix(f", {level}")
+        columns[level] = _fixed(noises.min(axis=1), 0) + " (" + worst + ")"
+    return markdown(pd.DataFrame(columns).rename_axis("Kept, %").reset_index())
 
 
-def _audit(paper: Path) -> str:
-    table = _clinical(paper, "audit", "method", "diagnosis").loc["U-Net"]
-    columns = {"Patients": table.patients, "Segments": table.leads}
-    columns["Removed, %: median"] = _fixed(table.median_removed, 0)
-    columns["95th percentile"] = _fixed(table.p95_removed, 0)
-    columns["Most"] = _fixed(table.most_removed, 0)
-    return markdown(pd.DataFrame(columns).rename_axis("Diagnosis").reset_index())
+def _lost_waves(paper: Path) -> str:
+    table = _clinical(paper, "lost_waves", "case")
+    columns = {"Patients": _fixed(table.patients, 0), "Lost, %": _fixed(table.halved)}
+    columns["Lost and rated good, %"] = _fixed(table.halved_and_good, 2)
+    columns["Lost, % of those rated good"] = _fixed(table.halved_of_good, 2)
+    return markdown(pd.DataFrame(columns).rename_axis("Waves").reset_index())
 
 
-def _neighbours(paper: Path) -> str:
-    extra = _clinical(paper, "two_leads", "beside").over_alone.drop("none")
-    columns = {"Cleaned beside": extra.index, "Gain over cleaning it alone, dB": _fixed(extra)}
-    return markdown(pd.DataFrame(columns))
+def _worst_rating(paper: Path) -> str:
+    table = _clinical(paper, "lone_p_waves", "noise", "level")
+    lost, misrated = table.halved, table.halved_and_good
 
+    def where(column: pd.Series) -> str:
+        kind, level = column.idxmax()
+        return f"{_NOISES[kind].lower()} noise at {level:g} dB"
 
-def _shared_findings(paper: Path) -> str:
-    titles = {
-        "both": "In both leads",
-        "clean lead": "Only in the clean lead",
-        "noisy lead": "Only in the noisy lead",
-        "one of two clean leads": "Only in one of two clean leads",
-        "most copied": "Copied into the other lead",
-    }
-    table = _clinical(paper, "two_lead_findings", "finding")[[*titles]].rename(columns=titles)
-    return markdown(table.apply(_fixed, decimals=0).rename_axis("Finding").reset_index())
-
-
-def _atrial_waves(paper: Path) -> str:
-    table = _clinical(paper, "atrial_waves", "cleaned")
-    titles = {"count": "Patients", "50%": "Kept, %: median", "5%": "5th percentile", "min": "Least"}
-    cells = table[[*titles]].rename(columns=titles).apply(_fixed, decimals=0)
-    return markdown(cells.rename_axis("V1 is cleaned").reset_index())
-
-
-def _fidelity(paper: Path) -> str:
-    measures = [
-        ("r_peaks", "sensitivity", "R peaks found, %", 1),
-        ("r_peaks", "precision", "Found peaks that are real, %", 1),
-        ("waves", "qrs_percent", "QRS amplitude error, p95, %", 1),
-        ("waves", "st_uv", "ST level error, p95, µV", 0),
-        ("waves", "p_uv", "P amplitude error, p95, µV", 0),
-        ("waves", "t_uv", "T amplitude error, p95, µV", 0),
-        ("st_shift", "every_beat", "ST shift in every beat: median kept, %", 0),
-        ("st_shift", "three_beats", "ST shift in three beats: median kept, %", 0),
-        ("ventricular_beats", "kept", "Ventricular beats within 20 % of their amplitude, %", 1),
-        ("pauses", "broken", "Pauses in which a beat is detected, %", 0),
-        ("rhythm", "p_added_p95_uv", "P amplitude added in AF, p95, µV", 0),
-        ("rhythm", "f1", "Rhythm classifier's F1", 2),
-    ]
-    rows = []
-    for file, column, title, decimals in measures:
-        table = _clinical(paper, file, "method", "level")
-        ours, filtered = (
-            _fixed(table[column][method], decimals) for method in ("U-Net", "Band-pass")
-        )
-        rows.append({"Measure": title, **(ours + " (" + filtered + ")")})
-    return markdown(pd.DataFrame(rows))
-
-
-def _findings(paper: Path) -> str:
-    table = _clinical(paper, "findings", "method", "finding")
-    cells = table.loc["U-Net"].apply(_fixed, decimals=0)
-    return markdown(cells.rename_axis("Kept, %").reset_index())
+    return (
+        f"In the worst case, {where(lost)}, {lost.max():.0f} % of single P waves lose half their "
+        f"amplitude. In no noise from 6 to 24 dB are more than {misrated.max():.1f} % both lost "
+        "and rated good."
+    )
 
 
 def _recorded(paper: Path) -> str:
@@ -127,28 +101,24 @@ def _recorded(paper: Path) -> str:
         _clinical(paper, name, "method") for name in ("arrhythmias", "real_noise", "motion")
     )
     columns = {
-        "Halved, %": _fixed(episodes.halved),
+        "Least kept, %": _fixed(episodes.least_kept, 0),
         f"Detection errors in {beats.beats.max():,} beats": beats.errors,
-        **{f"SNR gain, {kind}, dB": _fixed(motion[kind]) for kind in motion},
+        **{f"SNR gain, {kind}, dB": _fixed(motion[kind]) for kind in ("steps", "squats")},
     }
     return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
 
 
 def _speed(paper: Path) -> str:
     table = pd.read_csv(paper / "bench.csv")
-    return markdown(
-        pd.DataFrame({"Measure": table.measure, "Value": table.value.map("{:g}".format)})
-    )
+    values = table.value.map("{:g}".format)
+    return markdown(pd.DataFrame({"Measure": table.measure, "Value": values}))
 
 
 BLOCKS = {
     "headline": _headline,
-    "findings": _findings,
-    "audit": _audit,
-    "neighbours": _neighbours,
-    "shared_findings": _shared_findings,
-    "atrial_waves": _atrial_waves,
+    "worst_rating": _worst_rating,
+    "abnormalities": _abnormalities,
+    "lost_waves": _lost_waves,
     "recorded": _recorded,
-    "fidelity": _fidelity,
     "speed": _speed,
 }
