@@ -28,7 +28,7 @@ _METHODS = {
     "wavelet": "#009E73",
     "butterworth": "#E69F00",
     "notch": "#999933",
-    "savitzky": "#44AA99",
+    "savitzkygolay": "#44AA99",
     "emd": "#117733",
     "lms": "#AA4499",
     "svr": "#882255",

@@ -2,11 +2,15 @@
 
 import importlib
 import re
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import ecgkit
+from ecgkit import metrics, noise
+from ecgkit.datasets import StandIns
 from recipes.study import page
 
 ROOT = Path(__file__).parents[1]
@@ -17,25 +21,46 @@ DOCUMENTS = [
     *sorted((ROOT / "docs").glob("*.md")),
     ROOT / "results" / "README.md",
 ]
-EXAMPLES = [
-    code
+EXAMPLES = {
+    path.stem: code
     for path in DOCUMENTS
-    for code in re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.S)
-]
+    if (code := "".join(re.findall(r"```py\w*\n(.*?)```", path.read_text("utf-8"), re.S)))
+}
 every_document = pytest.mark.parametrize(
     "path", DOCUMENTS, ids=lambda path: str(path.relative_to(ROOT))
 )
 
 
-@pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_examples_run_and_reduce_the_noise(code, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - {"compare", "own-model"}))
+def test_examples_run_and_reduce_the_noise(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(code, names)
+    exec(EXAMPLES[name], names)
     result = names.get("cleaned", names.get("clean")).ravel()
     assert (result[1:] - result[:-1]).std() < 0.6 * (
         names["noisy"].ravel()[1:] - names["noisy"].ravel()[:-1]
     ).std()
+
+
+def test_the_example_of_a_method_removes_wander(ecg):
+    names = {}
+    exec(EXAMPLES["compare"], names)
+    noisy = ecg + noise.wander(len(ecg), 360, amplitude=0.5, seed=0)
+    assert metrics.snr_gain(ecg, noisy, names["clean"](noisy, 360)) > 3
+
+
+@pytest.mark.slow
+def test_the_example_of_fine_tuning_runs_on_a_few_synthetic_segments(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("ecgkit.evaluation._benchmarks.checks.PhysioNet", StandIns)
+    device = ecgkit.Recording(noise.muscle(60 * 250, 250, seed=0), 250, ["ECG"], ["mV"])
+    ecgkit.write("device_noise.csv", device)
+    with warnings.catch_warnings(
+        action="ignore", category=ecgkit.EcgkitWarning
+    ):  # It has no beats.
+        exec(re.sub(r'(", |stretches=)(320|20|10)\b', r"\g<1>1", EXAMPLES["own-model"]), {})
+    gains = re.findall(r"SNR gain (\S+) dB", capsys.readouterr().out)
+    assert [float(gain) > 5 for gain in gains] == [True, True]
 
 
 def test_the_readmes_headline_figures_are_the_measured_ones():

@@ -8,7 +8,7 @@ from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -28,7 +28,6 @@ FOUND_FILE = "what_we_found.md"
 _FORMAT_VERSION = 2  # Version 1 also had "bfloat16".
 _DPI = 110
 _PROFILES = ("smoke", "quick", "paper")
-_Value = TypeVar("_Value")
 
 
 def _is_count(size: object) -> bool:
@@ -111,21 +110,6 @@ class Run:
                     f"{name} must be 1 or more, got {given}. None takes the profile's."
                 )
             parameters[name] = self._parameters[name] = default if given is None else given
-
-    def choose(
-        self, name: str, given: _Value | None, *, smoke: _Value, quick: _Value, paper: _Value
-    ) -> _Value:
-        """The parameter's ``given`` value or, if that is ``None``, the profile's.
-
-        One that is a positive whole number in every profile is a count, and cannot be 0 or less.
-        """
-        sizes = {"smoke": smoke, "quick": quick, "paper": paper}
-        is_count = all(_is_count(size) for size in sizes.values())
-        if is_count and isinstance(given, int) and given < 1:
-            raise ValueError(f"{name} must be 1 or more, got {given}. None takes the profile's.")
-        value = sizes[self._profile] if given is None else given
-        self._parameters[name] = value
-        return value
 
     def experiment(
         self,

@@ -8,10 +8,10 @@ from string import Template
 import pandas as pd
 
 from ecgkit._utils import atomic
-from ecgkit._utils.markdown import markdown
 from ecgkit.results import _store, _verdicts
 from ecgkit.results._run import FOUND_FILE
 from recipes.study import tables
+from recipes.study.tables import markdown
 
 OUTDATED_FILE = "outdated.txt"
 

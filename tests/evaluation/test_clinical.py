@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import wfdb
 
+from ecgkit import _code
 from ecgkit.datasets import PhysioNet, StandIns
 from ecgkit.evaluation import ClinicalTest
 from ecgkit.evaluation._metrics import r_peaks, waves
@@ -83,3 +86,24 @@ def test_a_record_and_the_qt_record_cut_from_it_are_in_the_same_split(split):
     cut = {name[3:] for name in data.records("qtdb", split)} & set(data.records("svdb"))
     assert cut and cut <= set(data.records("svdb", split))
     assert (len(data.records("svdb")), len(data.records("vfdb"))) == (78, 22)
+
+
+def test_using_a_test_does_not_change_the_key_of_its_stored_results():
+    test = ClinicalTest(StandIns(), size=1)
+    before = _code.digest(test)
+    test.pauses(lambda signal, fs: signal, 6)
+    assert _code.digest(test) == before
+
+
+def test_lost_waves_are_counted_with_their_rating():
+    test = ClinicalTest(StandIns(), size=1)
+    first_half = SimpleNamespace(events=[(0, 10, "not good")])
+    for measure in (test.lone_p_waves, test.small_beats):
+        kept = measure(lambda signal, fs: signal, levels=[60])
+        assert kept.kept.between(99, 101).all()
+        assert kept.good.all()
+        shrunk = measure(lambda signal, fs: (0.3 * signal, first_half), levels=[60])
+        assert shrunk.kept.between(29, 31).all()
+        assert 0.2 < shrunk.good[shrunk.seconds == 20].mean() < 0.8
+    good = test.good_time(lambda signal, fs: (signal, first_half), levels=[60])
+    assert set(good.good[good.seconds == 20]) == {50}

@@ -47,7 +47,7 @@ def test_an_earlier_releases_claims_open_but_are_not_shown_as_todays(folder):
     rows = [["It won", "yes", "yes", "reproduced"], ["ecgkit: fast", "", "9 s", "not reproduced"]]
     earlier = pd.DataFrame(rows, columns=["claim", "published", "ours", "verdict"])
     earlier.assign(scope="paper profile").to_csv(folder / "claims.csv", index=False)
-    assert _tables.claims(folder).verdict.tolist() == ["reproduced", "missed"]
+    assert _tables.claims(folder).verdict.tolist() == ["reproduced", "not reproduced"]
     assert _page.page(folder.parent).count("Awaits its full-size run") == 11
 
 

@@ -72,9 +72,16 @@ class ClinicalTest:
             raise ValueError(f"size must be 1 or more, got {size}.")
         self._data = checked_data(data)
         self._split, self._size, self._seed = split, size, seed
-        self._noises = NoiseSource(self._data, split)
         self._records = self._data.records("qtdb", split)
-        self._classifiers: dict[int, tuple] = {}
+
+    # What is loaded on first use is a cached property, which a stored result's key leaves out.
+    @cached_property
+    def _noises(self) -> NoiseSource:
+        return NoiseSource(self._data, self._split)
+
+    @cached_property
+    def _classifiers(self) -> dict[int, tuple]:
+        return {}
 
     def _add_noise(self, segment: Segment, level: float | None, repeat: int = 0) -> np.ndarray:
         kind = "none" if level is None else "mix"
