@@ -43,6 +43,7 @@ _METHODS_WITH_FILES = {
     "baselines": ("baselines/*", "baselines/stored/*", "_denoise/**/*", "filters.py"),
 }
 # These hold only paths, and notes on what has been done so far.
+_FEW_VALUES = 16
 _STATELESS = ("Run", "PhysioNet", "StandIns")
 # Any other library counts with its version.
 _STABLE = {"numpy", "scipy", "pandas", "sklearn", "keras", "tensorflow", "matplotlib", "pywt"}
@@ -162,6 +163,10 @@ class _Describer:
                 self.add(f"{label} not finite", [np.flatnonzero(~finite), str([*array[~finite]])])
                 array = array[finite]
             self.entries[label] = arrays.sketch(array)
+            # In a short list of settings, a small one matters as much as a large one.
+            sizes = np.abs(array[array != 0]) if array.size < _FEW_VALUES else array.ravel()[:0]
+            if sizes.size and sizes.max() > 1e3 * sizes.min():
+                self._text(f"{label} written out", " ".join(f"{x:.5g}" for x in array.ravel()))
         elif array.dtype.kind == "c":
             self.add(label, np.stack([array.real, array.imag]))
         else:
@@ -301,7 +306,7 @@ class _Describer:
             scope |= _imported(tree, known.get("__package__"))
             used = dict(self._resolved(each, scope) for each in _chains(tree) if each[0] in scope)
         constants = [value for each in source.with_inner(code) for value in each.co_consts]
-        used |= {f"file {name}": name for name in constants if _is_file(name)}
+        used |= _named_outside(constants, [*used.values()], [*_chains(tree)] if tree else [])
         # pandas reads the variables that a query names, as in "age > @limit".
         queried = re.findall(r"@(\w+)", " ".join(text for text in constants if type(text) is str))
         used |= {name: known[name] for name in queried if name in known}
@@ -326,6 +331,23 @@ class _Describer:
                 break
             name, value = f"{name}.{attribute}", getattr(value, attribute)
         return name, value
+
+
+def _named_outside(
+    constants: list[Any], used: list[Any], chains: list[list[str]]
+) -> dict[str, Any]:
+    """The files, environment variables and global random state that a function may read."""
+    texts = [each for each in [*constants, *used] if isinstance(each, str) and 0 < len(each) < 256]
+    folders = [each for each in [*texts, *used] if isinstance(each, str | Path) and each]
+    folders = [folder for folder in folders if os.path.isdir(folder)]  # noqa: PTH112
+    paths = [*constants, *(f"{folder}/{name.lstrip('/')}" for folder in folders for name in texts)]
+    found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
+    if any({"environ", "getenv"}.intersection(chain) for chain in chains):
+        found |= {f"${name}": os.environ[name] for name in texts if name in os.environ}
+    drawn = {chain[2] for chain in chains if len(chain) > 2 and chain[1] == "random"}
+    if any(hasattr(np.random.RandomState, name) for name in drawn - {"seed"}):
+        found["NumPy's global random state"] = np.random.get_state()
+    return found
 
 
 def _is_written(member: Any) -> bool:
@@ -358,7 +380,7 @@ def describe(
     and the baselines too count only by name. Without ``weights``, a network is only its layers.
     """
     describer = _Describer(package, weights)
-    for name, value in parts.items():
+    for name, value in {**parts, **networks.changed_settings()}.items():
         describer.add(name, value)
     return describer.entries
 

@@ -18,6 +18,20 @@ def is_keras(value: Any) -> bool:
     return from_keras and hasattr(value, "get_config")
 
 
+def changed_settings() -> dict[str, Any]:
+    """Those of Keras's global settings that alter a training, if they are not at their default."""
+    if not (keras := sys.modules.get("keras")):
+        return {}
+    settings = {
+        "epsilon": (keras.config.epsilon(), 1e-7),
+        "max_epochs": (keras.config.max_epochs(), None),
+        "max_steps_per_epoch": (keras.config.max_steps_per_epoch(), None),
+        # ecgkit's fit has no argument for the optimiser, so people replace Keras's.
+        "Adam": (keras.optimizers.Adam, sys.modules["keras.src.optimizers.adam"].Adam),
+    }
+    return {f"Keras's {name}": now for name, (now, usual) in settings.items() if now != usual}
+
+
 def _config(value: Any) -> dict[str, Any]:
     # Keras warns that lambdas are unsafe to load, but nothing is loaded. It refuses a custom layer
     # with unusual arguments, whose attributes are read anyway.

@@ -89,8 +89,11 @@ class Store:
         name, reason = next(iter(reasons.items()))
         others = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
         message = f"{name}{others} must be computed again: {reason}."
-        if seconds := sum(map(self._seconds, reasons)):
-            message += f" Computing what is stored took {_duration(seconds)} in all."
+        if all(each := [*map(self._seconds, reasons)]):
+            message += f" Computing what is stored took {_duration(seconds := sum(each))} in all."
+        elif seconds := sum(self._seconds(folder.name) for folder in self.stored.glob("*/")):
+            # Another seed or size has no stored result, but will take about as long.
+            message += f" All that this notebook has stored took {_duration(seconds)}."
         if os.environ.get(_project.NO_TRAINING_VARIABLE):
             raise Outdated(message)
         if self.full_size:

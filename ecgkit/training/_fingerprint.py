@@ -27,5 +27,7 @@ def of(model: keras.Model) -> dict[str, Any]:
         "trainable": [variable.trainable for variable in model.variables],
         "shared_code": _SHARED_CODE,
         "libraries": [keras.__version__, tf.__version__],
-        "step_limit": keras.config.max_steps_per_epoch(),  # Keras's setting for debugging.
+        "penalties": _code.digest(
+            [(each.regularizer, each.constraint) for each in model.variables]
+        ),
     }

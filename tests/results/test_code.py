@@ -2,6 +2,7 @@
 
 import importlib
 import linecache
+import os
 import shutil
 import subprocess
 import sys
@@ -215,3 +216,36 @@ def test_what_cannot_be_described_never_matches():
 def test_keras_is_not_imported():
     check = "import sys, ecgkit._code as c; c.digest(lambda: 1); assert 'keras' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_state_outside_the_function_counts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    folder, settings = "data", np.array([360_000, 0.001])
+
+    def compute():
+        return np.loadtxt(f"{folder}/gain.txt"), os.environ["GAIN"], np.random.normal(), settings
+
+    edits = [
+        lambda: (tmp_path / "data" / "gain.txt").write_text("1"),
+        lambda: (tmp_path / "data" / "gain.txt").write_text("2"),
+        lambda: monkeypatch.setenv("GAIN", "1"),
+        lambda: monkeypatch.setenv("GAIN", "2"),
+        lambda: np.random.seed(0),
+        lambda: np.random.seed(1),
+        lambda: settings.put(1, 0.005),
+    ]
+    for edit in edits:
+        before = _code.describe({"compute": compute})
+        assert not _code.changes(before, _code.describe({"compute": compute}))
+        edit()
+        assert _code.changes(before, _code.describe({"compute": compute}))
+
+
+def test_kerass_global_settings_count(monkeypatch):
+    import keras
+
+    before = _code.describe({"value": 1})
+    monkeypatch.setattr(keras.optimizers, "Adam", keras.optimizers.SGD)
+    monkeypatch.setattr(keras.config, "max_epochs", lambda: 1)
+    assert len(_code.changes(before, _code.describe({"value": 1}))) == 2
