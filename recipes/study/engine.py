@@ -35,6 +35,7 @@ class _WidgetlessEngine(Engine):
             timeout=None,
             startup_timeout=options["start_timeout"],
             coalesce_streams=True,
+            shutdown_kernel="immediate",  # TensorFlow takes seconds to unload.
             # What native libraries print goes to the terminal, and not into the cells.
             extra_arguments=["--log-level=ERROR", "--IPKernelApp.capture_fd_output=False"],
         )

@@ -105,6 +105,10 @@ def _replace(folder: Path, draft: Path) -> str | None:
     return None
 
 
+def _size(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*"))
+
+
 def _setting(text: str) -> tuple[str, object]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -138,6 +142,7 @@ def main(arguments: list[str] | None = None) -> int:
     if options.render:
         os.environ[_project.NO_TRAINING_VARIABLE] = "1"
         os.environ["CUDA_VISIBLE_DEVICES"] = ""  # Or each notebook at once would claim the GPU.
+        os.environ |= {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
         stored = options.results / options.profile
         notebooks = [each for each in notebooks if (stored / each.stem).exists()]
     synthetic = smoke or bool(settings.get("synthetic"))
@@ -162,6 +167,8 @@ def main(arguments: list[str] | None = None) -> int:
 
     # A notebook that trains uses every core itself. One that only renders uses one.
     jobs = min(joblib.cpu_count(), len(notebooks), _RENDERS_AT_ONCE) if options.render else 1
+    if jobs > 1:  # The largest first, so that no core is idle at the end.
+        notebooks.sort(key=lambda each: -_size(options.results / label / each.stem))
     problems = joblib.Parallel(jobs or 1, batch_size=1)(map(joblib.delayed(run), notebooks))
     failures = {nb.stem: text for nb, text in zip(notebooks, problems, strict=True) if text}
     if label == "paper":
