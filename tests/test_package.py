@@ -107,7 +107,7 @@ def test_the_wheel_works_outside_the_checkout_without_the_study_libraries(tmp_pa
     program = (
         f"import sys; sys.modules.update(dict.fromkeys({STUDY_LIBRARIES}))\n"
         f"import ecgkit._cli; assert ecgkit.__file__.startswith({str(tmp_path)!r})\n"
-        "import ecgkit.evaluation._comparison.command\n"
+        "from ecgkit.evaluation._comparison import comparison, loading\n"
         "for name in ecgkit.baselines.names():\n"
         "    ecgkit.baselines.load(name)(ecgkit.synthesize(4, 250, seed=0), 250)\n"
         "ecgkit._cli.main(['demo'])"

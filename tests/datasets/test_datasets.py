@@ -118,7 +118,7 @@ def test_without_a_network_the_error_offers_synthetic_data(monkeypatch):
         PhysioNet().load("nstdb", "bw")
 
 
-@pytest.mark.filterwarnings("ignore:Records of patients")
+@pytest.mark.filterwarnings("ignore:Patients")
 def test_mit_bih_is_downloaded_with_its_beat_labels_and_scored(server, tmp_path):
     signal = synthesize(30, 360, heart_rate=60, heart_rate_sd=0, respiration=0, seed=0)
     peaks = find_peaks(signal, prominence=0.8)[0]

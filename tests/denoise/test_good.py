@@ -63,6 +63,8 @@ def test_noise_outside_the_hearts_band_leaves_a_recording_good(heart, make):
     ].any()
 
 
+# A sawtooth is a ramp that wraps around, and may be called one.
+@pytest.mark.filterwarnings("ignore:The values wrap around")
 @settings(max_examples=15)
 @given(
     st.sampled_from([np.sin, square, sawtooth, lambda phase: sawtooth(phase, 0.5)]),
@@ -98,7 +100,10 @@ def test_a_few_repeated_values_that_pad_the_end_are_no_dropout(heart):
 
 @pytest.mark.parametrize("step", [0.01, 0.04])
 def test_coarse_quantisation_is_no_dropout_and_no_repeat(heart, step):
-    assert not any("flat" in mark for mark in rated(np.round(heart / step) * step)[1])
+    coarse = np.round(heart / step) * step
+    changes = np.flatnonzero(np.diff(coarse))
+    longest_run = np.diff(changes).max() / FS  # From 0.4 s on, any constant run is a flatline.
+    assert any("flat" in mark for mark in rated(coarse)[1]) == (longest_run >= 0.4)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])

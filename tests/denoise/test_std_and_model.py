@@ -1,6 +1,7 @@
 """``return_std``, ``model``, and the warnings and errors for inputs that are not ECG."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -118,9 +119,10 @@ def test_a_file_that_is_not_a_model_is_refused(ecg, tmp_path):
 )
 def test_a_time_column_is_named(ecg, clock):
     frame = pd.DataFrame({"ECG": ecg, "t": clock(np.arange(len(ecg)))})
-    with pytest.warns(EcgkitWarning, match=r"Column 1 \('t'\).*looks like time") as caught:
+    with pytest.warns(EcgkitWarning) as caught:  # A counter is also said to wrap around.
         denoise(frame, FS)
-    assert [each.filename for each in caught] == [__file__]
+    assert re.search(r"Column 1 \('t'\).*looks like time", str(caught[0].message))
+    assert {each.filename for each in caught} == {__file__}
 
 
 @pytest.mark.parametrize("slope", [1, 30, 1000])
