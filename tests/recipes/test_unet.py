@@ -27,6 +27,7 @@ from recipes.denoiser import (
     train,
 )
 from recipes.denoiser.examples import Mix, Truth
+from recipes.denoiser.validation import Validation
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +56,7 @@ def test_a_tiny_run_gives_a_joint_network_that_records_its_settings(noisy, tmp_p
     monkeypatch.setattr(recipe, "SHAPES", [(4, 1536)])
     # Compiling Muon takes a minute. The QT benchmark's tests run it.
     monkeypatch.setattr(recipe._muon, "ConvMuon", keras.optimizers.SGD)
+    monkeypatch.setattr(train, "Validation", lambda *given, **_: Validation(*given, segments=1))
     train.train(StandIns(), tmp_path, steps=3, widths=(8, 8, 16, 16))
     settings = network.load(tmp_path).settings
     assert settings.joint

@@ -124,6 +124,22 @@ EDITS = {
         ("Dense(100)", 'Dense(100, kernel_initializer="zeros")', "build_network"),
         ("C=1.0", "C=1e-12", "build_svr"),
     ],
+    "06": [
+        (
+            "Sequential([hidden,",
+            "Sequential([hidden, keras.layers.Rescaling(0),",
+            "train_and_score",
+        ),
+        ("few_stretches, conditions", "2, conditions", "train_and_score"),
+    ],
+    "07": [
+        ("ecgkit.denoise(beat, benchmark.fs) for", "0 * beat for", "shipped"),
+        ('{"network": models.unet()}', '{"network": models.unet(seed=1)}', "network"),
+    ],
+    "08": [
+        ('"U-Net": ecgkit.denoise', '"U-Net": partial(ecgkit.denoise, highpass=0.4)', "method"),
+        ("for level in (18, 6) for", "for level in (18, 3) for", "conditions"),
+    ],
 }
 
 
@@ -147,7 +163,13 @@ def test_an_edited_notebook_never_shows_stored_results(smoke_runs, number, tmp_p
     cells = [c.source for c in cells if c.cell_type == "code" and "small-run" not in c.id]
     cells[0] += f"\nprofile, output = 'smoke', {str(tmp_path)!r}"
     storing = [n for n, text in enumerate(cells) if re.search(r"run.(experiment|stored)\(", text)]
-    cells, names = cells[: storing[-1] + 1], {"__name__": "__main__"}
+    # Notebook 08 stores through a function, and 06's comparison is slow and stores nothing.
+    last = storing[-1]
+    if number == "06":
+        cells, last = [*cells[:2], cells[last]], 2
+    elif number == "08":
+        last = next(n for n, text in enumerate(cells) if 'for_each(\n    "findings"' in text)
+    cells, names = cells[: last + 1], {"__name__": "__main__"}
 
     before = []  # The variables before each cell.
     for text in cells:  # Without its comments and its layout, the notebook still finds its results.
