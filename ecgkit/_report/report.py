@@ -73,7 +73,7 @@ class Report:
 
     @cached_property
     def opening(self) -> list[str]:
-        """Two sentences: what was removed, and how much can be trusted."""
+        """What was removed, and how much can be trusted."""
         kinds = [
             kind
             for kind in self.removed[0]

@@ -44,10 +44,13 @@ def advice(quality: Quality) -> str:
     """What to do about the commonest cause of the worst level."""
     causes = quality.causes[quality.levels == quality.levels.max()]
     cause = Cause(int(np.bincount(causes).argmax()))
+    electrodes = list(quality.suspect_electrodes())[:_MOST_NAMED]
     if cause == Cause.UNFAMILIAR:  # It is not the electrodes' fault.
         return "compare those parts with the raw trace"
+    if cause == Cause.NO_HEARTBEAT and not electrodes:
+        return "check why no heartbeat was recognised, since it may be the rhythm or the electrodes"
     remedy = _REMEDIES.get(cause, _USUAL_REMEDY)
-    if electrodes := list(quality.suspect_electrodes())[:_MOST_NAMED]:
+    if electrodes:
         remedy = f"check the {listed(electrodes)} electrode{'s' * (len(electrodes) > 1)}"
     return f"if you record again, {remedy}"
 
@@ -65,24 +68,31 @@ def _where(quality: Quality, level: Level) -> str:
     return f" (in {listed(names)})" if len(names) <= _MOST_NAMED and not reached.all() else ""
 
 
+def on_unusable(quality: Quality) -> list[str]:
+    """What to do where the signal is unusable. In a gap, the raw trace is no help either."""
+    is_gap = quality.causes[quality.levels == Level.UNUSABLE] == Cause.MISSING
+    sentences = []
+    if is_gap.any():
+        sentences.append("Where the signal is missing or flat, beats may have gone unrecorded.")
+    if not is_gap.all():
+        where = "In the other unusable parts" if is_gap.any() else "Where it is unusable"
+        sentences.append(f"{where}, look at the raw trace, not the cleaned one.")
+    return sentences
+
+
 def what_to_trust(quality: Quality) -> str:
     fractions, worst = quality.level_fractions().mean(axis=0), Level(int(quality.levels.max()))
     if worst == Level.GOOD:
         return f"All of the signal is good: {MEANINGS[Level.GOOD]}."
-    unusable = fractions[Level.UNUSABLE]
+    start = "Of the signal," if fractions[Level.GOOD] else "None of the signal is good:"
+    sentences = [f"{start} {levels(fractions, 'is ')}{_where(quality, worst)}."]
     if quality.levels.min() == Level.UNUSABLE:
-        return (
-            "None of the signal is usable, so do not rely on the cleaned trace: look at the raw "
-            f"trace; {advice(quality)}."
-        )
-    amount = "All" if not unusable else "Most" if unusable < 0.5 else "Only part"
-    if unusable:
-        action = "look at the raw trace in the parts marked red"
-    else:
-        action = (
-            "trust only the main beats, not small waves or small beats, in the parts marked orange"
-        )
-    return (
-        f"{amount} of the signal can be used: {levels(fractions, 'is ')}{_where(quality, worst)}, "
-        f"so {action}; {advice(quality)}."
-    )
+        sentences = ["None of the signal is usable."]
+    if worst == Level.CARE:
+        sentences.append("In the parts marked orange, trust only the main beats.")
+    remedy = advice(quality)
+    return " ".join([*sentences, *on_unusable(quality), f"{remedy[0].upper()}{remedy[1:]}."])
+
+
+def on_left_out(names: Sequence[str]) -> list[str]:
+    return [f"Not cleaned, and not shown here: {listed(names)}."] if names else []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ecgkit
-from ecgkit._denoise.quality import Cause, Level
+from ecgkit._denoise.quality import Cause
 from ecgkit._io.channels import Channel, Lazy
 from ecgkit._report.leads import Lead
 from ecgkit._report.report import Report
@@ -14,7 +14,8 @@ from ecgkit._report.report import Report
 def make_report(ecg):
     """Makes a report of known traces and marks, without running the network on them.
 
-    ``raw`` and ``cleaned`` are repeated for ``seconds``. A mark is (start, stop, lead, level).
+    ``raw`` and ``cleaned`` are repeated for ``seconds``. A mark is (start, stop, lead, level),
+    and then its cause unless that is noise.
     """
     _, template = ecgkit.denoise(ecg[:720], 360, return_quality=True)
 
@@ -27,7 +28,9 @@ def make_report(ecg):
         edges = np.arange(0, length + 1, 2 * fs)
         levels = np.zeros((len(edges) - 1, len(names)), np.int8)
         errors = np.full(levels.shape, 0.01)
-        for start, stop, lead, level in marks:
+        causes = np.zeros_like(levels)
+        for start, stop, lead, level, *cause in marks:
+            causes[start // 2 : stop // 2, lead] = cause or Cause.NOISE
             levels[start // 2 : stop // 2, lead] = level
             errors[start // 2 : stop // 2, lead] = start  # The later, the worse.
         quality = replace(
@@ -36,7 +39,7 @@ def make_report(ecg):
             names=list(names),
             edges=edges,
             levels=levels,
-            causes=np.where(levels == Level.GOOD, Cause.NONE, Cause.NOISE),
+            causes=causes,
             segment_errors=errors,
             electrodes=np.full(levels.shape, "", object),
             lead_errors=np.median(errors, axis=0),

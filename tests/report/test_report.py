@@ -9,7 +9,7 @@ import pytest
 
 import ecgkit
 from ecgkit import Recording, noise
-from ecgkit._denoise.quality import Level, percent
+from ecgkit._denoise.quality import Cause, Level, percent
 from ecgkit._report import picture, tiles
 
 SHORT = 3600
@@ -36,18 +36,31 @@ def test_the_first_sentence_names_the_noise_that_was_removed(make_report, kind, 
     assert make_report(raw, ecg, fs=fs).opening[0] == f"Cleaning removed {said}."
 
 
+GAP = Level.UNUSABLE, Cause.MISSING
+
+
 @pytest.mark.parametrize(
-    ("marks", "said"),
+    ("marks", "said", "unsaid"),
     [
-        ([], "All of the signal is good"),
-        ([(0, 6, 0, Level.CARE)], r"All .* 10 % is usable with care \(in I\), .* orange"),
-        ([(0, 30, 1, Level.UNUSABLE), (0, 6, 0, Level.UNUSABLE)], "Only part .* 60 % is unusable,"),
-        ([(0, 6, 1, Level.UNUSABLE)], r"Most .* 10 % is unusable \(in II\), .* raw .* contact"),
-        ([(0, 30, lead, Level.UNUSABLE) for lead in (0, 1)], "None .* look at the raw trace"),
+        ([], "All of the signal is good", "record again"),
+        ([(0, 6, 0, Level.CARE)], r"Of .* 10 % is usable with care \(in I\)\. .* orange", "raw"),
+        ([(0, 6, 1, Level.UNUSABLE)], r"Of .* 10 % is unusable \(in II\).* raw .* contact", "flat"),
+        (
+            [(0, 30, 0, Level.CARE), (0, 2, 1, Level.CARE), (2, 30, 1, Level.UNUSABLE)],
+            "None of the signal is good: 53.3 % is usable with care and 46.7 % is unusable",
+            "Most",
+        ),
+        ([(0, 30, lead, Level.UNUSABLE) for lead in (0, 1)], "None .* look at the raw trace", "%"),
+        ([(0, 6, 0, *GAP)], "Of .* missing or flat.* cables", "raw"),
+        ([(0, 30, lead, *GAP) for lead in (0, 1)], "None .* missing or flat", "raw"),
+        ([(0, 6, 0, *GAP), (8, 10, 0, Level.UNUSABLE)], "Of .* flat.* other .* raw", "Most"),
+        ([(4, 10, 0, Level.UNUSABLE, Cause.NO_HEARTBEAT)], "Of .* raw .* rhythm", "keep still"),
     ],
 )
-def test_the_second_sentence_says_what_to_trust(make_report, ecg, marks, said):
-    assert re.match(said, make_report(ecg, ecg, names=["I", "II"], marks=marks).opening[1])
+def test_the_opening_says_what_to_trust(make_report, ecg, marks, said, unsaid):
+    sentences = make_report(ecg, ecg, names=["I", "II"], marks=marks).opening[1]
+    assert re.match(said, sentences)
+    assert unsaid not in sentences
 
 
 @pytest.mark.filterwarnings("ignore:Lead V3 is flat")
