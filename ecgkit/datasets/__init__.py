@@ -2,9 +2,11 @@
 
 import ast
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import pandas as pd
 import pooch
 import wfdb
 
+from ecgkit._io.formats.wfdb import reader
 from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
 from ecgkit.datasets import _catalog, _download, _labels, _synthetic
@@ -180,8 +183,9 @@ class PhysioNet:
         self._require(database, _catalog.record_files(database, name))
         path = self.root / database / _catalog.record_path(database, name)
         # PTB's last three channels, the Frank leads, are in a file that is not downloaded.
-        record = wfdb.rdrecord(str(path), channels=list(range(12)) if database == "ptbdb" else None)
-        return Recording(record.p_signal, record.fs, record.sig_name, ["mV"] * record.n_sig)
+        leads = reader.first_channels(Path(f"{path}.hea"), 12)
+        signal = np.column_stack([lead.samples[:] for lead in leads])
+        return Recording(signal, leads[0].fs, [lead.name for lead in leads], ["mV"] * len(leads))
 
     def _read_labels(self, database: str, name: str) -> pd.DataFrame:
         _check_record(database, name)
@@ -197,8 +201,59 @@ class PhysioNet:
             return _labels.diagnoses(header)
         return _labels.from_annotation(self._annotation(database, name, "atr"), header)
 
+    def _source(self, file: str) -> str:
+        """Where on the server a file comes from."""
+        return _catalog.CHALLENGE_ARCHIVE if file.startswith("training2017/") else file
+
+    def _missing(self, database: str, files: Iterable[str]) -> dict[str, Path]:
+        paths = {file: self.root / database / file for file in files}
+        return {self._source(file): path for file, path in paths.items() if not path.is_file()}
+
     def _require(self, database: str, files: Iterable[str]) -> None:
-        _download.fetch(self.root, database, files)
+        if missing := self._missing(database, files):
+            _download.fetch(database, missing)
+
+    def _missing_records(self, database: str) -> dict[str, Path]:
+        files = (_catalog.record_files(database, name) for name in self._names(database))
+        return self._missing(database, chain.from_iterable(files))
+
+    def _megabytes_missing(self, database: str) -> float:
+        """About how much :meth:`_download_all` would fetch of a database."""
+        missing, (per_record, lists) = self._missing_records(database), _catalog.MEGABYTES[database]
+        if _catalog.CHALLENGE_ARCHIVE in missing:
+            return _catalog.CHALLENGE_ARCHIVE_MEGABYTES + lists
+        return len(missing) / 2 * per_record + lists if missing else 0
+
+    def _download_all(self, databases: Iterable[str]) -> None:
+        """Say the size, and fetch the missing records side by side, which beats one at a time."""
+        sizes = {name: size for name in databases if (size := self._megabytes_missing(name))}
+        if sizes:
+            what = f"about {sum(sizes.values()):.0f} MB ({', '.join(sizes)})"
+            print(f"Downloading {what} to {self.root}.", file=sys.stderr)
+        failures = []
+        for database in sizes:
+            try:
+                _download.fetch(database, self._missing_records(database))
+                self._require(database, _catalog.LISTS.get(database, ()))
+            except _download.DownloadError as error:  # A mirror may lack only this database.
+                failures.append(error)
+        if failures:
+            raise failures[0]
+
+
+class _Subset(PhysioNet):
+    """The few real records that the quick profile uses. Each patient stays in the same split."""
+
+    def rhythms(self, *, final: bool = True) -> pd.Series:
+        # Only the large archive holds the earlier labels, so these are always the revised ones.
+        return super().rhythms()[self._names("challenge-2017")]
+
+    def _names(self, database: str) -> list[str]:
+        return list(_catalog.SUBSET[database])
+
+    def _source(self, file: str) -> str:
+        name = file.removeprefix("training2017/")
+        return file if name == file else f"training/{name[:3]}/{name}"
 
 
 class StandIns(PhysioNet):

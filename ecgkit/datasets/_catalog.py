@@ -65,6 +65,43 @@ RECORDS = {
     "vfdb": sorted(name for names in _VFDB.values() for name in names),
 }
 
+# What the quick profile uses. It measures only on svdb and vfdb, so it needs none of their training
+# records, but some with noise and with each ventricular rhythm.
+SUBSET = RECORDS | {
+    "challenge-2017": RECORDS["challenge-2017"][:900],
+    "ecg-arrhythmia": RECORDS["ecg-arrhythmia"][:100],
+    "ptb-xl": RECORDS["ptb-xl"][:50],
+    "ptbdb": RECORDS["ptbdb"][::5],
+    "qtdb": [
+        name
+        for index, name in enumerate(RECORDS["qtdb"])
+        if index % 4 == 0 or name in ("sel116", "sel123", "sel15814", "sel853")
+    ],
+    "svdb": ["803", "848", "855", "887"],
+    "vfdb": ["422", "423", "424", "609"],
+}
+
+# CinC 2017's 17,000 small files are downloaded as one archive.
+CHALLENGE_ARCHIVE = "training2017.zip"
+
+# The files that describe a database's records.
+LISTS = {"challenge-2017": ["REFERENCE-v3.csv"], "ptb-xl": ["ptbxl_database.csv"]}
+
+# For estimating a download: the MB of an average record, and of the database's lists of checksums
+# and patients.
+MEGABYTES = {
+    "challenge-2017": (0.02, 2),
+    "ecg-arrhythmia": (0.121, 9),
+    "mitdb": (1.96, 0),
+    "nstdb": (1.95, 0),
+    "ptb-xl": (0.121, 15),
+    "ptbdb": (2.8, 0),
+    "qtdb": (0.71, 0),
+    "svdb": (0.7, 0),
+    "vfdb": (1.58, 0),
+}
+CHALLENGE_ARCHIVE_MEGABYTES = 99
+
 # The QT records whose `atr` beat labels we don't have: the sudden-death group and sel233.
 QT_UNLABELLED = {f"sel{number}" for number in (*range(30, 53), 233)}
 

@@ -1,23 +1,33 @@
 """Downloads files from PhysioNet, verifies their checksums, and never leaves a partial file."""
 
+import hashlib
 import os
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-import pooch
 import requests
+from requests.adapters import HTTPAdapter, Retry
+from tqdm import tqdm
 from tqdm.contrib.concurrent import thread_map
 
 from ecgkit._utils import atomic
+from ecgkit._utils.checks import warn
 from ecgkit.datasets import _catalog
 
-RETRIES = 3
-_TIMEOUT_SECONDS = 30
-_PACKED = "training2017"  # CinC 2017's 17,000 small files are downloaded as one archive.
+TRANSFERS = 3  # Attempts at a file that arrives cut short or damaged.
+_CONNECTIONS = 8
+_TIMEOUT_SECONDS = (10, 60)  # To connect, and between two pieces of a reply.
 _CHECKSUM = re.compile(r"^([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+?)\s*$", re.MULTILINE)
+
+# The session keeps its connections open, and waits for a busy server as long as Retry-After says.
+_BUSY = (429, 500, 502, 503, 504)
+_retry = Retry(5, connect=2, status_forcelist=_BUSY, backoff_factor=1, raise_on_status=False)
+_session = requests.Session()
+for _scheme in ("http://", "https://"):
+    _session.mount(_scheme, HTTPAdapter(pool_maxsize=_CONNECTIONS, max_retries=_retry))
 
 
 class DownloadError(OSError):
@@ -30,58 +40,77 @@ def _url(database: str) -> str:
 
 
 def reachable() -> bool:
-    """Whether PhysioNet, and not a login page, responds within a few seconds."""
+    """Whether there is a network. A server's error shows that there is, and a login page not."""
     try:
-        return requests.get(f"{_url('nstdb')}bw.hea", timeout=4).text.startswith("bw ")
+        response = _session.get(f"{_url('nstdb')}bw.hea", timeout=_TIMEOUT_SECONDS)
     except requests.RequestException:
         return False
+    return not response.ok or response.text.startswith("bw ")
 
 
 @cache
 def _published_checksums(url: str) -> dict[str, str]:
-    response = requests.get(f"{url}SHA256SUMS.txt", timeout=_TIMEOUT_SECONDS)
+    response = _session.get(f"{url}SHA256SUMS.txt", timeout=_TIMEOUT_SECONDS)
     if response.status_code == 404:  # Not every database publishes checksums.
         return {}
     response.raise_for_status()
-    if not (found := _CHECKSUM.findall(response.text)):
+    if not (found := _CHECKSUM.findall(response.content.decode(errors="replace"))):
         raise ValueError("the server sent something else, perhaps this network's login page")
-    return {name: digest for digest, name in found}
+    return {name: digest.lower() for digest, name in found}
 
 
-def _retrieve(url: str, folder: Path, file: str) -> None:
-    packed = file == f"{_PACKED}.zip"
-    downloader = pooch.HTTPDownloader(progressbar=packed, timeout=_TIMEOUT_SECONDS)
-    checksum = _published_checksums(url).get(file)
+def _transfer(url: str, checksum: str | None, path: Path) -> None:
+    digest = hashlib.sha256()
+    with _session.get(url, stream=True, timeout=_TIMEOUT_SECONDS) as reply, path.open("wb") as file:
+        reply.raise_for_status()
+        size = int(reply.headers.get("Content-Length", 0))
+        with tqdm.wrapattr(file, "write", size, desc=path.name, disable=size < 2e7) as counted:
+            for piece in reply.iter_content(2**16):
+                counted.write(piece)
+                digest.update(piece)
+    if checksum not in (None, digest.hexdigest()):
+        raise ValueError(f"{path.name} does not match its published SHA256 checksum")
+
+
+def _retrieve(url: str, file: str, target: Path) -> None:
     # An archive is unpacked in a scratch folder, so that no half-written record is ever found.
-    with atomic.scratch_beside(folder / file) as scratch:
-        source = pooch.Pooch(scratch, url, {file: checksum}, retry_if_failed=RETRIES)
-        found = source.fetch(file, pooch.Unzip() if packed else None, downloader)
-        target = folder / _PACKED if packed else (folder / file).parent
-        target.mkdir(exist_ok=True)
-        for path in map(Path, found if packed else [found]):
-            path.replace(target / path.name)
+    with atomic.scratch_beside(target) as scratch:
+        draft = scratch / Path(file).name
+        for attempts_left in reversed(range(TRANSFERS)):
+            try:
+                _transfer(url + file, _published_checksums(url).get(file), draft)
+                break
+            except (requests.RequestException, ValueError) as error:
+                if not attempts_left or isinstance(error, requests.HTTPError):
+                    raise
+        if file != _catalog.CHALLENGE_ARCHIVE:
+            draft.replace(target)
+            return
+        with zipfile.ZipFile(draft) as archive:
+            archive.extractall(scratch)
+        for path in (scratch / draft.stem).iterdir():
+            path.replace(target.with_name(path.name))
 
 
-def fetch(root: Path, database: str, files: Iterable[str]) -> None:
-    """Download each of ``files`` that is missing from the database's folder under ``root``."""
-    folder, url = root / database, _url(database)
-    missing = {
-        f"{_PACKED}.zip" if file.startswith(f"{_PACKED}/") else file
-        for file in files
-        if not (folder / file).is_file()
-    }
-    if not missing:
-        return
-    pooch.get_logger().setLevel("WARNING")
+def fetch(database: str, targets: Mapping[str, Path]) -> None:
+    """Download each of the database's files to its target. An archive is unpacked beside that."""
+    url = _url(database)
     # The delay keeps a bar from flashing up for each small file.
     bar = {"desc": f"Downloading {database}", "unit": "file", "leave": False, "delay": 1}
     try:
-        _published_checksums(url)  # Once, and not in every thread.
-        thread_map(lambda file: _retrieve(url, folder, file), missing, max_workers=4, **bar)
+        unlisted = targets.keys() - _published_checksums(url).keys()
+        thread_map(
+            lambda file: _retrieve(url, file, targets[file]),
+            targets,
+            max_workers=_CONNECTIONS,
+            **bar,
+        )
     except (requests.RequestException, ValueError, zipfile.BadZipFile) as error:
         raise DownloadError(
-            f"Could not download from {url}: {str(error).rstrip('.')}. Check the network and run "
-            "again (finished files are kept), or set ECGKIT_DATA to a folder that holds the data. "
-            "To run on synthetic data instead, set `synthetic = True` in a notebook's parameters, "
-            "or use ecgkit.datasets.StandIns()."
+            f"Could not download from {url}: {str(error).rstrip('.')}. Check the network and "
+            "ECGKIT_PHYSIONET_URL, and run again (finished files are kept), or set ECGKIT_DATA to "
+            "a folder that holds the data. To run on synthetic data instead, set `synthetic = "
+            "True` in a notebook's parameters, or use ecgkit.datasets.StandIns()."
         ) from error
+    if unlisted:
+        warn(f"{url}SHA256SUMS.txt is missing or incomplete, so some files could not be verified.")

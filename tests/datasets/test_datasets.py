@@ -16,7 +16,7 @@ import wfdb
 from scipy.signal import find_peaks
 
 from ecgkit import metrics, synthesize
-from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download, _labels
+from ecgkit.datasets import PhysioNet, StandIns, _catalog, _download, _labels, _Subset
 from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._cases import qt_beats
 from ecgkit.evaluation._cases.added_noise import LEVELS, NOISES, NoiseSource
@@ -32,37 +32,48 @@ def header(name, file):
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
     def do_GET(self):
         self.server.requests[self.path] += 1
+        self.server.connections.add(self.client_address)
         faults = self.server.faults.get(self.path)
         fault, body = faults.pop(0) if faults else None, self.server.files.get(self.path)
         body = self.server.portal or body
-        if body is None or fault == "busy":
-            return self.send_error(503 if fault else 404)
-        self.send_response(200)
+        if body is None or isinstance(fault, int):
+            body, fault = b"", fault or 404
+        self.send_response(fault if isinstance(fault, int) else 200)
         self.send_header("Content-Length", str(len(body)))
+        self.send_header("Retry-After", "7")
         self.end_headers()
         self.wfile.write({"cut": body[:50], "wrong": body[::-1]}.get(fault, body))
+        self.close_connection = fault == "cut"
 
     def log_message(self, *_):
         pass
 
 
+def publish(server, database, files):
+    sums = "".join(f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items())
+    for name, body in (files | {"SHA256SUMS.txt": sums.encode()}).items():
+        server.files[f"/{database}/1.0.0/{name}"] = body
+
+
 @pytest.fixture
 def server(monkeypatch):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    files = {"bw.hea": header("bw", "bw.dat"), "bw.dat": SIGNAL, "em.dat": SIGNAL}
-    files["SHA256SUMS.txt"] = "".join(
-        f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items()
-    ).encode()
-    server.files = {f"/nstdb/1.0.0/{name}": body for name, body in files.items()}
+    server.files = {}
+    publish(server, "nstdb", {"bw.hea": header("bw", "bw.dat"), "bw.dat": SIGNAL})
     server.faults, server.requests, server.portal = {}, Counter(), None
+    server.connections, server.waits = set(), []
     monkeypatch.setenv("ECGKIT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=server.waits.append))
     _download._published_checksums.cache_clear()  # A port may be used again.
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     yield server
+    _download._session.close()
     server.shutdown()
     server.server_close()
 
@@ -78,21 +89,69 @@ def test_only_what_is_needed_is_fetched_and_only_once(server):
 
 
 def test_broken_transfers_are_retried(server):
-    server.faults["/nstdb/1.0.0/bw.dat"] = ["cut", "wrong", "busy"]
+    server.faults["/nstdb/1.0.0/bw.dat"] = ["cut", "wrong", 503, 429]
     data = PhysioNet()
     data.load("nstdb", "bw")
     assert (data.root / "nstdb/bw.dat").read_bytes() == SIGNAL
+    assert server.waits == [7, 7]
+
+
+@pytest.mark.parametrize("faults", [[503], [503] * 99, [404]])
+def test_a_server_that_answers_with_an_error_shows_that_there_is_a_network(server, faults):
+    server.faults["/nstdb/1.0.0/bw.hea"] = faults.copy()
+    assert _download.reachable()
+
+
+def test_verification_is_never_skipped_silently(server):
+    server.faults["/nstdb/1.0.0/SHA256SUMS.txt"] = [403, 404]
+    data = PhysioNet()
+    with pytest.raises(OSError, match="403"):
+        data.load("nstdb", "bw")
+    assert not data.root.exists()
+    with pytest.warns(UserWarning, match="could not be verified"):
+        data.load("nstdb", "bw")
+
+
+def test_the_subset_says_its_size_and_takes_single_records_over_few_connections(
+    server, monkeypatch, capsys
+):
+    names = [f"A{number:05d}" for number in range(1, 21)]
+    monkeypatch.setitem(_catalog.SUBSET, "challenge-2017", names)
+    files = {"REFERENCE-v3.csv": "".join(f"{name},N\n" for name in [*names, "A00021"]).encode()}
+    for name in names:
+        files[f"training/A00/{name}.hea"] = header(name, f"{name}.mat")
+        files[f"training/A00/{name}.mat"] = SIGNAL
+    publish(server, "challenge-2017", files)
+    data = _Subset()
+    with pytest.raises(OSError, match=r"svdb.*404"), pytest.MonkeyPatch.context() as patch:
+        patch.setitem(_catalog.SUBSET, "svdb", ["803"])
+        data._download_all(["svdb", "challenge-2017"])
+    assert "about 3 MB" in capsys.readouterr().err
+    assert len(server.connections) <= 8
+    server.requests.clear()
+    assert [data.load("challenge-2017", n).signal[0, 0] for n in data.rhythms().index] == [
+        -2.5
+    ] * 20
+    assert not server.requests
+
+
+def test_the_subset_is_under_150_mb_and_has_test_and_validation_patients():
+    data, used = _Subset(), [name for name in _catalog.RECORDS if name != "mitdb"]
+    assert 0 < sum(map(data._megabytes_missing, used)) < 150
+    for database, split in product({*used} - {"nstdb", "ptb-xl"}, ["test", "validation"]):
+        assert {*PhysioNet().records(database, split)} >= {*data.records(database, split)} > set()
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "SHA256"), ("busy", "503")]
+    ("fault", "message"), [("cut", "ECGKIT_DATA"), ("wrong", "SHA256"), (503, "503")]
 )
 def test_a_persistent_fault_leaves_no_partial_file(server, fault, message):
-    server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * (1 + _download.RETRIES)
+    server.faults["/nstdb/1.0.0/bw.dat"] = [fault] * 99
     data = PhysioNet()
     with pytest.raises(OSError, match=message):
         data.load("nstdb", "bw")
     assert {file.name for file in data.root.rglob("*")} == {"nstdb", "bw.hea"}
+    server.faults.clear()
     assert len(data.load("nstdb", "bw").signal) == 1000
 
 
@@ -118,7 +177,7 @@ def test_without_a_network_the_error_offers_synthetic_data(monkeypatch):
         PhysioNet().load("nstdb", "bw")
 
 
-@pytest.mark.filterwarnings("ignore:Patients")
+@pytest.mark.filterwarnings("ignore:Patients", "ignore:.*could not be verified")
 def test_mit_bih_is_downloaded_with_its_beat_labels_and_scored(server, tmp_path):
     signal = synthesize(30, 360, heart_rate=60, heart_rate_sd=0, respiration=0, seed=0)
     peaks = find_peaks(signal, prominence=0.8)[0]
@@ -146,7 +205,7 @@ def test_the_challenge_comes_as_one_archive(server):
         archive.writestr("training2017/A00001.hea", header("A00001", "A00001.mat"))
         archive.writestr("training2017/A00001.mat", SIGNAL)
         archive.writestr("training2017/REFERENCE.csv", "A00001,N\n")
-    server.files["/challenge-2017/1.0.0/training2017.zip"] = packed.getvalue()
+    publish(server, "challenge-2017", {"training2017.zip": packed.getvalue()})
     server.faults["/challenge-2017/1.0.0/training2017.zip"] = ["cut"]
     data = PhysioNet()
     assert data.load("challenge-2017", "A00001").signal[0, 0] == -2.5
@@ -159,13 +218,14 @@ def test_the_challenge_comes_as_one_archive(server):
 )
 @pytest.mark.parametrize("comment", ["#Dx: 164889003,59118001", "# Dx: 59118001, 164889003\r"])
 def test_arrhythmia_records_and_diagnoses_are_downloaded_from_their_folder(server, path, comment):
-    name, url = path[4:], f"/ecg-arrhythmia/1.0.0/WFDBRecords/01/{path}"
+    name, file = path[4:], f"WFDBRecords/01/{path}"
     text = f"{name} 1 500 1000\n{name}.mat 16+24 1000/mV 16 0 0 0 0 I\n#Age: 85\n{comment}\n"
-    server.files |= {f"{url}.hea": text.encode(), f"{url}.mat": bytes(24) + SIGNAL}
+    files = {f"{file}.hea": text.encode(), f"{file}.mat": bytes(24) + SIGNAL}
+    publish(server, "ecg-arrhythmia", files)
     data = PhysioNet()
     labels = data.labels("ecg-arrhythmia", name)
     assert labels.values.tolist() == [[0, 2, "164889003"], [0, 2, "59118001"]]
-    assert f"{url}.mat" not in server.requests
+    assert not [url for url in server.requests if url.endswith(".mat")]
     signal = data.load("ecg-arrhythmia", name).signal[:, 0]
     np.testing.assert_allclose(signal, np.arange(-500, 500) / 1000)
 

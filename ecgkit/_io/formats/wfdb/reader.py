@@ -206,6 +206,12 @@ def _channels(header: _Header) -> list[Channel | None]:
     return channels
 
 
+def first_channels(path: Path, count: int) -> list[Channel]:
+    """Up to ``count`` signals of a plain record, without looking for its other files."""
+    header = _header(path)
+    return [c for c in _channels(replace(header, signals=header.signals[:count])) if c]
+
+
 def _segmented(header: _Header) -> list[Channel]:
     """Join a multi-segment record. If the first segment is empty, it only lists the signals."""
     parts: list[tuple[int, list[Channel]]] = []
