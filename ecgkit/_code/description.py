@@ -28,8 +28,8 @@ from ecgkit._code import arrays, networks, source
 Description = dict[str, str | list[float]]
 
 _PACKAGE = Path(__file__).parents[1]
-# The package's methods are what a stored table measures, so their code counts. Its tests, its
-# training loop and its plumbing count by name, or any edit would outdate hours of training.
+# The package's methods are what a stored table measures, so their code counts. Its training loop
+# and its plumbing count by name, or any edit would outdate hours of training.
 _METHODS = (
     "ecgkit.models",
     "ecgkit.filters",
@@ -37,14 +37,25 @@ _METHODS = (
     "ecgkit.metrics",
     "ecgkit._synthesis",
 )
-# These also depend on files of weights and settings, so their whole folders count.
-_METHODS_WITH_FILES = {
-    "_denoise": ("_denoise/**/*", "filters.py"),
-    "baselines": ("baselines/*", "baselines/stored/*", "_denoise/**/*", "filters.py"),
+# These span many modules, or depend on weights and settings, so whole files count.
+_DENOISER = ("_denoise/**/*", "filters.py")
+_TESTS = [f"evaluation/{part}/*" for part in ("_benchmarks", "_cases", "_metrics", "_training")]
+_TESTS += ["datasets/_quiet.py", "noise.py", "metrics.py"]
+_FILES: dict[str, Collection[str]] = {  # The first that a module's name starts with.
+    "ecgkit._denoise": _DENOISER,
+    "ecgkit.baselines": ("baselines/*", "baselines/stored/*", *_DENOISER),
+    "ecgkit.evaluation._benchmarks.qt": (
+        "evaluation/_benchmarks/qt.py",
+        "evaluation/_cases/qt_beats.py",
+        "evaluation/_metrics/qt_scores.py",
+        "evaluation/_training/qt_model.py",
+    ),
+    "ecgkit.evaluation._benchmarks": _TESTS,
+    "ecgkit.evaluation._comparison": ("evaluation/_comparison/*", *_TESTS),
 }
-# These hold only paths, and notes on what has been done so far.
 _FEW_VALUES = 16
-_STATELESS = ("Run", "PhysioNet", "StandIns")
+# These hold only paths, and notes on what has been done so far.
+_STATELESS = ("Run", "PhysioNet", "_Subset", "StandIns")
 # Any other library counts with its version.
 _STABLE = {"numpy", "scipy", "pandas", "sklearn", "keras", "tensorflow", "matplotlib", "pywt"}
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
@@ -55,7 +66,8 @@ _SEPARATOR, _CODE, _UNKNOWN, _LONGEST = " > ", "code ", "unknown ", 60
 
 def _is_plain(value: Any) -> bool:
     if type(value) in (list, tuple):
-        return all(_is_plain(each) and not _is_file(each) for each in value)
+        texts = {each for each in value if type(each) is str}  # Labels repeat, and files are slow.
+        return all(map(_is_plain, value)) and not any(map(_is_file, texts))
     return value is None or value is ... or type(value) in (bool, int, float, complex, str, range)
 
 
@@ -256,14 +268,10 @@ class _Describer:
                 self._namespace(label, value)
             return
         self.entries[label] = self._name(value)
-        top, part, *_ = (*home.split("."), "")
-        if top == "ecgkit" and self._followed and part in _METHODS_WITH_FILES:
-            self._package_files(_METHODS_WITH_FILES[part])
-        elif isinstance(value, FunctionType) and (
-            top != "ecgkit" or "<locals>" in value.__qualname__
-        ):
-            # A library's wrapper may hold a function of yours.
-            if hasattr(value, "__wrapped__"):
+        if self._followed and (part := next(filter(home.startswith, _FILES), None)):
+            self._package_files(_FILES[part])
+        elif isinstance(value, FunctionType):  # A library's wrapper may hold a function of yours.
+            if hasattr(value, "__wrapped__") and home.partition(".")[0] != "ecgkit":
                 self._parts(label, {"function": value.__wrapped__})
             elif "<locals>" in value.__qualname__:
                 self._parts(label, _closure(value))
@@ -376,8 +384,9 @@ def describe(
 ) -> Description:
     """Describe named functions and values.
 
-    ``package`` names the modules of ecgkit whose code counts. If it is empty, the shipped denoiser
-    and the baselines too count only by name. Without ``weights``, a network is only its layers.
+    ``package`` names the modules of ecgkit whose code counts. If it is empty, the shipped denoiser,
+    the baselines and the tests count only by name.
+    Without ``weights``, a network is only its layers.
     """
     describer = _Describer(package, weights)
     for name, value in {**parts, **networks.changed_settings()}.items():

@@ -19,7 +19,7 @@ def is_keras(value: Any) -> bool:
 
 
 def changed_settings() -> dict[str, Any]:
-    """Those of Keras's global settings that alter a training, if they are not at their default."""
+    """The global settings that alter a training, if they are not at their default."""
     if not (keras := sys.modules.get("keras")):
         return {}
     settings = {
@@ -29,7 +29,11 @@ def changed_settings() -> dict[str, Any]:
         # ecgkit's fit has no argument for the optimiser, so people replace Keras's.
         "Adam": (keras.optimizers.Adam, sys.modules["keras.src.optimizers.adam"].Adam),
     }
-    return {f"Keras's {name}": now for name, (now, usual) in settings.items() if now != usual}
+    changed = {f"Keras's {name}": now for name, (now, usual) in settings.items() if now != usual}
+    fit = getattr(sys.modules.get("ecgkit.training"), "fit", None)
+    if fit and fit is not sys.modules["ecgkit.training._fit"].fit:
+        changed["training.fit"] = fit
+    return changed
 
 
 def _config(value: Any) -> dict[str, Any]:

@@ -4,7 +4,9 @@ import ast
 import dis
 import hashlib
 import linecache
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType
@@ -17,9 +19,8 @@ received: dict[CodeType, ast.AST | None] = {}
 
 
 def hashed(content: str | bytes) -> str:
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[
-        :20
-    ]
+    encoded = content.encode() if isinstance(content, str) else content
+    return hashlib.sha256(encoded).hexdigest()[:20]
 
 
 def _is_filler(node: Any) -> bool:
@@ -46,10 +47,15 @@ def canonical(node: Any) -> str:
     return f"{type(node).__name__}({''.join(fields)})"
 
 
+@lru_cache(maxsize=256)
+def _of_python(content: bytes) -> str:
+    return hashed(canonical(ast.parse(content)))
+
+
 def of_file(path: Path) -> str:
     """A hash of a file's code if it is Python, and otherwise of its bytes."""
     content = path.read_bytes()
-    return hashed(canonical(ast.parse(content)) if path.suffix == ".py" else content)
+    return _of_python(content) if path.suffix == ".py" else hashed(content)
 
 
 def with_inner(code: CodeType) -> Iterator[CodeType]:
@@ -80,7 +86,7 @@ def _parsed(text: str | bytes) -> ast.Module:
 
 
 @lru_cache(maxsize=64)
-def _compiled(text: bytes) -> set[CodeType]:
+def _compiled(text: str | bytes) -> set[CodeType]:
     return set(with_inner(compile(text, "", "exec", dont_inherit=True)))
 
 
@@ -99,19 +105,32 @@ def _defines(node: ast.AST, code: CodeType) -> bool:
     return False
 
 
+def _possible_sources(code: CodeType) -> Iterator[str | bytes]:
+    if code.co_filename.startswith("<timed "):  # Only IPython's history has a cell under %%time.
+        shell = sys.modules["IPython"].get_ipython()
+        for cell in reversed(shell.history_manager.input_hist_raw):
+            if cell.lstrip().startswith("%%time"):
+                yield shell.transform_cell(cell.lstrip().partition("\n")[2])
+    else:
+        yield Path(code.co_filename).read_bytes()
+
+
+def _source(code: CodeType) -> str | bytes:
+    """The cell or file that holds this code. It is empty if that has been edited since."""
+    cached: Any = linecache.cache.get(code.co_filename, ())
+    if len(cached) == 4 and cached[1] is None:  # IPython's cells are there, with no file time.
+        return "".join(cached[2])
+    with suppress(OSError):
+        for text in _possible_sources(code):
+            with suppress(SyntaxError):
+                if code in _compiled(text):
+                    return text
+    return ""
+
+
 def definition(code: CodeType) -> ast.AST | None:
     """The syntax tree that this code was compiled from, if it can be found."""
     if code in received:
         return received[code]
-    cached: Any = linecache.cache.get(code.co_filename, ())
-    try:
-        if len(cached) == 4 and cached[1] is None:  # IPython's cells are there, with no file time.
-            tree = _parsed("".join(cached[2]))
-        elif code in _compiled(text := Path(code.co_filename).read_bytes()):
-            tree = _parsed(text)
-        else:  # The file was edited after it was imported.
-            return None
-    except (OSError, SyntaxError):
-        return None
-    found = [node for node in ast.walk(tree) if _defines(node, code)]
+    found = [node for node in ast.walk(_parsed(_source(code))) if _defines(node, code)]
     return found[-1] if found else None  # Of nested lambdas, the innermost comes last.

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import uuid
+from functools import partial
 
 import joblib
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 import ecgkit
 from ecgkit import _code, filters
 from ecgkit._code import description
+from ecgkit.evaluation import ClinicalTest, QTBenchmark
 
 NOTEBOOK = '''
 from dataclasses import dataclass
@@ -197,6 +199,31 @@ def test_the_denoisers_code_and_weights_count_for_it_alone(tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize(
+    ("file", "outdated"),
+    [("_metrics/waves.py", [ClinicalTest]), ("_cases/qt_beats.py", [ClinicalTest, QTBenchmark])],
+)
+def test_a_benchmarks_code_counts(file, outdated, tmp_path, monkeypatch):
+    copy = shutil.copytree(description._PACKAGE / "evaluation", tmp_path / "ecgkit" / "evaluation")
+    monkeypatch.setattr(description, "_PACKAGE", copy.parent)
+    before = {test: _code.describe({"test": test}) for test in (ClinicalTest, QTBenchmark)}
+    (copy / file).write_text((copy / file).read_text() + "LIMIT = 2\n")
+    assert [test for test in before if _code.describe({"test": test}) != before[test]] == outdated
+
+
+def test_timing_a_cell_changes_nothing():
+    program = """
+from IPython import InteractiveShell
+from ecgkit import _code
+shell, digests = InteractiveShell.instance(), []
+for magic, gain in [("", 2), ("%%time\\n", 2), ("%%time\\n", 3)]:
+    shell.run_cell(f"{magic}def result(x):\\n    return {gain} * x", store_history=True)
+    digests.append(_code.digest(shell.user_ns["result"]))
+assert digests[0] == digests[1] != digests[2]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "limit = 1\ndef result(table): return table.query('age > @limit')",
@@ -240,6 +267,14 @@ def test_state_outside_the_function_counts(tmp_path, monkeypatch):
         assert not _code.changes(before, _code.describe({"compute": compute}))
         edit()
         assert _code.changes(before, _code.describe({"compute": compute}))
+
+
+def test_a_replaced_fit_counts(monkeypatch):
+    from ecgkit import training
+
+    before = _code.describe({"value": 1})
+    monkeypatch.setattr(training, "fit", partial(training.fit, learning_rate=0))
+    assert _code.changes(before, _code.describe({"value": 1})) == ["training.fit is new"]
 
 
 def test_kerass_global_settings_count(monkeypatch):
