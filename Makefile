@@ -52,7 +52,11 @@ render: $(READY)
 test: $(READY)
 	"$(BIN)/python" -m pytest -n 2 --dist loadfile $(ARGS)
 
+# The setting opens Markdown files, such as results/README.md, rendered.
+LAB_SETTINGS := $(VENV)/share/jupyter/lab/settings
 lab: $(READY)
+	@mkdir -p $(LAB_SETTINGS)
+	@echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Markdown Preview"}}}' >$(LAB_SETTINGS)/overrides.json
 	"$(BIN)/jupyter" lab --LabApp.default_url=/lab/tree/notebooks $(ARGS)
 
 # Faster convolutions, and a malloc that keeps its memory instead of faulting it in at every step.
