@@ -1,5 +1,7 @@
 """Executes a notebook with papermill, and leaves a copy that is the same on every machine."""
 
+import base64
+import io
 import logging
 import os
 import re
@@ -12,11 +14,18 @@ import papermill
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 from papermill.log import logger
+from PIL import Image
 
 _BANNER = "> **SYNTHETIC data.** This run exercises the code. It says nothing about real ECG."
+_NOTEBOOKS = "../../../notebooks/"  # As seen from results/<profile>/<notebook>/.
+_RECORD = (
+    "> This is the record of a run. To edit the notebook, or to run it with another profile, open "
+    "[notebooks/{name}]({folder}{name})."
+)
+_RELATIVE_LINK = re.compile(r"(?<=\]\()(?![#/]|\w+:)")
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _CELL_FILE = re.compile(r"\S*ipykernel_\d+\S\d+\.py")
-_HOW_IT_RAN = re.compile(r"^(output|scheduler|jobs|retrain) = .*\n", re.M)
+_HOW_IT_RAN = ("output", "scheduler", "jobs", "retrain")
 
 
 class _WidgetlessEngine(Engine):
@@ -52,27 +61,51 @@ def _without_paths(text: str) -> str:
     return _CELL_FILE.sub("<cell>", text)
 
 
+def _in_256_colours(png: str) -> str:
+    """A third of the size. The figure's own file, beside the notebook, keeps every shade."""
+    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(file := io.BytesIO(), "png")
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _changed_parameters(injected: str, defaults: str) -> list[str]:
+    """The lines that papermill added, unless they repeat a default or change no result."""
+    usual = {line.partition("  #")[0] for line in defaults.splitlines()}
+    lines = injected.splitlines()[1:]  # The first is a heading.
+    return [line for line in lines if line not in usual and line.split()[0] not in _HOW_IT_RAN]
+
+
+def _tidy_outputs(outputs: list[Any]) -> list[Any]:
+    """Take out local paths and dead widgets (progress bars), and shrink the figures."""
+    for output in outputs:
+        if output.output_type == "stream":
+            output.text = _without_paths(output.text)
+        elif "image/png" in output.get("data", ()):
+            output.data["image/png"] = _in_256_colours(output.data["image/png"])
+    shown = (output for output in outputs if output.get("text", "shown").strip())
+    return [output for output in shown if _WIDGET not in output.get("data", ())]
+
+
 def _tidy(path: Path, synthetic: bool) -> None:
-    """Take out times, random ids, local paths and dead widgets (progress bars)."""
+    """Take out times and random ids, and point the reader and the links to ``notebooks/``."""
     notebook = nbformat.read(path, as_version=4)
     language = {"name": "python"}
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": language}
+    notice = _RECORD.format(name=path.name, folder=_NOTEBOOKS) + f"\n>\n{_BANNER}" * synthetic
+    cells = [nbformat.v4.new_markdown_cell(notice, id="notice")]
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
         if tags == ["injected-parameters"]:
-            cell.id, cell.source = "injected-parameters", _HOW_IT_RAN.sub("", cell.source)
-        if cell.cell_type == "code":
-            for output in cell.outputs:
-                if output.output_type == "stream":
-                    output.text = _without_paths(output.text)
-            cell.outputs = [
-                output
-                for output in cell.outputs
-                if output.get("text", "shown").strip() and _WIDGET not in output.get("data", ())
-            ]
-    if synthetic:
-        notebook.cells.insert(0, nbformat.v4.new_markdown_cell(_BANNER, id="synthetic"))
+            if not (lines := _changed_parameters(cell.source, cells[-1].source)):
+                continue
+            cell.id, cell.source = "injected-parameters", "\n".join(["# In this run:", *lines])
+        if cell.cell_type == "markdown":
+            cell.source = _RELATIVE_LINK.sub(_NOTEBOOKS, cell.source)
+        elif cell.cell_type == "code":
+            cell.outputs = _tidy_outputs(cell.outputs)
+        cells.append(cell)
+    notebook.cells = cells
     nbformat.write(notebook, path)
 
 

@@ -10,26 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import nbformat
 import papermill
 import yaml
 
-from ecgkit.datasets import PhysioNet, _catalog, _download
+from ecgkit.datasets import PhysioNet, _catalog, _download, _Subset
 from ecgkit.results import _project
 from recipes.study import engine, page, unchanged
 
-# The databases that each notebook reads. One that is not listed may read any.
-_NEEDS = {
-    "00": ("nstdb", "ptbdb"),
-    "01": ("ecg-arrhythmia", "ptb-xl", "ptbdb"),
-    "02": ("ecg-arrhythmia", "ptb-xl", "ptbdb"),
-    "03": ("challenge-2017",),
-    "04": ("challenge-2017",),
-    "05": (),
-    "06": ("nstdb", "ptbdb", "qtdb"),
-    "07": ("nstdb", "qtdb"),
-    "08": tuple(name for name in _catalog.RECORDS if name != "mitdb"),
-    "09": (),
-}
+# A notebook names the databases that it reads in a comment. Any other is fetched on first use.
+_DATABASES = re.compile(r"^# Databases: (.*?)\.?$", re.M)
+_OWN_DATA = {"path", "folder"}  # The parameters that name a reader's own recordings.
 _RENDERS_AT_ONCE = 4
 _WORKERS = {"jobs", "scheduler"}
 
@@ -45,20 +36,33 @@ def select(folder: Path, only: str) -> list[Path]:
     return [notebook for notebook in notebooks if notebook.name.startswith(wanted or "")]
 
 
-def _lacks_data(notebooks: list[Path]) -> bool:
-    """Whether data is missing and cannot be fetched. If so, says what to do."""
-    root = PhysioNet().root
-    needed = {name for nb in notebooks for name in _NEEDS.get(nb.name[:2], _catalog.RECORDS)}
-    missing = [name for name in sorted(needed) if not any((root / name).rglob("*.hea"))]
-    if not missing:
+def databases(notebook: Path) -> set[str]:
+    """Those in the notebook's comment ``# Databases: ptbdb, qtdb``."""
+    code = "\n".join(cell.source for cell in nbformat.read(notebook, as_version=4).cells)
+    names = {name.strip() for line in _DATABASES.findall(code) for name in line.split(",")}
+    if unknown := names.difference(_catalog.RECORDS):
+        sys.exit(
+            f"{notebook.name} names the database {', '.join(unknown)}. "
+            f"There are: {', '.join(_catalog.RECORDS)}."
+        )
+    return names
+
+
+def _download_data(notebooks: list[Path], profile: str) -> bool:
+    """Fetch what these notebooks read. Without a connection, say so and return False."""
+    data = _Subset() if profile == "quick" else PhysioNet()
+    needed = sorted(set().union(*map(databases, notebooks)))
+    missing = [name for name in needed if data._megabytes_missing(name)]
+    if missing and not _download.reachable():
+        print(
+            f"No real data: {data.root} lacks {', '.join(missing)}, and PhysioNet does not answer."
+            "\nConnect to the internet, or set ECGKIT_DATA to a folder that holds these databases."
+        )
         return False
-    if _download.reachable():
-        print(f"{', '.join(missing)} will be downloaded from PhysioNet to {root}.")
-        return False
-    print(
-        f"No real data: {root} lacks {', '.join(missing)}, and PhysioNet does not answer.\n"
-        "Connect to the internet, or set ECGKIT_DATA to a folder that holds these databases."
-    )
+    try:
+        data._download_all(missing)
+    except _download.DownloadError as error:
+        sys.exit(str(error))
     return True
 
 
@@ -138,18 +142,25 @@ def main(arguments: list[str] | None = None) -> int:
     if unknown := set(settings).difference(*accepted.values()):
         known = ", ".join(sorted(set().union(*accepted.values())))
         sys.exit(f"No selected notebook has a parameter {', '.join(unknown)}. They have: {known}.")
+    for name in _OWN_DATA.intersection(settings):
+        settings[name] = str(Path(str(settings[name])).expanduser().resolve())
     smoke = options.profile == "smoke"
     if options.render:
         os.environ[_project.NO_TRAINING_VARIABLE] = "1"
         os.environ["CUDA_VISIBLE_DEVICES"] = ""  # Or each notebook at once would claim the GPU.
         os.environ |= {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
         stored = options.results / options.profile
-        notebooks = [each for each in notebooks if (stored / each.stem).exists()]
+        for each in [each for each in notebooks if not (stored / each.stem).exists()]:
+            command = f"make reproduce PROFILE={options.profile} ONLY={each.name[:2]}"
+            print(f"{each.stem} has no stored results to render. `{command}` stores them.")
+            notebooks.remove(each)
     synthetic = smoke or bool(settings.get("synthetic"))
-    if not synthetic and (synthetic := _lacks_data(notebooks)):
+    readers = [each for each in notebooks if not _OWN_DATA & accepted[each] & set(settings)]
+    if not synthetic and not _download_data(readers, options.profile):
         if options.render:
             sys.exit("Rendering scores the stored networks again, so it needs the real data.")
         print("Running on SYNTHETIC data instead, which says nothing about real ECG.")
+        synthetic = True
     label = options.profile + ("-synthetic" if synthetic and not smoke else "")
     if set(settings) - {*_WORKERS, "synthetic", "retrain"}:
         label += "-custom"

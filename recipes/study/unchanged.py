@@ -3,10 +3,10 @@
 Another processor rounds differently, so equal results need not have equal bytes.
 """
 
-import base64
 import io
 import json
 import shutil
+from base64 import b64decode
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +19,15 @@ _ABOUT_THE_MACHINE = ("versions", "hardware", "started", "seconds")
 _ROUNDING = 1e-5  # Of the largest number in a column. The tables have six digits.
 # Rounding moves a line by far less than a pixel, and so shades a few pixels slightly.
 _MOST_SHADING, _MEAN_SHADING = 0.3, 5e-5
+_PALETTE_SHADING = 0.02  # A notebook's figures have 256 colours, and rounding may choose others.
 
 
-def _same_pixels(old: bytes, new: bytes) -> bool:
+def _same_pixels(old: bytes, new: bytes, mean_shading: float = _MEAN_SHADING) -> bool:
     first, second = (imread(io.BytesIO(each)) for each in (old, new))
     if first.shape != second.shape:
         return False
     shading = np.abs(first - second)
-    return shading.max() <= _MOST_SHADING and shading.mean() <= _MEAN_SHADING
+    return shading.max() <= _MOST_SHADING and shading.mean() <= mean_shading
 
 
 def _same_column(old: pd.Series, new: pd.Series) -> bool:
@@ -46,7 +47,7 @@ def _same_table(old: Path, new: Path) -> bool:
 
 def _same_json(old: Any, new: Any, key: str = "") -> bool:
     if key == "image/png" and isinstance(old, str) and isinstance(new, str):  # Not its metadata.
-        return _same_pixels(base64.b64decode(old), base64.b64decode(new))
+        return old == new or _same_pixels(b64decode(old), b64decode(new), _PALETTE_SHADING)
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
         return all(_same_json(old[key], new[key], key) for key in old)
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
@@ -73,9 +74,11 @@ def _same(old: Path, new: Path) -> bool:
 
 def restore(stored: Path, rendered: Path) -> None:
     """Put each stored file in the place of a rendered one that says the same."""
-    same = [file for file in rendered.glob("*.*") if _same(stored / file.name, file)]
-    # The record of the run goes with its results: it is new if any of them is.
-    is_whole = len(same) == len([*rendered.glob("*.*")])
-    for file in same:
-        if is_whole or file.name != "run.json":
-            shutil.copyfile(stored / file.name, file)
+    files = {*rendered.glob("*.*")}
+    changed = {file for file in files if not _same(stored / file.name, file)}
+    if any(file.suffix == ".png" for file in changed):  # The notebook shows that figure.
+        changed.update(rendered.glob("*.ipynb"))
+    if changed:  # The record of the run goes with its results.
+        changed.add(rendered / "run.json")
+    for file in files - changed:
+        shutil.copyfile(stored / file.name, file)

@@ -208,7 +208,7 @@ def test_an_output_widget_is_not_answered_so_its_text_stays_in_the_cell(tmp_path
 @pytest.mark.slow
 def test_with_no_data_and_one_broken_notebook(tmp_path):
     write_notebook(tmp_path / "01_broken.ipynb", "1 / 0")
-    write_notebook(tmp_path / "02_sound.ipynb", "assert synthetic and profile == 'quick'")
+    write_notebook(tmp_path / "02_sound.ipynb", "# Databases: qtdb\nassert synthetic")
     earlier = tmp_path / "quick-synthetic" / "01_broken" / "claims.csv"
     earlier.parent.mkdir(parents=True)
     earlier.write_text("kept")
