@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgkit._utils.checks import number, warn
+from ecgkit._utils.checks import number
 from ecgkit._utils.recording import default_lead_names
 
 LOWEST_FS, HIGHEST_FS = 50, 50_000
@@ -89,10 +89,12 @@ def samples(signal: Any, fs: float) -> np.ndarray:
         raise ValueError(f"signal must be 1-D, or 2-D as samples x leads, got shape {array.shape}.")
     if array.size == 0:
         raise ValueError(f"signal is empty. {_minimum(fs)}")
-    if array.ndim == 2 and array.shape[1] > len(array) and array.shape[1] >= int(fs):
+    # A row that would last half a second may be a record or a beat. No ECG has so many leads.
+    if array.ndim == 2 and array.shape[1] >= fs / 2:
         raise ValueError(
             f"signal has shape {array.shape}, which looks transposed: it must be samples x leads. "
-            "Pass signal.T."
+            "If each row is a lead, pass signal.T. If each row is a record, clean each alone. If "
+            f"there are {array.shape[1]} leads, pass fewer than {fs / 2:g} at a time."
         )
     length(len(array), fs)
     return array
@@ -109,14 +111,13 @@ def is_time(column: np.ndarray) -> bool:
     return bool(usual > 0 and np.mean(np.abs(climbs - usual) < 0.5 * usual) > 0.6)
 
 
-def warn_of_time(signal: Any, leads: np.ndarray) -> None:
-    """Warn of each column of samples x leads that is plainly a clock or a counter."""
+def refuse_time(signal: Any, leads: np.ndarray) -> None:
+    """Raise an error if a column of samples x leads is plainly a clock or a counter."""
     names = getattr(signal, "columns", None)
     for index, column in enumerate(leads.T):
         if is_time(column):
             label = f"Column {index}" + ("" if names is None else f" ({names[index]!r})")
-            warn(
+            raise ValueError(
                 f"{label if leads.shape[1] > 1 else 'signal'} rises steadily, so it looks like "
-                "time, not ECG. It was cleaned all the same. Pass only the ECG's columns.",
-                stacklevel=3,
+                "time, not ECG. Pass only the ECG's columns."
             )

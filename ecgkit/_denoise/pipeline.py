@@ -227,7 +227,7 @@ def denoise(
     signal
         One lead, or samples x leads, at least 1 s long, in any unit and with any offset. Clean
         leads help the network with noisy ones, and linear relations between the leads, such as
-        I + III = II, hold in the result too.
+        I + III = II, hold in the result too. A column of time stamps is refused.
     fs
         Sampling rate, 50 to 50,000 Hz.
     method
@@ -276,7 +276,7 @@ def denoise(
     fs = inputs.rate(fs)
     array = inputs.samples(signal, fs)
     leads = array.reshape(len(array), -1)
-    inputs.warn_of_time(signal, leads)
+    inputs.refuse_time(signal, leads)
     names = inputs.lead_names(signal, leads.shape[1]) if return_quality else None
     results, (slowdown, quality) = _clean_array(array, fs, cleaner, bool(return_std), names)
     if slowdown > 1:

@@ -243,6 +243,8 @@ def test_one_second_works(fs, method):
         ([], 360, "empty.*1 second"),
         (np.zeros((3600, 0)), 360, "empty"),
         (np.zeros((2, 3600)), 360, "transposed.*samples x leads"),
+        (np.zeros((300, 250)), 250, "each row is a record"),
+        (np.zeros((5000, 187)), 360, "each row is a record"),
         (np.zeros((400, 2, 2)), 360, "1-D, or 2-D"),
         (["1"] * 400, 360, "numeric"),
         (pd.DataFrame({"a": [1.0] * 400, "b": "x"}), 360, "numeric"),

@@ -1,7 +1,6 @@
 """``return_std``, ``model``, and the warnings and errors for inputs that are not ECG."""
 
 import json
-import re
 import subprocess
 import sys
 
@@ -11,7 +10,7 @@ import onnx
 import pandas as pd
 import pytest
 
-from ecgkit import EcgkitWarning, Stream, denoise, metrics, noise, synthesize
+from ecgkit import Stream, denoise, metrics, noise, synthesize
 from ecgkit._denoise import network, pipeline
 
 FS = 360
@@ -117,12 +116,10 @@ def test_a_file_that_is_not_a_model_is_refused(ecg, tmp_path):
     ],
     ids=["seconds", "epoch", "packets", "wrapping", "jittering"],
 )
-def test_a_time_column_is_named(ecg, clock):
+def test_a_time_column_is_refused_by_name(ecg, clock):
     frame = pd.DataFrame({"ECG": ecg, "t": clock(np.arange(len(ecg)))})
-    with pytest.warns(EcgkitWarning) as caught:  # A counter is also said to wrap around.
+    with pytest.raises(ValueError, match=r"Column 1 \('t'\).*looks like time"):
         denoise(frame, FS)
-    assert re.search(r"Column 1 \('t'\).*looks like time", str(caught[0].message))
-    assert {each.filename for each in caught} == {__file__}
 
 
 @pytest.mark.parametrize("slope", [1, 30, 1000])
