@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ecgkit._denoise import electrodes
+from ecgkit._denoise import beats, electrodes
 from ecgkit._denoise.measurements import Measurements
 from ecgkit._denoise.quality import Cause, Level, Quality
 
@@ -79,12 +79,15 @@ def _rate_lead(
     noise = _over(measured.rms(np.abs(measured.variance - measured.wander)), qrs)
     error = np.maximum(error, LARGEST_ERROR * (beatless | (measured.wrapped > 0)))
     could_hide_a_wave = _over(measured.most_removed, smaller_qrs) > MOST_REMOVED
+    # In a pause, any error is large beside what is left, but noise is not the cause.
+    pause = (qrs <= beats.LEAST_BEAT * np.quantile(qrs, 0.75)) & (noise > limits.usable)
     conditions, levels, causes = zip(  # The first that applies.
         (missing, Level.UNUSABLE, Cause.MISSING),
         (measured.wrapped > 0, Level.UNUSABLE, Cause.WRAPPED),
         (measured.clipped > CLIPPED_SECONDS * fs, Level.UNUSABLE, Cause.CLIPPED),
         (beatless, Level.UNUSABLE, Cause.NO_HEARTBEAT),
         (measured.unfamiliar > np.diff(measured.edges) / 2, Level.CARE, Cause.UNFAMILIAR),
+        (pause, Level.UNUSABLE, Cause.NO_HEARTBEAT),
         (noise > limits.usable, Level.UNUSABLE, Cause.NOISE),
         # The network's view of the beats around a wrap is upset by it.
         (maximum_filter1d(measured.wrapped, 5) > 0, Level.CARE, Cause.WRAPPED),

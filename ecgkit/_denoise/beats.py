@@ -15,7 +15,7 @@ from ecgkit._denoise.bands import band_pass
 _WORKING_FS = 120
 _QRS_BAND = (8, 25)  # Hz. P and T waves have little in it.
 # Ectopic beats may be far larger, so a beat need only have this part of the largest within 1.5 s.
-_LEAST_BEAT = 0.17
+LEAST_BEAT = 0.17
 _REFRACTORY_SECONDS = 0.3
 # A lead's unrest is its median slope over a second, as a fraction of its steepest nearby. That is
 # under 0.2 between distinct beats, and 0.7 for a sine.
@@ -62,7 +62,7 @@ def find(cleaned: np.ndarray, fs: float) -> Beats:
     lead, fs = filled.reshape(-1, skip) @ np.full(skip, 1 / skip), fs / skip
     envelope = running.rms(band_pass(lead, fs, *_QRS_BAND), 0.08, fs)
     is_peak = envelope == _nearby_maximum(envelope, _REFRACTORY_SECONDS, fs)
-    places = np.flatnonzero(is_peak & (envelope > _LEAST_BEAT * _nearby_maximum(envelope, 1.5, fs)))
+    places = np.flatnonzero(is_peak & (envelope > LEAST_BEAT * _nearby_maximum(envelope, 1.5, fs)))
     amplitudes = np.ptp(_around(lead, places, -0.1, 0.1, fs), axis=1)
 
     slope = np.abs(np.gradient(band_pass(lead, fs, 0, _QRS_BAND[1])))

@@ -150,11 +150,12 @@ def clean(
 ) -> list[CleanedChunk]:
     """Clean equally long ``leads`` as if they were played ``slowdown`` times slower.
 
-    A value repeated up to the last sample counts as a flatline after ``flat_at_end`` seconds.
+    They are float64, with NaN in their gaps. A value repeated up to the last sample counts as a
+    flatline after ``flat_at_end`` seconds.
     """
     all_gaps, prepared = [], {}
     for index, samples in enumerate(leads):
-        lead = artefacts.without_fill_values(samples)
+        lead = samples.copy()
         all_gaps.append(gaps := artefacts.gaps(lead, fs, flat_at_end))
         if not (dead := gaps.missing | gaps.flat).all():
             prepared[index] = _prepare(lead, dead, fs, method, slowdown)

@@ -142,7 +142,8 @@ class Stream:
         leads = leads[:, -max(self._count(CONTEXT_SECONDS / self._slowdown), pending) :]
         # A flatline must be recognised before its first sample is returned.
         patience = ahead / self._fs if ahead else artefacts.FLATLINE_SECONDS
-        pieces = steps.clean(leads, self._fs, self._method, self._slowdown, flat_at_end=patience)
+        known = map(artefacts.without_fill_values, leads)
+        pieces = steps.clean(known, self._fs, self._method, self._slowdown, flat_at_end=patience)
         cleaned = np.array([piece.estimate.cleaned for piece in pieces])
         last = cleaned[:, -pending:]
         if len(leads) > 1:

@@ -63,8 +63,6 @@ def test_noise_outside_the_hearts_band_leaves_a_recording_good(heart, make):
     ].any()
 
 
-# A sawtooth is a ramp that wraps around, and may be called one.
-@pytest.mark.filterwarnings("ignore:The values wrap around")
 @settings(max_examples=15)
 @given(
     st.sampled_from([np.sin, square, sawtooth, lambda phase: sawtooth(phase, 0.5)]),
@@ -153,3 +151,12 @@ def test_the_wander_that_the_diagnostic_band_keeps_counts_in_std_and_the_rating(
     for method in ("unet", "bandpass"):
         assert all("wander" in mark for mark in rated(noisy, highpass=0.05, method=method)[1])
     assert not rated(ecg + HISS, highpass=0.05)[1].any()
+
+
+@pytest.mark.parametrize("floor", [0.002, 0.005, 0.02])
+def test_a_clean_pause_is_not_blamed_on_noise(floor):
+    paused = synthesize(30, 250, heart_rate=60, seed=0)
+    paused[2800:4050] = np.linspace(paused[2800], paused[4050], 1250)
+    _, marks = rated(paused + floor * np.random.default_rng(0).normal(size=len(paused)), 250)
+    assert "no heartbeat" in marks[3400]
+    assert not any("noise" in text for text in set(marks))
