@@ -1,5 +1,6 @@
 """Runs a trained network with ONNX Runtime."""
 
+import base64
 import json
 import os
 from collections.abc import Callable
@@ -13,7 +14,8 @@ import numpy as np
 ONNX_FILE = Path(__file__).with_name("unet.onnx")
 KERAS_FILE = Path(__file__).with_name("network.weights.h5")
 METADATA_KEY = "ecgkit"
-FORMAT_VERSION = 3
+SECOND_KEY = "ecgkit_second"  # Since format 4: the second network's whole file, in Base64.
+FORMAT_VERSION = 4
 CLEANED, LOG_ERROR, NO_HEARTBEAT = range(3)  # The output channels. Format 1 has only the first.
 _REMEDY = "Pass the .onnx file that ecgkit.training.save_unet or make train wrote."
 
@@ -50,10 +52,11 @@ def threads() -> int:
 
 @dataclass(frozen=True)
 class Network:
-    """A model of leads x samples x channels, with its settings."""
+    """A model of leads x samples x channels, its settings, and any model for the second pass."""
 
     predict: Callable[[np.ndarray], np.ndarray]
     settings: Settings = Settings()
+    second: "Network | None" = None
 
     @property
     def has_std(self) -> bool:
@@ -78,20 +81,29 @@ def load(path: Path = ONNX_FILE) -> Network:
 
 @lru_cache(maxsize=4)
 def _load(path: Path, *cache_key: int) -> Network:
+    return _parse(path.read_bytes(), path.name)
+
+
+def _parse(content: bytes, name: str) -> Network:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = 1, 4
-    content = path.read_bytes()
     if content.startswith((b"\x89HDF", b"PK\x03\x04")):
-        raise ValueError(f"{path.name} holds Keras weights or an archive, not ONNX. {_REMEDY}")
+        raise ValueError(f"{name} holds Keras weights or an archive, not ONNX. {_REMEDY}")
     try:
         session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-        stored = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+        metadata = session.get_modelmeta().custom_metadata_map
+        stored = json.loads(metadata[METADATA_KEY])
         settings = None if stored["format_version"] > FORMAT_VERSION else Settings(**stored)
+        second = base64.b64decode(json.loads(metadata.get(SECOND_KEY, '""')))
     except Exception as error:  # ONNX Runtime's own errors have no narrower base.
-        raise ValueError(f"{path.name} is not an ecgkit model, or is damaged. {_REMEDY}") from error
+        raise ValueError(f"{name} is not an ecgkit model, or is damaged. {_REMEDY}") from error
     if settings is None:
-        raise ValueError(f"{path.name} was written by a newer ecgkit. Upgrade ecgkit to run it.")
-    name = session.get_inputs()[0].name
-    return Network(lambda inputs: session.run(None, {name: inputs})[0], settings)
+        raise ValueError(f"{name} was written by a newer ecgkit. Upgrade ecgkit to run it.")
+    features = session.get_inputs()[0].name
+    return Network(
+        lambda inputs: session.run(None, {features: inputs})[0],
+        settings,
+        _parse(second, name) if second else None,
+    )

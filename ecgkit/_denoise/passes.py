@@ -28,13 +28,14 @@ def _two_passes(network: Network, inputs: np.ndarray) -> np.ndarray:
     """The network's outputs for leads x samples x channels.
 
     The first pass cleans each lead alone. The second cleans the negated leads together, so that
-    clean ones help noisy ones, but it takes a wave that only one lead shows for noise.
+    clean ones help noisy ones, but it takes a wave that only one lead shows for noise. It
+    runs the second network, if the model has one.
     """
     first = network.each_alone(inputs)
     by_first = _removed_power(inputs, first, network.settings.fs)
     if by_first.max() < NEGLIGIBLE**2:
         return first
-    second = network.together(-inputs)
+    second = (network.second or network).together(-inputs)
     second[..., CLEANED] *= -1
     by_second = _removed_power(inputs, second, network.settings.fs)
     weight = running.per_sample(1 / (1 + (by_second / by_first) ** 2))

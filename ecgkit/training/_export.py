@@ -1,5 +1,6 @@
 """Exports a Keras model to the files that ``ecgkit.denoise`` runs."""
 
+import base64
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -70,8 +71,13 @@ def as_one_recording(model: keras.Model, features: Any) -> Any:
     return model([features, recording] if len(model.inputs) > 1 else features, training=False)
 
 
-def to_onnx(model: keras.Model, path: Path, settings: network.Settings) -> None:
-    """Write the model with its preprocessing settings, for one window of any length at a time."""
+def to_onnx(
+    model: keras.Model, path: Path, settings: network.Settings, second: bytes | None = None
+) -> None:
+    """Write the model with its preprocessing settings, for one window of any length at a time.
+
+    ``second`` is the content of another such file, whose network is to run the second pass.
+    """
     fusable = _Fusable()
     fused = keras.models.clone_model(
         model, clone_function=lambda same: same, call_function=fusable, recursive=True
@@ -81,7 +87,10 @@ def to_onnx(model: keras.Model, path: Path, settings: network.Settings) -> None:
         fusable.leads = tf.shape(features)[0]
         return as_one_recording(fused, features)
 
-    metadata = {network.METADATA_KEY: asdict(replace(settings, joint=len(model.inputs) > 1))}
+    settings = replace(settings, joint=len(model.inputs) > 1)
+    metadata: dict[str, Any] = {network.METADATA_KEY: asdict(settings)}
+    if second:
+        metadata[network.SECOND_KEY] = base64.b64encode(second).decode()
     example = np.random.default_rng(0).normal(size=(2, 640, 3)).astype(np.float32)
     expected = np.asarray(as_one_recording(model, example))
     _onnx.write(forward, FEATURES, path, metadata=metadata, example=example, expected=expected)

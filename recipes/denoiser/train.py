@@ -1,12 +1,16 @@
-"""``make train``: train the shipped network, and export it."""
+"""``make train``: train the two networks side by side, and export them as one model."""
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import keras
+import numpy as np
 
+from ecgkit import training
 from ecgkit._denoise import network as shipped
 from ecgkit._utils import atomic
 from ecgkit.datasets import PhysioNet, StandIns
@@ -18,45 +22,67 @@ from recipes.denoiser.validation import Validation
 FINE_TUNING_RATE = 1.5e-4
 
 
-def train(
-    data: PhysioNet,
-    output: Path,
-    steps: int | None = None,
-    seed: int = 0,
-    fine_tune: bool = False,
-    widths: Sequence[int] = _unet.WIDTHS,
-) -> None:
-    """Run both phases, or the last one from the shipped weights, for ``steps`` in all."""
-    if fine_tune:
-        model = _shipped.whole()
-        phases = [replace(recipe.PHASES[-1], rates={0: FINE_TUNING_RATE, 1: 0})]
-    else:
-        model, phases = recipe.build(seed, widths), [*recipe.PHASES]
-    if steps:
-        phases = [phase.scaled(steps / sum(each.steps for each in phases)) for phase in phases]
-    source = recipe.training_examples(data)
-    history = recipe.run(model, source, phases, seed, Validation(model, data))
-    print(history.tail(5).round(1).to_string(index=False))
+@dataclass(frozen=True)
+class Training:
+    """Of one network: both phases from random weights, or the last one from the shipped weights."""
 
-    validation = Validation(model, data, segments=0)
+    data: PhysioNet
+    seed: int
+    widths: Sequence[int] = _unet.WIDTHS
+    steps: int | None = None  # In all. By default, the recipe's.
+    fine_tune: bool = False
+
+    def start(self) -> keras.Model:
+        return _shipped.whole() if self.fine_tune else recipe.build(self.seed, self.widths)
+
+    def phases(self) -> list[recipe.Phase]:
+        phases = [*recipe.PHASES]
+        if self.fine_tune:
+            phases = [replace(phases[-1], rates={0: FINE_TUNING_RATE, 1: 0})]
+        total = sum(phase.steps for phase in phases)
+        return [phase.scaled(self.steps / total) for phase in phases] if self.steps else phases
+
+    def run(self) -> tuple[list[np.ndarray], dict[str, Any]]:
+        """The weights, and the record of how they were made."""
+        model, phases, source = self.start(), self.phases(), recipe.training_examples(self.data)
+        history = recipe.run(model, source, phases, self.seed, Validation([model], self.data))
+        print(f"Seed {self.seed}:\n{history.tail(5).round(1).to_string(index=False)}")
+        return model.get_weights(), recipe.describe(source, phases, self.seed) | {
+            "widths": [*self.widths],
+            "fine_tuned": self.fine_tune,
+            "synthetic": self.data.synthetic,
+        }
+
+
+def train(trainings: Sequence[Training], output: Path, jobs: int = -1) -> None:
+    """Train the networks of the two passes, or one for both, and write them to ``output``."""
+    weights, records = zip(*training.sweep(Training.run, trainings, jobs=jobs), strict=True)
+    models = [each.start() for each in trainings]
+    for model, trained in zip(models, weights, strict=True):
+        model.set_weights(trained)
+    validation = Validation(models, trainings[0].data, segments=0)
     print("All validation patients:", {k: round(float(v), 2) for k, v in validation().items()})
-    record = recipe.describe(source, phases, seed)
-    record |= {"widths": [*widths], "fine_tuned": fine_tune, "synthetic": data.synthetic}
-    settings = shipped.Settings(std_factor=validation.std_factor(), training=record)
-    trained = keras.Model(model.input, model.output)  # Without the optimiser's state.
-    _export.to_onnx(trained, output / shipped.ONNX_FILE.name, settings)
+    factor = validation.std_factor()
+    settings = [shipped.Settings(std_factor=factor, training=record) for record in records]
+
+    second = None
+    if len(models) > 1:
+        with TemporaryDirectory() as folder:
+            _export.to_onnx(models[1], file := Path(folder, "second.onnx"), settings[1])
+            second = file.read_bytes()
+    _export.to_onnx(models[0], output / shipped.ONNX_FILE.name, settings[0], second)
     with atomic.replacing(output / shipped.KERAS_FILE.name) as draft:
-        trained.save_weights(draft)
+        models[0].save_weights(draft)
     print(f"Wrote the model to {output}.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="make train", description=__doc__)
     parser.add_argument("--steps", type=int, help="default: the shipped network's")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="the second network takes the next")
     parser.add_argument("--widths", type=int, nargs=4, help="the channels at each level")
     parser.add_argument("--output", type=Path, help="default: replace the package's network")
-    parser.add_argument("--fine-tune", action="store_true", help="start from the shipped weights")
+    parser.add_argument("--fine-tune", action="store_true", help="train the shipped one further")
     parser.add_argument("--synthetic", action="store_true", help="try it out on synthetic data")
     parser.add_argument(
         "--quality-only",
@@ -76,7 +102,9 @@ def main() -> None:
     if not options.quality_only:
         output = options.output or shipped.ONNX_FILE.parent
         widths = options.widths or _unet.WIDTHS
-        train(data, output, options.steps, options.seed, options.fine_tune, widths)
+        first = Training(data, options.seed, widths, options.steps, options.fine_tune)
+        second = replace(first, seed=options.seed + 1)
+        train([first] if options.fine_tune else [first, second], output)
     if not options.output:
         quality_limits.calibrate(data)
 

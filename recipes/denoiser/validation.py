@@ -1,5 +1,6 @@
 """What is measured on the validation patients: progress in training, and the scale of ``std``."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import keras
@@ -14,15 +15,22 @@ from ecgkit.training import _export
 COVERAGE = 0.95  # The fraction of errors that two standard deviations are to cover.
 
 
-class Validation:
-    """Calling it gives the mean SNR gain, and the % kept of the worst finding at 18 and 6 dB."""
+def _runnable(model: keras.Model, *others: keras.Model) -> network.Network:
+    # Without XLA, oneDNN can fuse the residual sums into a convolution that takes seconds.
+    predict = tf.function(partial(_export.as_one_recording, model), jit_compile=True)
+    settings = network.Settings(std_factor=1, joint=True)
+    return network.Network(predict, settings, _runnable(*others) if others else None)
 
-    def __init__(self, model: keras.Model, data: PhysioNet, segments: int = 8) -> None:
+
+class Validation:
+    """Calling it gives the mean SNR gain, and the % kept of the worst finding at 18 and 6 dB.
+
+    ``models`` are the networks of the two passes, or one that runs both.
+    """
+
+    def __init__(self, models: Sequence[keras.Model], data: PhysioNet, segments: int = 8) -> None:
         self._test = CommonTest(data, "validation", stretches=segments)
-        settings = network.Settings(std_factor=1, joint=True)
-        # Without XLA, oneDNN can fuse the residual sums into a convolution that takes seconds.
-        predict = tf.function(partial(_export.as_one_recording, model), jit_compile=True)
-        self._network = network.Network(predict, settings)
+        self._network = _runnable(*models)
 
     def _denoise(self, noisy: np.ndarray, fs: float) -> np.ndarray:
         return passes.clean(self._network, [noisy], with_uncertainty=False)[0].cleaned

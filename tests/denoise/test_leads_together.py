@@ -1,11 +1,13 @@
 """What the leads do for each other, and what the two passes do for each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import sawtooth
 
 from ecgkit import Stream, denoise, filters, metrics, noise, synthesize
-from ecgkit._denoise import derived_leads, network, passes
+from ecgkit._denoise import derived_leads, features, network, passes
 from ecgkit._denoise.estimate import Estimate
 
 FS = 360
@@ -151,3 +153,12 @@ def test_a_large_wave_is_restored_if_both_passes_only_shrank_it(ecg):
 @pytest.mark.parametrize("make", [noise.white, noise.muscle, noise.motion])
 def test_noise_stays_removed(ecg, make):
     assert kept_by(ecg, make(len(ecg), FS, amplitude=0.1, seed=0), 0, 0, beside=2 * HISS) < 0.1
+
+
+def test_a_second_network_runs_the_second_pass(ecg):
+    shrinking = network.Network(lambda inputs: inputs[..., :1] / 2)
+    keeping = network.Network(lambda inputs: 0.99 * inputs[..., :1])
+    for model, expected in ((shrinking, 0.5), (replace(shrinking, second=keeping), 0.99)):
+        inputs, _ = features.prepare(ecg[None, :7680], FS, 0.5)
+        found = passes._two_passes(model, inputs)[..., 0]
+        np.testing.assert_allclose(found, expected * inputs[..., 0], rtol=1e-3)

@@ -52,20 +52,30 @@ def test_the_shipped_keras_weights_and_onnx_file_agree(noisy):
 
 
 @pytest.mark.slow
-def test_a_tiny_run_gives_a_joint_network_that_records_its_settings(noisy, tmp_path, monkeypatch):
+def test_a_tiny_run_gives_two_joint_networks_that_record_their_settings(
+    noisy, tmp_path, monkeypatch
+):
     monkeypatch.setattr(recipe, "SHAPES", [(4, 1536)])
+    monkeypatch.setattr(recipe, "PHASES", recipe.PHASES[-1:])  # Each phase is traced anew.
     # Compiling Muon takes a minute. The QT benchmark's tests run it.
     monkeypatch.setattr(recipe._muon, "ConvMuon", keras.optimizers.SGD)
     monkeypatch.setattr(train, "Validation", lambda *given, **_: Validation(*given, segments=1))
-    train.train(StandIns(), tmp_path, steps=3, widths=(8, 8, 16, 16))
-    settings = network.load(tmp_path).settings
-    assert settings.joint
-    assert sorted(phase["steps"] for phase in settings.training["phases"]) == [1, 2]
-    assert settings.training["synthetic"]
+    first = train.Training(StandIns(), 0, widths=(8, 8, 16, 16), steps=2)
+    train.train([first, replace(first, seed=1)], tmp_path, jobs=1)
+    loaded = network.load(tmp_path)
+    for seed, each in enumerate([loaded, loaded.second]):
+        assert each.settings.joint
+        assert each.settings.training.items() >= {"seed": seed, "synthetic": True}.items()
+        assert [phase["steps"] for phase in each.settings.training["phases"]] == [2]
     leads = np.column_stack([noisy, np.roll(noisy, 99)])
     cleaned, std = ecgkit.denoise(leads, 360, model=tmp_path, return_std=True)
     assert np.isfinite([cleaned, std]).all()
-    recipe.build(0, settings.training["widths"]).load_weights(tmp_path / network.KERAS_FILE.name)
+
+    (model := first.start()).load_weights(tmp_path / network.KERAS_FILE.name)
+    inputs, _ = training.unet_inputs(noisy[None, :1280])
+    expected = np.asarray(_export.as_one_recording(model, inputs))
+    np.testing.assert_allclose(loaded.predict(inputs), expected, atol=1e-5)
+    assert np.abs(loaded.second.predict(inputs) - expected).max() > 1e-5
 
 
 def test_lead_mixers_treat_leads_alike_and_recordings_apart():
