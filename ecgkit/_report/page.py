@@ -17,7 +17,7 @@ from ecgkit._report.leads import TRACES
 from ecgkit._report.packing import packed
 from ecgkit._report.report import LEVEL_COLOURS, TRACE_COLOURS, Report
 
-_SCRIPTS = ("data", "paper", "overview", "spectrum", "printing", "controls")
+_SCRIPTS = "data times paper rows overview spectrum view navigation calipers printing controls"
 _OUTLINE_BINS = 150_000  # Over all leads.
 _STEPS = 500  # Traces are rounded to this many steps per QRS amplitude.
 _STD_HZ = 50  # The uncertainty band is smooth, so only its maxima are stored, at this rate.
@@ -43,6 +43,23 @@ def _packed_tiles(report: Report, layout: tiles.Tiles, std_skip: int) -> Iterato
         yield tile, leads
 
 
+def _row_limits(report: Report, index: int) -> np.ndarray:
+    """TRACES x (lowest, highest): room for nearly every usable beat, and for most 10 s of noise."""
+    present = np.isfinite(report.measured[index].extremes[0, 0])
+    if not present.any():
+        return np.zeros((len(TRACES), 2))
+    lows, highs = report.measured[index].extremes[:, :, present].swapaxes(0, 1)
+    usable = report.quality.levels[present, index] != Level.UNUSABLE
+    low = np.percentile(lows[1, usable | ~usable.any()], 1, method="lower")
+    high = np.percentile(highs[1, usable | ~usable.any()], 99, method="higher")
+    cuts = np.arange(0, present.sum(), 10 // quality.SECONDS)
+    spans = np.maximum.reduceat(highs, cuts, 1) - np.minimum.reduceat(lows, cuts, 1)
+    heights = np.percentile(spans, 90, axis=1, method="higher")
+    heights = heights.clip([high - low, high - low, 0], high - low + 3 * report.amplitudes[index])
+    middle, offset = (low + high) / 2, np.median(lows[2] + highs[2]) / 2
+    return np.array([[middle + offset], [middle], [offset]]) + np.outer(heights, [-0.5, 0.5])
+
+
 def _lead(report: Report, index: int, merged: int) -> dict[str, Any]:
     lead, measured = report.leads[index], report.measured[index]
     amplitude, cuts = report.amplitudes[index], np.arange(0, len(report.quality.levels), merged)
@@ -53,14 +70,13 @@ def _lead(report: Report, index: int, merged: int) -> dict[str, Any]:
         ]
         for trace, extremes in zip(TRACES, measured.extremes, strict=True)
     }
-    low, high = np.nan_to_num(measured.extremes[1])
     hertz, decibels = measured.spectra.decibels()
     return {
         "name": lead.name,
         "unit": lead.unit,
         "amplitude": amplitude,
         "square": report.squares[index],
-        "usualRange": [np.percentile(low, 25), np.percentile(high, 75)],
+        "rows": dict(zip(TRACES, _row_limits(report, index).tolist(), strict=True)),
         "outline": outline,
         "highestHz": hertz.max(initial=0),
         "spectra": [packed(each, 0.1) for each in decibels if len(each) and measured.amplitude],
@@ -133,7 +149,7 @@ def write(path: Path, report: Report) -> None:
         legend=[(LEVEL_COLOURS[at], at.label, wording.MEANINGS[at]) for at in Level],
         table=_table(report),
         style=asset("page.css"),
-        script="\n".join(asset(f"{name}.js") for name in _SCRIPTS),
+        script="\n".join(asset(f"{name}.js") for name in _SCRIPTS.split()),
         data=_data(report, layout, std_skip),
         tiles=_packed_tiles(report, layout, std_skip),
     )

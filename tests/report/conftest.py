@@ -14,15 +14,16 @@ from ecgkit._report.report import Report
 def make_report(ecg):
     """Makes a report of known traces and marks, without running the network on them.
 
-    ``raw`` and ``cleaned`` are repeated for ``seconds``. A mark is (start, stop, lead, level),
-    and then its cause unless that is noise.
+    ``raw`` and ``cleaned`` have one column for each lead, or are the same in all, and are repeated
+    for ``seconds``. A mark is (start, stop, lead, level), and then its cause unless that is noise.
     """
     _, template = ecgkit.denoise(ecg[:720], 360, return_quality=True)
 
     def make(raw, cleaned, *, names=("II",), unit="mV", fs=360, seconds=None, marks=(), std=None):
         length = seconds * fs if seconds else len(raw)
 
-        def repeated(values):
+        def repeated(values, lead=0):
+            values = values[:, lead] if values.ndim == 2 else values
             return Lazy(length, lambda start, stop: values[np.arange(start, stop) % len(values)])
 
         edges = np.arange(0, length + 1, 2 * fs)
@@ -46,10 +47,10 @@ def make_report(ecg):
         )
         leads = [
             Lead.of(
-                *(Channel(name, unit, fs, repeated(values)) for values in (raw, cleaned)),
+                *(Channel(name, unit, fs, repeated(values, lead)) for values in (raw, cleaned)),
                 std and repeated(np.array([std])),
             )
-            for name in names
+            for lead, name in enumerate(names)
         ]
         return Report("clean.csv", "Facts.", leads, quality, [])
 

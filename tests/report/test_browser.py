@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,13 +38,13 @@ def show(browser, tmp_path):
     """Opens a report. The test fails if the page logs an error or asks for another file."""
     tabs, faults = [], []
 
-    def open_report(report, **device):
+    def open_report(report, suffix="", **device):
         page.write(tmp_path / "report.html", report)
         tabs.append(tab := browser.new_page(**device))
         tab.on("pageerror", faults.append)
         tab.on("console", lambda message: faults.append(message.text))
         tab.on("request", lambda sent: "report.html" in sent.url or faults.append(sent.url))
-        tab.goto((tmp_path / "report.html").as_uri())
+        tab.goto((tmp_path / "report.html").as_uri() + suffix)
         return tab
 
     yield open_report
@@ -57,6 +59,20 @@ def half_hour(make_report):
     cleaned = (np.arange(180_000) % 100 == 50).astype(float)
     cleaned[105_100] = 2
     return make_report(cleaned + 7, cleaned, names=["I", "II"], fs=100, marks=MARKS)
+
+
+@pytest.fixture(scope="module")
+def known(make_report):
+    """Twelve leads, stored in uV. In the middle of each second, lead k peaks at (k + 1) / 10 mV.
+
+    Raw, the peak is twice as tall, and stands on 300 mV plus 0.05 mV for each second.
+    """
+    time = np.arange(30 * 250) / 250
+    peaks = np.maximum(1 - np.abs(time % 1 - 0.5) / 0.04, 0)
+    cleaned = 100 * np.outer(peaks, np.arange(1, 13))
+    raw = 2 * cleaned + 300_000 + 50 * time[:, None]
+    marks = [(20, 22, 10, Level.UNUSABLE), (12, 14, 1, Level.CARE)]
+    return make_report(raw, cleaned, names=TWELVE, unit="uV", fs=250, marks=marks)
 
 
 def times(tab):
@@ -84,6 +100,188 @@ def heights(tab, selector):
     return np.array([box["height"] for box in boxes(tab, selector)])
 
 
+def is_on_screen(tab, lead):
+    (box,), (toolbar,) = boxes(tab, f'[data-lead="{lead}"]'), boxes(tab, "#toolbar")
+    return toolbar["bottom"] - 1 <= box["top"] and box["bottom"] <= tab.viewport_size["height"]
+
+
+def point(tab, lead, time):
+    """Where on the screen a lead is at a time, in a recording that is shown in seconds."""
+    start, stop = map(float, re.findall(r"[\d.]+", times(tab)))
+    paper = boxes(tab, f'[data-lead="{lead}"] .paper')[0]
+    return paper["x"] + paper["width"] * (time - start) / (stop - start), paper["y"] + 20
+
+
+def drag(tab, start, stop):
+    tab.mouse.move(*start)
+    tab.mouse.down()
+    tab.mouse.move(*stop, steps=2)
+    tab.mouse.up()
+
+
+def swipe(tab, start, stop):
+    session = tab.context.new_cdp_session(tab)
+    places = [[{"x": x, "y": y}] for x, y in np.linspace(start, stop, 4).tolist()]
+    kinds = ["touchStart", *["touchMove"] * 3, "touchEnd"]
+    for kind, points in zip(kinds, [*places, []], strict=True):
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+
+def readout(tab, trace):
+    return tab.locator(f"#measured-{trace} td").all_text_contents()
+
+
+def assert_reads(tab, lead, a, b):
+    """The calipers give the true values of the ``known`` recording."""
+    time = np.linspace(a, b, round(abs(b - a) * 250) + 1)
+    cleaned = (lead + 1) / 10 * np.maximum(1 - np.abs(time % 1 - 0.5) / 0.04, 0)
+    assert tab.inner_text("#measured-lead") == TWELVE[lead]
+    assert tab.inner_text("#measured-unit") == "mV"
+    assert tab.inner_text("#interval").startswith(f"{1000 * abs(b - a):.0f} ms")
+    for trace, true in [("cleaned", cleaned), ("raw", 2 * cleaned + 300 + 0.05 * time)]:
+        read = [float(text.replace("\N{MINUS SIGN}", "-")) for text in readout(tab, trace)]
+        expected = [true[0], true[-1], true[-1] - true[0], np.ptp(true)]
+        np.testing.assert_allclose(read, expected, atol=0.011)
+
+
+def on_the_axis(tab, trace):
+    """The highest point of the first such trace, as read from the numbers beside it."""
+    row = f"#traces .lead:first-child g:has(> .{trace})"
+    numbers = np.array(tab.locator(f"{row} .number").all_text_contents(), float)
+    places = tab.eval_on_selector_all(
+        f"{row} .number", "all => all.map(it => it.y.baseVal[0].value)"
+    )
+    peak = tab.eval_on_selector(f"{row} .line", "line => line.getBBox().y")
+    return np.polyval(np.polyfit(np.array(places) - 4, numbers, 1), peak)
+
+
+def printed(tab):
+    """The number of pages. The tab then shows the printout."""
+    pages = len(re.findall(rb"/Type /Page\b", tab.pdf(format="Letter")))
+    tab.emulate_media(media="print")
+    return pages
+
+
+def test_calipers_give_the_true_values_by_mouse_and_by_keyboard(show, known):
+    tab = show(known, "#t=0&s=2&onscreen=3")
+    tab.click("#calipers")
+    drag(tab, point(tab, 4, 0.3), point(tab, 4, 1.5))
+    assert_reads(tab, 4, 0.3, 1.5)
+    drag(tab, point(tab, 4, 0.3), point(tab, 4, 0.5))  # This moves only A.
+    assert_reads(tab, 4, 0.5, 1.5)
+    assert tab.inner_text("#interval") == "1000 ms (60/min)"
+    for time in (1.5, 1.1):
+        tab.mouse.click(*point(tab, 3, time))
+    assert_reads(tab, 3, 1.5, 1.1)
+
+    press(tab, "Escape")
+    assert not tab.is_visible("#readout")
+    go_to(tab, "20.1")
+    press(tab, "-", "ArrowLeft", "c")
+    a, b = (float(tab.get_attribute(f"#end-{end}", "aria-valuenow")) for end in (0, 1))
+    press(tab, "ArrowLeft", "Tab", "Shift+ArrowRight", *["PageDown"] * 11, *["ArrowDown"] * 12)
+    press(tab, "ArrowUp")
+    assert_reads(tab, 10, a - 0.004, b + 0.04 + 2.2)
+    assert tab.inner_text("#measured-quality") == "Rated unusable: noise."
+    assert is_on_screen(tab, 10)
+
+
+def test_on_a_phone_it_fits_and_measures_by_touch(show, known):
+    tab = show(known, "#t=0&s=1&onscreen=1", **PHONE)
+    swipe(tab, point(tab, 1, 0.8), point(tab, 1, 0.3))
+    assert times(tab) == "0.5 s to 1.5 s"
+    tab.tap("#calipers")
+    swipe(tab, point(tab, 2, 0.6), point(tab, 2, 1.4))
+    assert_reads(tab, 2, 0.6, 1.4)
+    for time in (0.52, 1):
+        tab.touchscreen.tap(*point(tab, 1, time))
+    tab.get_by_label("A one sample earlier").tap()
+    assert_reads(tab, 1, 0.516, 1)
+    x, y = point(tab, 2, 1.2)
+    swipe(tab, (x, y), (x + 10, y - 90))  # It scrolls, and measures nothing.
+    assert_reads(tab, 1, 0.516, 1)
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
+    assert min(height for height in heights(tab, "button") if height) >= 32
+
+
+def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
+    tab = show(known, "?token=secret", permissions=["clipboard-read", "clipboard-write"])
+    tab.check("#show-raw")
+    tab.check("#only-unusable")
+    tab.click("#taller")
+    press(tab, "w", "+", "c", "ArrowLeft", "l")
+    link = tab.evaluate("navigator.clipboard.readText()")
+    address, fragment = link.split("#")
+    assert address == tab.url.split("?")[0]
+    assert re.fullmatch(r"([a-z]+=([\d.-]+|all|raw-cleaned|unusable)&?)+", fragment)
+
+    opened, pasted = show(known, f"#{fragment}"), show(known)
+    pasted.fill("#time", f"file:///another/copy.html#{fragment}")
+    pasted.press("#time", "Enter")
+    for other in (opened, pasted):
+        assert other.inner_html("#traces") == tab.inner_html("#traces")
+        assert other.inner_text("#readout") == tab.inner_text("#readout")
+        assert other.is_checked("#only-unusable")
+        assert boxes(other, '[data-lead="10"]')[0]["top"] < 200
+
+    pasted.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
+    pasted.click("#copy-link")
+    assert pasted.input_value("#link").endswith(fragment)
+    for nonsense in ("t=1e999&s=-1&gain=x&lead=12&calipers=0-0-999999&onscreen=40", "calipers=9"):
+        opened.evaluate("text => { location.hash = text; }", nonsense)
+        opened.reload()
+        assert "NaN" not in opened.inner_html("main")
+
+
+def test_paging_changes_neither_a_reading_nor_a_rows_height_or_scale(show, make_report):
+    time = np.arange(60_000) / 100
+    cleaned = (np.arange(len(time)) % 100 == 50) * 0.5
+    cleaned[[10_050, 30_050]] = 1, 4
+    tab = show(make_report(cleaned + 0.1 * time, cleaned, fs=100), "#t=91")
+    rows = heights(tab, "#traces .paper").tolist()
+    for _ in range(2):
+        assert on_the_axis(tab, "raw") == pytest.approx(1 + 10.05, abs=0.01)
+        go_to(tab, "95")
+    squares = tab.get_attribute("#traces .cleaned .grid-1", "d")
+    go_to(tab, "300")
+    assert heights(tab, "#traces .paper").tolist() == rows
+    assert on_the_axis(tab, "cleaned") == pytest.approx(4, abs=0.01)
+    assert "cut off" in tab.text_content("#traces .cleaned .label")
+    assert tab.get_attribute("#traces .cleaned .grid-1", "d").count("H") == squares.count("H")
+    for _ in range(3):
+        tab.click("#shorter")
+    assert "cut off" not in tab.text_content("#traces .cleaned .label")
+
+
+def test_the_grid_is_what_the_page_says(show, half_hour):
+    tab = show(half_hour, "#t=0&s=2")
+    assert tab.inner_text("#grid").replace("\N{MULTIPLICATION SIGN}", "by") == (
+        "Large square: 200 ms by 0.5 mV. Small: 40 ms by 0.1 mV."
+    )
+    millivolt, second = heights(tab, ".cleaned .line")[0], boxes(tab, ".paper")[0]["width"] / 2
+    for parts in (1, 5):
+        path = tab.get_attribute(f".cleaned .grid-{parts}", "d")
+        across, down = (
+            np.diff(np.array(re.findall(pattern, path), float))
+            for pattern in (r"M([\d.]+) 0V", r"M0 ([\d.]+)H")
+        )
+        np.testing.assert_allclose(across / second, 0.2 / parts, 0.01)
+        np.testing.assert_allclose(down / millivolt, 0.5 / parts, 0.01)
+
+
+def test_zooming_keeps_the_place_and_worst_keeps_its_count_and_shows_its_lead(show, known):
+    tab = show(known)
+    go_to(tab, "17")
+    assert press(tab, *"+++") == "17 s to 18.3 s"
+    assert press(tab, *"-------++") == "12.8 s to 20.3 s"
+    assert not is_on_screen(tab, 10)
+    assert press(tab, *"w++") == "20.5 s to 22.4 s"
+    assert is_on_screen(tab, 10)
+    press(tab, "ArrowLeft", "w")
+    assert tab.inner_text("#message").startswith("Worst, 2 of 2: II from 12 s")
+    assert is_on_screen(tab, 1)
+
+
 def test_the_keyboard_reaches_any_time_and_a_reload_stays_there(show, half_hour):
     tab = show(half_hour)
     usual = heights(tab, "#traces .cleaned .line")
@@ -98,10 +296,18 @@ def test_the_keyboard_reaches_any_time_and_a_reload_stays_there(show, half_hour)
     assert press(tab, *"-----") == "15:05 to 20:25"
     assert press(tab, *"----") == "0:00 to 30:00"
     assert heights(tab, "#traces .cleaned .outline").min() > 1.9 * usual[0]
-    for text, message in [("45:00", "past the end"), ("noon", "Type a time")]:
+    for text, message in [
+        ("45:00", "past the end"),
+        ("noon", "Type a time"),
+        ("17:75", "Type a time"),
+        ("17.30", "Type 17:30 for minutes and seconds, or 17.30 s"),
+    ]:
         tab.focus("#later")
         assert go_to(tab, text) == "0:00 to 30:00"
         assert message in tab.inner_text("#message")
+    tab.focus("#later")
+    go_to(tab, "1730")
+    assert "28 min 50 s after the start" in tab.inner_text("#message")
 
 
 def test_jumping_between_marks(show, half_hour):
@@ -128,11 +334,8 @@ def test_a_click_and_a_drag_go_where_they_point(show, half_hour):
     tab.mouse.click(strip["x"] + strip["width"] * 1050 / 1800, strip["y"] + 5)
     clicked = float(re.search(r"t=([\d.]+)", tab.evaluate("location.hash"))[1])
     assert clicked + 5 == pytest.approx(1050, abs=3)
-    paper = boxes(tab, "#traces .raw rect")[0]
-    tab.mouse.move(paper["x"] + 0.8 * paper["width"], paper["y"] + 20)
-    tab.mouse.down()
-    tab.mouse.move(paper["x"] + 0.3 * paper["width"], paper["y"] + 20)
-    tab.mouse.up()
+    paper = boxes(tab, "#traces .raw .paper")[1]  # The click brought this lead into view.
+    drag(tab, *[(paper["x"] + part * paper["width"], paper["y"] + 20) for part in (0.8, 0.3)])
     dragged = float(re.search(r"t=([\d.]+)", tab.evaluate("location.hash"))[1])
     assert dragged - clicked == pytest.approx(5, abs=0.05)
 
@@ -147,64 +350,65 @@ def test_outside_the_excerpts_the_time_asked_for_is_shown_as_an_outline(
     assert "holds no samples there" in tab.inner_text("#message")
     assert not heights(tab, "#traces .line").any()
     assert heights(tab, "#traces .cleaned .outline").all()
-    assert press(tab, "e") == "15:00 to 15:10"
+    press(tab, "c")
+    assert readout(tab, "raw") == ["none"] * 4
+    assert press(tab, "Escape", "e") == "15:00 to 15:10"
     assert heights(tab, "#traces .cleaned .line").all()
     assert not tab.inner_text("#message")
 
 
-@pytest.mark.parametrize("peak", [2, 20])
-def test_the_three_traces_share_one_numbered_scale(show, make_report, peak):
+def test_the_three_traces_share_one_numbered_scale(show, make_report):
     cleaned = (np.arange(1000) % 100 == 50).astype(float)
-    tab = show(make_report(1000 * peak * cleaned, 1000 * cleaned, unit="uV", fs=100))
+    tab = show(make_report(3000 * cleaned, 1000 * cleaned, unit="uV", fs=100))
     raw, kept, removed = heights(tab, "#traces .line")
-    assert (raw / kept, removed / kept) == pytest.approx((peak, peak - 1), 0.01)
-    numbers = tab.locator("#traces g:has(.raw) .number")
-    first, second = boxes(tab, "#traces g:has(.raw) .number")[:2]
-    step = np.diff(np.array(numbers.all_text_contents()[:2], float))[0]
-    assert (first["y"] - second["y"]) / step == pytest.approx(kept, 0.01)
+    assert (raw / kept, removed / kept) == pytest.approx((3, 2), 0.01)
+    peaks = [on_the_axis(tab, trace) for trace in ("raw", "cleaned", "removed")]
+    assert peaks == pytest.approx([3, 1, 2], 0.01)
 
 
-def test_twelve_leads_are_shown_and_printed_to_scale(show, make_report):
-    cleaned = (np.arange(3000) % 100 == 50).astype(float)
+def test_ten_seconds_of_twelve_leads_are_printed_to_scale_on_one_page(show, make_report):
+    cleaned = (np.arange(1000) % 100 == 50).astype(float)
     tab = show(make_report(cleaned, cleaned, names=TWELVE, fs=100))
     assert tab.locator("#traces .cleaned").count() == tab.locator(".strip").count() == 12
-    tab.select_option("#lead", "3")
     press(tab, "+")
-    assert tab.pdf().startswith(b"%PDF")
-    tab.emulate_media(media="print")
-    labels = tab.locator("#printout .cleaned .label tspan").all_text_contents()
-    assert labels == TWELVE * 5
+    assert printed(tab) == 2  # The first is the summary.
+    assert tab.locator("#printout .label tspan").all_text_contents() == TWELVE
     lines = boxes(tab, "#printout .line")
     np.testing.assert_allclose([line["height"] / MM for line in lines], 10, 0.01)
-    assert sum(line["width"] for line in lines[::12]) / MM == pytest.approx(30 * 25, 0.01)
-    assert max(box["width"] for box in boxes(tab, "#printout .lead")) / MM < 190
+    np.testing.assert_allclose([line["width"] / MM for line in lines], 250, 0.01)
+    np.testing.assert_allclose(heights(tab, "#printout .pulse") / MM, [10] * 12, 0.01)
+    assert boxes(tab, "figure > svg")[0]["width"] / MM < 279 - 2 * 8  # Letter, less its margins.
 
 
-def test_an_unusable_lead_is_printed_raw_too_and_the_chest_leads_stay_together(show, make_report):
-    cleaned = (np.arange(1200) % 100 == 50).astype(float)
-    marks = [(0, 4, 7, Level.UNUSABLE), (0, 12, 1, Level.CARE)]
-    tab = show(make_report(cleaned, cleaned, names=TWELVE, fs=100, marks=marks))
-    tab.pdf()
-    tab.emulate_media(media="print")
-    assert tab.locator("#printout .raw .label tspan").all_text_contents() == ["V2"]
-    chest = tab.locator("#printout tbody").nth(1)
-    assert chest.locator(".cleaned .label tspan").all_text_contents() == TWELVE[6:]
-    assert chest.evaluate("group => getComputedStyle(group).breakInside") == "avoid"
+def test_raw_traces_are_printed_if_on_screen_or_unusable(show, known):
+    tab = show(known, "#lead=3")
+    printed(tab)
+    labels = tab.locator("#printout .raw .label tspan").all_text_contents()
+    assert labels == ["aVR", "aVR", "aVR", "V5"]
+    assert tab.locator("#printout .cleaned .label tspan").all_text_contents() == TWELVE * 3
 
 
-def test_on_a_phone_it_fits_and_answers_to_taps(show, half_hour):
-    tab = show(half_hour, **PHONE)
-    assert tab.evaluate("document.documentElement.scrollWidth") == 360
-    tab.tap("#worst-mark")
-    assert times(tab) == "14:59.4 to 15:02.4"
-    assert min(height for height in heights(tab, "button") if height) >= 32
+def test_tall_leads_are_printed_to_scale_on_two_named_and_numbered_pages(show, make_report):
+    if not shutil.which("pdftotext"):
+        pytest.skip("no pdftotext")
+    cleaned = np.outer(np.arange(1000) % 100 == 50, [2, -2] * 6).astype(float)
+    title = '"; } </style> \\ <b>.edf'
+    tab = show(replace(make_report(cleaned, cleaned, names=TWELVE, fs=100), title=title))
+    text = subprocess.check_output(["pdftotext", "-", "-"], input=tab.pdf(format="A4")).decode()
+    _, limb, chest, _ = pages = text.split("\f")
+    assert all(title in pages[at] and f"Page {at + 1} of 3" in pages[at] for at in range(3))
+    assert "aVF" in limb and "V1" in chest
 
 
 def test_a_lead_without_samples_and_with_markup_in_its_name(show, make_report):
     name, nothing = '<b id="x">"&', np.full(1000, np.nan)
     tab = show(make_report(nothing, nothing, names=[name], unit="<i>", fs=100, std=np.inf))
     assert tab.text_content("#traces .raw .label") == f"{name} raw (<i>)"
-    assert not tab.locator("#x").count()
+    press(tab, "c")
+    assert tab.inner_text("#measured-lead") == name
+    assert readout(tab, "cleaned") == ["none"] * 4
+    printed(tab)
+    assert not tab.locator("#x, #printout i").count()
 
 
 def test_the_page_unpacks_what_was_packed(show, make_report, ecg):

@@ -1,6 +1,7 @@
 // The recording's samples and quality marks. A tile of samples is unpacked when it is first shown.
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+const unitOf = (lead) => lead.unit || "file units";
 const escaped = (text) => text.replace(/[&<>"]/g, (char) => `&#${char.charCodeAt(0)};`);
 
 const report = JSON.parse(byId("report").textContent);
@@ -46,18 +47,34 @@ function tilesIn(start, stop) {
   return Array.from({ length: last - first }, (_, index) => first + index);
 }
 
+const marksIn = (lead, start, stop) => lead.marks.filter((mark) => mark.stop > start && mark.start < stop);
+
+function extent(series) {
+  let low = Infinity, high = -Infinity;
+  for (const values of series) {
+    for (const value of values) {
+      if (value < low) low = value;
+      if (value > high) high = value;
+    }
+  }
+  return [low, high];
+}
+
 function median(values) {
   const stride = Math.ceil(values.length / 2000);
   const some = values.filter((value, index) => index % stride === 0 && !Number.isNaN(value)).sort();
   return some[some.length >> 1];
 }
 
-// A lead's samples between two times. They are NaN where the report holds none.
+// A lead's samples between two times, or two sample numbers. They are NaN where the report holds none.
 function samplesOf(lead, start, stop) {
-  const first = Math.floor(start * report.fs);
-  const length = stop - start > LONGEST_DETAIL_SECONDS ? 0 : Math.ceil(stop * report.fs) + 1 - first;
+  return samplesAt(lead, Math.floor(start * report.fs), Math.ceil(stop * report.fs));
+}
+
+function samplesAt(lead, first, last) {
+  const length = last - first > LONGEST_DETAIL_SECONDS * report.fs + 2 ? 0 : last + 1 - first;
   const [raw, cleaned, std] = [0, 1, 2].map(() => new Float64Array(length).fill(NaN));
-  for (const number of length ? tilesIn(start, stop).filter((each) => storedTiles.has(each)) : []) {
+  for (const number of length ? tilesIn(first / report.fs, (last + 1) / report.fs).filter((each) => storedTiles.has(each)) : []) {
     const tile = tileOf(number, lead), shift = number * report.tileSize - first;
     for (let at = Math.max(0, -shift); at < Math.min(tile[0].length, length - shift); at++) {
       raw[at + shift] = tile[0][at];
@@ -65,7 +82,7 @@ function samplesOf(lead, start, stop) {
       if (tile[2]) std[at + shift] = tile[2][Math.floor(at / report.stdSkip)];
     }
   }
-  return { start: first / report.fs, raw, cleaned, std, removed: raw.map((value, at) => value - cleaned[at]) };
+  return { first, raw, cleaned, std, removed: raw.map((value, at) => value - cleaned[at]) };
 }
 
 // The lowest and highest value of each trace in each bin for which samplesOf has no samples.
@@ -75,19 +92,4 @@ function outlineOf(lead, start, stop) {
   lead.unpacked ??= Object.fromEntries(TRACES.map((trace) => [trace, lead.outline[trace].map(unpack)]));
   const part = (values) => values.subarray(first, Math.ceil(stop / size)).map((value, bin) => (absent(value, bin) ? value : NaN));
   return { start: first * size, ...Object.fromEntries(TRACES.map((trace) => [trace, lead.unpacked[trace].map(part)])) };
-}
-
-function clock(seconds) {
-  const tenths = Math.round(seconds * 10), two = (value) => String(Math.floor(value)).padStart(2, "0");
-  if (report.seconds < 120) return `${tenths / 10} s`;
-  const minutes = report.seconds < 3600 ? Math.floor(tenths / 600) : `${Math.floor(tenths / 36000)}:${two((tenths / 600) % 60)}`;
-  return `${minutes}:${two((tenths / 10) % 60)}${tenths % 10 ? `.${tenths % 10}` : ""}`;
-}
-
-// Round times that lie at least 70 pixels apart, and whose labels fit.
-function ticks(start, seconds, width) {
-  const steps = [0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 604800];
-  const step = steps.find((size) => (size / seconds) * width >= 70) ?? seconds, times = [];
-  for (let count = Math.ceil(start / step - 1e-6); count * step < start + seconds * (1 - 48 / width); count++) times.push(count * step);
-  return times;
 }

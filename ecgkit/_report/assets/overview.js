@@ -21,8 +21,8 @@ function levelsSvg(shown, start, seconds) {
       });
     }
   }
-  const drawn = paths.map((path, level) => `<path d="${path}" fill="${report.levelColours[level]}"/>`).join("");
-  return `<svg viewBox="0 0 ${MOST_COLUMNS} 1" preserveAspectRatio="none">${drawn}</svg>`;
+  const filled = paths.map((path, level) => `<path d="${path}" fill="${report.levelColours[level]}"/>`).join("");
+  return `<svg viewBox="0 0 ${MOST_COLUMNS} 1" preserveAspectRatio="none">${filled}</svg>`;
 }
 
 function drawOverview() {

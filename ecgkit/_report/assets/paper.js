@@ -1,14 +1,18 @@
-// Draws a lead's traces on ECG paper, as SVG, for the screen and for print alike.
+// ECG paper and the traces on it, as SVG, for the screen and for print alike.
 // A sheet has:
 //   start, seconds   the times that it shows
 //   width, square    the width of the traces and the height of a large square, in pixels
-//   step, tallest    the multiple to which a row's height is rounded, and its limit, in squares
-//   mayShrink        the factor by which the scale may shrink so that a taller trace fits
-const GUTTER = 52;
-const BAR = 5;
+// A row holds one trace of one lead. It has:
+//   lead, trace, samples, outline
+//   top, height      the value at its upper edge, and its height in pixels
+//   cropped          whether the trace leaves it
+const SQUARE_SECONDS = 0.2;
 const AXIS = 15;
-const LABEL = 12; // The room above a trace, for its name.
-const short = (value) => +value.toFixed(2);
+const FINEST_GRID = 2.4; // Lines that would be fewer pixels apart are left out.
+const short = (value) => Math.round(100 * value) / 100;
+const precise = (value) => +value.toPrecision(10);
+const xOf = (sheet, time) => ((time - sheet.start) / sheet.seconds) * sheet.width;
+const yOf = (sheet, row, value) => clamp(((row.top - value) / row.lead.square) * sheet.square, -1e5, 1e5);
 
 // Calls point(index, value) for the values worth drawing: of each `stride`, the lowest and highest.
 function decimate(values, stride, point) {
@@ -51,113 +55,67 @@ function areaPath(lows, highs, stride, reach, x, y) {
   return path;
 }
 
-function extent(series) {
-  let low = Infinity, high = -Infinity;
-  for (const values of series) {
-    for (const value of values) {
-      if (value < low) low = value;
-      if (value > high) high = value;
-    }
-  }
-  return [low, high];
-}
-
-// Each trace's row, with its bottom and top in large squares, on a scale that all the rows share.
-function layOut(lead, traces, samples, outline, sheet) {
-  const offset = median(samples.removed) ?? (median(outline.removed[0]) + median(outline.removed[1])) / 2;
-  const rows = traces.map((trace) => {
-    const zero = (trace !== "cleaned" && offset) || 0, usual = trace === "removed" ? [0, 0] : lead.usualRange;
+// The rows of some of a lead's traces, with their lowest and highest values, but no place yet.
+function rowsOf(lead, traces, sheet) {
+  const stop = sheet.start + sheet.seconds, samples = samplesOf(lead, sheet.start, stop), outline = outlineOf(lead, sheet.start, stop);
+  return traces.map((trace) => {
     const [low, high] = extent([samples[trace], ...outline[trace]]);
-    return { trace, zero, low: Math.min(low - zero, usual[0]), high: Math.max(high - zero, usual[1]) };
+    const level = median(samples[trace]) ?? (median(outline[trace][0]) + median(outline[trace][1])) / 2;
+    const isMarked = trace === (traces.includes("cleaned") ? "cleaned" : traces[0]);
+    return { lead, trace, samples, outline, low, high, level, isMarked };
   });
-  const needed = Math.max(...rows.map(({ low, high }) => (high - low) / lead.square + 2));
-  const shrink = clamp(2 ** Math.ceil(Math.log2(needed / sheet.tallest)), 1, sheet.mayShrink), square = lead.square * shrink;
-  for (const row of rows) {
-    const outward = (squares) => Math.ceil(squares / sheet.step) * sheet.step;
-    const bottom = -outward(Math.max(-row.low / square + 0.05, 1)), top = outward(Math.max(row.high / square + LABEL / sheet.square, 1.4));
-    row.cropped = top - bottom > sheet.tallest;
-    row.bottom = row.cropped ? Math.max(bottom, Math.min(-sheet.tallest / 2, top - sheet.tallest)) : bottom;
-    row.top = row.cropped ? row.bottom + sheet.tallest : top;
-  }
-  return { rows, square };
 }
 
+// Whether a large square (1 part) or a small one (5 parts) is large enough to draw.
+const hasSquares = (sheet, parts) => Math.min(xOf(sheet, sheet.start + SQUARE_SECONDS), sheet.square) / parts > FINEST_GRID;
+
+// `zero` is the height of any line of large squares.
 function gridSvg(sheet, height, zero) {
-  return [[5, "#FBE3E3"], [1, "#EFAFAF"]].map(([parts, colour]) => {
-    const seconds = 0.2 / parts, across = (seconds / sheet.seconds) * sheet.width, down = sheet.square / parts;
+  const lines = [[5, "#FBE3E3"], [1, "#EFAFAF"]].map(([parts, colour]) => {
+    const seconds = SQUARE_SECONDS / parts, down = sheet.square / parts;
     let path = "";
-    for (let x = -((sheet.start / seconds) % 1) * across; across > 3 && x <= sheet.width + 0.01; x += across) path += `M${short(x)} 0V${short(height)}`;
-    for (let y = (zero + 0.001) % down; down > 3 && (parts === 1 || across > 3) && y <= height + 0.01; y += down) path += `M0 ${short(y)}H${short(sheet.width)}`;
+    for (let count = Math.ceil(sheet.start / seconds - 1e-6); hasSquares(sheet, parts) && xOf(sheet, count * seconds) <= sheet.width + 0.01; count++) {
+      path += `M${short(xOf(sheet, count * seconds))} 0V${short(height)}`;
+    }
+    const hasLevels = parts === 1 ? down > FINEST_GRID : hasSquares(sheet, parts);
+    for (let y = zero - Math.floor(zero / down + 1e-6) * down; hasLevels && y <= height + 0.01; y += down) path += `M0 ${short(y)}H${short(sheet.width)}`;
     return `<path class="grid-${parts}" d="${path}" stroke="${colour}" stroke-width="0.6"/>`;
+  });
+  return `<rect class="paper" width="${sheet.width}" height="${height}" fill="#FFFAFA"/>${lines.join("")}`;
+}
+
+function traceSvg(row, sheet) {
+  const { samples, outline, trace } = row, perSecond = sheet.width / sheet.seconds, colour = report.traceColours[trace];
+  const x = (at) => xOf(sheet, (samples.first + at) / report.fs), y = (value) => yOf(sheet, row, value);
+  const binX = (bin) => xOf(sheet, outline.start + bin * report.outlineSeconds);
+  const line = linePath(samples[trace], Math.max(1, Math.floor(report.fs / perSecond / 2)), x, y);
+  const bins = Math.ceil(1 / (perSecond * report.outlineSeconds)), bars = areaPath(...outline[trace], bins, bins, binX, y);
+  const edge = (sign) => samples.cleaned.map((value, at) => value + sign * 2 * samples.std[at]);
+  const band = trace === "cleaned" && perSecond > 30 ? areaPath(edge(-1), edge(1), Math.ceil(report.fs / perSecond), 0, x, y) : "";
+  return `<path class="outline" d="${bars}" fill="${colour}" opacity="0.35"/><path class="band" d="${band}" fill="#56B4E9" opacity="0.4"/>
+    <path class="line" d="${line}" fill="none" stroke="${colour}" stroke-width="1.1" stroke-linejoin="round"/>`;
+}
+
+function labelSvg(row, y, remarks) {
+  const said = remarks.filter(Boolean).join(", ");
+  return `<text class="label" x="4" y="${short(y)}"><tspan font-weight="bold">${escaped(row.lead.name)}</tspan> ${row.trace}${said && ` (${escaped(said)})`}</text>`;
+}
+
+// A lead's marks, as shading between two heights, with text where it fits.
+function shadingSvg(lead, sheet, { top, bottom, textY, leastX = 0 }) {
+  if (sheet.seconds > LONGEST_DETAIL_SECONDS) return "";
+  return marksIn(lead, sheet.start, sheet.start + sheet.seconds).map((mark) => {
+    const [left, right] = [mark.start, mark.stop].map((time) => clamp(xOf(sheet, time), 0, sheet.width));
+    const x = Math.max(left, leastX);
+    const text = [mark.text, mark.text.split(";")[0], mark.text.split(":")[0]].find((each) => 6.3 * each.length < right - x);
+    return `<rect x="${left}" y="${top}" width="${right - left}" height="${bottom - top}" fill="${report.levelColours[mark.level]}" opacity="0.13"/>
+      ${text ? `<text class="mark" x="${x + 4}" y="${textY}">${escaped(text)}</text>` : ""}`;
   }).join("");
 }
 
-function rowSvg(lead, row, square, samples, outline, sheet, shading) {
-  const height = (row.top - row.bottom) * sheet.square, perSecond = sheet.width / sheet.seconds, colour = report.traceColours[row.trace];
-  const y = (value) => clamp((row.top - (value - row.zero) / square) * sheet.square, -1e5, 1e5);
-  const x = (at) => (samples.start + at / report.fs - sheet.start) * perSecond;
-  const binX = (bin) => (outline.start + bin * report.outlineSeconds - sheet.start) * perSecond;
-  const line = linePath(samples[row.trace], Math.max(1, Math.floor(report.fs / perSecond / 2)), x, y);
-  const bins = Math.ceil(1 / (perSecond * report.outlineSeconds)), bars = areaPath(...outline[row.trace], bins, bins, binX, y);
-  const isCleaned = row.trace === "cleaned";
-  const edge = (sign) => samples.cleaned.map((value, at) => value + sign * 2 * samples.std[at]);
-  const band = isCleaned && perSecond > 30 ? areaPath(edge(-1), edge(1), Math.ceil(report.fs / perSecond), 0, x, y) : "";
-  let numbers = "";
-  for (let at = Math.ceil(row.bottom + 0.25); at < row.top - 0.25; at++) {
-    if (at % (sheet.square < 14 ? 2 : 1)) continue;
-    numbers += `<text class="number" x="${GUTTER - 4}" y="${short((row.top - at) * sheet.square + 4)}" text-anchor="end">${+(at * square).toPrecision(6)}</text>`;
-  }
-  const remarks = [lead.unit || "file units", square > lead.square && `at 1/${square / lead.square} scale`, row.cropped && "partly off the scale"];
-  const svg = `${numbers}<svg class="${row.trace}" x="${GUTTER}" width="${sheet.width}" height="${height}">
-    <rect width="100%" height="100%" fill="#FFFAFA"/>${gridSvg(sheet, height, row.top * sheet.square)}
-    <path class="outline" d="${bars}" fill="${colour}" opacity="0.35"/><path class="band" d="${band}" fill="#56B4E9" opacity="0.4"/>
-    ${shading}<text class="label" x="4" y="11"><tspan font-weight="bold">${escaped(lead.name)}</tspan> ${row.trace} (${escaped(remarks.filter(Boolean).join(", "))})</text>
-    <path class="line" d="${line}" fill="none" stroke="${colour}" stroke-width="1.1" stroke-linejoin="round"/></svg>`;
-  return { svg, height };
-}
-
-// The marks in view: as shading behind a trace, with text where it fits, and as a bar under it.
-function marksSvg(lead, sheet) {
-  const x = (time) => clamp((time - sheet.start) / sheet.seconds, 0, 1) * sheet.width;
-  const shown = lead.marks.filter((mark) => mark.stop > sheet.start && mark.start < sheet.start + sheet.seconds);
-  if (sheet.seconds > LONGEST_DETAIL_SECONDS) return { shading: "", bar: levelsSvg(shown, sheet.start, sheet.seconds), shown: [] };
-  let shading = "";
-  for (const mark of shown) {
-    const left = x(mark.start), width = x(mark.stop) - left;
-    shading += `<rect x="${left}" width="${width}" height="100%" fill="${report.levelColours[mark.level]}" opacity="0.13"/>`;
-    const text = [mark.text, mark.text.split(";")[0], mark.text.split(":")[0]].find((each) => 6.3 * each.length < width);
-    if (text) shading += `<text class="mark" x="${left + 4}" y="100%" dy="-3">${escaped(text)}</text>`;
-  }
-  return { shading, bar: levelsSvg(shown, sheet.start, sheet.seconds), shown };
-}
-
-function leadSvg(lead, traces, sheet, withTimes) {
-  const stop = sheet.start + sheet.seconds, samples = samplesOf(lead, sheet.start, stop), outline = outlineOf(lead, sheet.start, stop);
-  const { rows, square } = layOut(lead, traces, samples, outline, sheet), marked = marksSvg(lead, sheet);
-  let body = "", y = 0;
-  for (const row of rows) {
-    const isMarked = row.trace === (traces.includes("cleaned") ? "cleaned" : traces.at(-1));
-    const { svg, height } = rowSvg(lead, row, square, samples, outline, sheet, isMarked ? marked.shading : "");
-    body += `<g transform="translate(0 ${y})">${svg}</g>`;
-    y += height;
-    if (isMarked) {
-      body += `<svg class="quality" x="${GUTTER}" y="${y}" width="${sheet.width}" height="${BAR}">${marked.bar}</svg>`;
-      y += BAR;
-    }
-    y += 2;
-  }
-  if (withTimes) {
-    for (const time of ticks(sheet.start, sheet.seconds, sheet.width)) {
-      const x = GUTTER + ((time - sheet.start) / sheet.seconds) * sheet.width;
-      body += `<path d="M${x} ${y - 2}v${AXIS - 2}" stroke="#888"/><text x="${x + 3}" y="${y + 10}">${clock(time)}</text>`;
-    }
-    y += AXIS;
-  }
-  const described = [`${lead.name}, ${clock(sheet.start)} to ${clock(stop)}`, ...new Set(marked.shown.map((mark) => mark.text))].join(". ");
-  return `<svg class="lead" role="img" aria-label="${escaped(described)}" width="${GUTTER + sheet.width}" height="${y}">${body}</svg>`;
-}
-
-// With one trace a lead, only every third lead gets a time axis, so that more leads fit.
-function leadSvgs(leads, traces, sheet) {
-  return leads.map((lead, at) => leadSvg(lead, traces, sheet, traces.length > 1 || at % 3 === 2 || at === leads.length - 1));
+function timeAxisSvg(sheet, y) {
+  return ticks(sheet.start, sheet.seconds, sheet.width).map((time) => {
+    const x = xOf(sheet, time);
+    return `<path d="M${x} ${y}v${AXIS - 2}" stroke="#888"/><text x="${x + 3}" y="${y + 12}">${clock(time)}</text>`;
+  }).join("");
 }
