@@ -176,9 +176,10 @@ def test_removing_a_huge_artefact_is_not_taken_for_a_delay(nb):
     assert nb["delay_of"](heart(), raw, FS) == 0
 
 
-def test_a_gap_is_no_error(tmp_path):
+@pytest.mark.parametrize("filler", [np.nan, 2.0])
+def test_a_gap_or_a_flatline_is_no_error(tmp_path, filler):
     signal = heart()
-    signal[6 * FS : 8 * FS] = np.nan
+    signal[6 * FS : 8 * FS] = filler
     methods = {"filter": ecgkit.filters.butterworth, "network": ecgkit.denoise}
     facts, table = scored(tmp_path, signal, methods)
     assert facts["failures"] == ""
@@ -187,6 +188,13 @@ def test_a_gap_is_no_error(tmp_path):
     assert (table.cases["R-peak errors"] == outside.sum()).all()
     assert table.error["R-peak errors"].max() == 0
     assert table.error["RMSSD"].max() < 3
+
+
+def test_a_long_gap_does_not_blind_the_detector(nb):
+    signal = np.concatenate([heart(), np.full(200 * FS, np.nan), heart() + 1])
+    filtered = ecgkit.filters.butterworth(nb["bridged"](signal), FS)
+    found = nb["find_beats"](filtered, FS, np.isnan(signal))
+    assert found.time.tolist() == pytest.approx([*BEATS, *BEATS + 215], abs=0.005)
 
 
 def test_good_and_usable_time_follow_the_rating(nb):
