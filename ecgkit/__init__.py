@@ -3,6 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from ecgkit import _utils  # noqa: F401  It prepares the environment for the libraries.
+
 if TYPE_CHECKING:
     from ecgkit import baselines, filters, metrics, noise
     from ecgkit._denoise.pipeline import denoise

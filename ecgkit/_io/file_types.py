@@ -133,12 +133,17 @@ def _may_be_recording(name: str) -> bool:
 def is_recording(path: Path) -> bool:
     """Whether a file that was found in a folder or an archive should be read as a recording.
 
-    JSON, XML and archives usually hold other things, so their content is checked first.
+    JSON, XML, archives and files without an extension usually hold other things, so their content
+    is checked first.
     """
     extension = path.suffix.lower()
-    if not _may_be_recording(path.name) or event_file.is_ours(path):
-        return False
     try:
+        if not path.is_file():  # A dangling link, or a folder that could not be listed.
+            return True
+        if not extension.strip(".0123456789"):  # As DICOM files are named.
+            return any(mark and re.match(mark, _head(path), re.S) for _, mark in _FORMATS.values())
+        if not _may_be_recording(path.name) or event_file.is_ours(path):
+            return False
         if extension == ".gz":
             return _may_be_recording(path.stem)
         if extension == ".zip":

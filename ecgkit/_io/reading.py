@@ -73,8 +73,12 @@ def open_contents(path: Path, fs: float | None = None, wanted: Sequence[str] = (
     """A file's channels, events and start. Where the format allows, nothing is loaded yet."""
     fs = None if fs is None else number("fs", fs)
     path = file_types.main_file(path)
+    if path.is_symlink() and not path.exists():
+        raise FileNotFoundError(f"{path} is a link to nothing. Mend the link, or remove it.")
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the name and the folder.")
+    if not os.access(path, os.R_OK):
+        raise PermissionError(f"{path} cannot be read. Check its permissions.")
     if not path.is_file():
         raise IsADirectoryError(f"{path} is not a file. Name one recording.")
     with naming(path), np.errstate(all="ignore"):

@@ -1,9 +1,12 @@
 """Placing separately recorded segments on one time axis, with NaN between them."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import chain, count, pairwise
+
+import numpy as np
 
 from ecgkit._io.channels import (
     MAX_MISSING,
@@ -19,10 +22,10 @@ from ecgkit._io.infer import names
 from ecgkit._utils.recording import Event
 
 _LONGEST_PAUSE = 600  # Seconds. Longer pauses are shortened, or NaN could fill the disk.
-_PLACEHOLDER_GAP = 5  # Seconds. Long enough that no filter reaches across it.
-_SHORTENED = (
+UNKNOWN_PAUSE = 5  # Seconds. Long enough that no filter reaches across it.
+SHORTENED = (
     f"A pause that is unknown or over {_LONGEST_PAUSE // 60} minutes becomes a gap of "
-    f"{_PLACEHOLDER_GAP} s."
+    f"{UNKNOWN_PAUSE} s."
 )
 
 
@@ -61,11 +64,11 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
     pauses = _pauses(blocks, durations, fastest)
     onsets = [0.0]
     for duration, pause in zip(durations, pauses, strict=False):
-        gap = _PLACEHOLDER_GAP * second if pause is None else pause
+        gap = UNKNOWN_PAUSE * second if pause is None else pause
         onsets.append(round((onsets[-1] + duration + gap) * fastest) / fastest)
     _check_missing((onsets[-1] - sum(durations[:-1])) * fastest)
     if None in pauses:
-        warn(f"The file holds {len(blocks)} blocks. {_SHORTENED}")
+        warn(f"The file holds {len(blocks)} blocks. {SHORTENED}")
 
     channels = []
     for index, channel in enumerate(first.channels):
@@ -106,34 +109,41 @@ def separated(contents: Contents, joins: dict[float, datetime | None]) -> Conten
     return in_sequence(blocks, None)
 
 
+def _contradicts(at: int, strip: Channel, others: list[tuple[int, Channel]]) -> bool:
+    """Whether other strips hold other samples for the same time. Onsets may be rounded."""
+    for start, other in others:
+        first, last = max(at, start), min(at + len(strip.samples), start + len(other.samples))
+        if last - first > 2:
+            own = strip.samples[first - at : last - at] * names.conversion(strip.unit, other.unit)
+            if not np.allclose(own, other.samples[first - start : last - start], equal_nan=True):
+                return True
+    return False
+
+
 def at_onsets(strips: list[tuple[float, Channel]]) -> list[Channel]:
     """Place channels that start at different times, given in seconds, on one time axis.
 
-    Strips of one lead form one channel. Where they overlap, the longer or else the first is used.
+    Strips of one lead form one channel. One that contradicts the others starts a further channel.
     """
-    placed: dict[tuple[str, float], list[tuple[int, Channel]]] = {}
+    placed: dict[tuple[str, float], list[tuple[int, Channel]]] = defaultdict(list)
     end, skipped = min(onset for onset, _ in strips), {}
     skip, shortened = end, False
     for onset, strip in sorted(strips, key=lambda pair: pair[0]):
         if onset - end > _LONGEST_PAUSE:
-            skip, shortened = skip + onset - end - _PLACEHOLDER_GAP, True
+            skip, shortened = skip + onset - end - UNKNOWN_PAUSE, True
         skipped[onset], end = skip, max(end, onset + len(strip.samples) / strip.fs)
     for onset, strip in strips:
         at = round((onset - skipped[onset]) * strip.fs)
         _check_missing(at)
-        placed.setdefault((strip.name, strip.fs), []).append((at, strip))
+        titles = chain([strip.name], (f"{strip.name}_{number}" for number in count(2)))
+        name = next(name for name in titles if not _contradicts(at, strip, placed[name, strip.fs]))
+        placed[name, strip.fs].append((at, strip))
     if shortened:
-        warn(_SHORTENED)
-    channels, repeated = [], False
-    for found in placed.values():
+        warn(SHORTENED)
+    channels = []
+    for (name, _), found in placed.items():
         first = found[0][1]
-        repeated |= len({(at, len(strip.samples)) for at, strip in found}) < len(found)
-        pieces = [
-            (at, scaled(strip.samples, names.conversion(strip.unit, first.unit)))
-            for at, strip in sorted(found, key=lambda pair: -len(pair[1].samples))[::-1]
-        ]
+        pieces = [(at, scaled(c.samples, names.conversion(c.unit, first.unit))) for at, c in found]
         length = max(at + len(piece) for at, piece in pieces)
-        channels.append(replace(first, samples=joined(pieces, length)))
-    if repeated:
-        warn("The file holds further waveforms of the same leads. Only the first was read.")
+        channels.append(replace(first, name=name, samples=joined(pieces, length)))
     return channels

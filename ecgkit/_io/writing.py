@@ -44,17 +44,22 @@ def refuse_existing(paths: list[Path]) -> None:
             )
 
 
-def event_files(path: Path, contents: Contents) -> list[Path]:
-    """The event files that are written in addition to those of :func:`files`."""
-    main = files(path)[0]
-    if main.suffix == ".hea":
-        return [main.with_suffix(f".{end}") for end in annotations.by_extension(contents.events)]
-    has_events = main.suffix.lower() == ".csv" and (contents.events or contents.start)
-    return [event_file.file_of(main)] if has_events else []
+def replaced(path: Path) -> list[Path]:
+    """The files that writing to ``path`` replaces: its own, and an earlier recording's events."""
+    own = files(path)
+    if own[0].suffix != ".hea":
+        return event_file.files(path)
+    found = [file for file in annotations.files(own[0], own) if file.stem == path.stem]
+    if found and not any(map(Path.exists, own)):  # Even force spares what is no earlier output.
+        raise FileExistsError(
+            f"{found[0]} already exists, and would be read as annotations of {own[0].name}. "
+            "Choose another name, or move it away."
+        )
+    return own + found
 
 
 def write_contents(path: Path, contents: Contents, check: atomic.Check | None = None) -> None:
-    main, own = files(path)[0], event_files(path, contents)
+    main, stale = files(path)[0], replaced(path)[len(files(path)) :]
     module, function = _WRITERS[path.suffix.lower()]
     if main.suffix.lower() in (".csv", ".edf"):
         contents = replace(contents, events=annotations.labelled_by_file(contents.events))
@@ -65,15 +70,10 @@ def write_contents(path: Path, contents: Contents, check: atomic.Check | None = 
             f"to this computer's time zone (UTC{local:%z})."
         )
     try:
-        with atomic.replacing(main, check) as draft:
+        with atomic.replacing(main, check, stale) as draft:
             getattr(file_types.module(module), function)(draft, contents)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None
-    # Event files of a replaced recording would otherwise be read as part of the new one.
-    if main.suffix.lower() == ".csv" and not own and event_file.is_ours(event_file.file_of(main)):
-        event_file.file_of(main).unlink()
-    for file in annotations.files(main, own) if main.suffix == ".hea" else ():
-        warn(f"{file.name} was there before, and will be read as annotations of {main.name}.")
 
 
 def channels_of(recording: Recording, role: Role = "ecg") -> list[Channel]:
@@ -104,7 +104,7 @@ def write(
 
     Rate, names, units, gaps, events and other channels are kept. The start time, which can
     identify a patient, is kept only with ``keep_start``. The file appears whole or not at all,
-    and replaces an existing one only with ``force``.
+    and replaces an existing one, with its event files, only with ``force``.
     """
     if not isinstance(recording, Recording):
         raise TypeError(
@@ -114,7 +114,6 @@ def write(
     file = Path(path).expanduser()
     channels = _in_order(channels_of(recording), recording.order)
     contents = Contents(channels, recording.events, recording.start if keep_start else None)
-    targets = files(file) + event_files(file, contents)
     if not force:
-        refuse_existing(targets)
-    write_contents(file, contents)
+        refuse_existing(replaced(file))
+    write_contents(file, contents, None if force else refuse_existing)

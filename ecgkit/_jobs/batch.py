@@ -1,6 +1,6 @@
 """Cleaning many files into one folder. A rerun skips the finished ones."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -16,7 +16,6 @@ from ecgkit._jobs.overwriting import Inputs, Permission
 from ecgkit._jobs.settings import Settings
 from ecgkit._jobs.workers import Outcome, Task
 from ecgkit._utils import atomic
-from ecgkit._utils.checks import warn
 
 _WORKER_KILLED = "A worker was killed, perhaps for lack of memory. Run again with fewer --jobs."
 
@@ -65,18 +64,6 @@ def _outcome_without_running(
     return None
 
 
-def _warn_of_skipped_inputs(batch: Batch, known: Collection[Path]) -> None:
-    """An output folder inside an input folder is not searched, yet may hold raw recordings."""
-    if not any(batch.output.resolve().is_relative_to(given.resolve()) for given in batch.inputs):
-        return
-    if raw := [file for file in planning.recordings_in(batch.output) if file not in known]:
-        warn(
-            f"The output folder holds {len(raw)} recording{'s' * (len(raw) > 1)} that no batch "
-            f"wrote, such as {shown(raw[0])}. Nothing in that folder is cleaned. To clean them, "
-            "choose another output folder."
-        )
-
-
 def _row(outcome: Outcome, folder: Path) -> dict[str, str]:
     row = {"input": shown(outcome.job.source), "status": outcome.status, "detail": outcome.detail}
     if outcome.quality is None:
@@ -88,9 +75,11 @@ def run(batch: Batch, processes: int, scheduler: str | None) -> list[Outcome]:
     """Do the jobs that are not done yet, and write the summary."""
     places = planning.find(batch.inputs, batch.output)
     batch = replace(batch, output=batch.output.absolute())
+    # The folders between a given one and its recordings count too, since they may be links.
+    below = {up for file, place in places.items() for up in file.parents[: len(place.parts) - 1]}
     inputs = Inputs(
         (file for source in places for file in file_types.files(source)),
-        (given for given in batch.inputs if given.is_dir()),
+        (folder for folder in [*batch.inputs, *below] if folder.is_dir()),
     )
     summary = batch.output / summary_csv.NAME
     own = [summary] if summary_csv.is_ours(summary) or not summary.exists() else []
@@ -102,7 +91,6 @@ def run(batch: Batch, processes: int, scheduler: str | None) -> list[Outcome]:
         jobs = planning.plan(
             places, earlier, batch.output, batch.reports, batch.extension, batch.settings
         )
-        _warn_of_skipped_inputs(batch, {summary, *made.outputs(), *places})
         targets = [summary, *(target for job in jobs for target in job.targets())]
         # This also removes a killed batch's scratch folder, so that its workers write no more.
         atomic.clear_leftovers(targets)

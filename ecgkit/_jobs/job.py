@@ -16,8 +16,8 @@ from ecgkit._io.channels import Channel, Contents, FileError, warn
 from ecgkit._jobs import cleaning, remarks, summary_csv
 from ecgkit._jobs.overwriting import Permission
 from ecgkit._jobs.settings import Settings
+from ecgkit._report import wording
 from ecgkit._utils import atomic
-from ecgkit._utils.recording import Event
 
 _REPORTS = {".html": "page", ".png": "picture"}
 # Some readers capture their library's warnings, which only one thread can do at a time.
@@ -32,7 +32,7 @@ class Job:
     output: Path
     report: Path | None
     settings: Settings
-    title: str = ""  # Of the report, where the output's name alone would not tell patients apart.
+    title: str = ""  # Of the report, where the input's name alone would not tell patients apart.
 
     def targets(self) -> list[Path]:
         if self.report and self.report.suffix.lower() not in _REPORTS:
@@ -77,10 +77,10 @@ def _output(
 ) -> Contents:
     leads = map(cleaned.masked, range(len(cleaned.leads))) if settings.mask else cleaned.leads
     marks = cleaned.quality.events if settings.annotate else []
-    marked = {event[:3] for event in contents.events}  # The input may be an earlier output.
+    marked = set(contents.events)  # The input may be an earlier output.
     return replace(
         contents.with_leads([_with_prefilter(lead, settings.method, highpass) for lead in leads]),
-        events=[*contents.events, *(mark for mark in marks if mark[:3] not in marked)],
+        events=[*contents.events, *(mark for mark in marks if mark not in marked)],
         start=contents.start if settings.keep_start else None,
     )
 
@@ -93,12 +93,15 @@ def _write_report(
 
     method = "your own model" if job.settings.model else job.settings.method
     report = Report(
-        job.title or job.output.name,  # Not the input's name, which may identify a patient.
+        job.title or job.source.name,
         f"{remarks.facts(contents)}, cleaned by ecgkit {__version__} ({method}, high-pass at "
         f"{highpass:g} Hz).",
         list(map(Lead.of, contents.leads, cleaned.leads, cleaned.stds)),
         cleaned.quality,
-        remarks.caveats(job.settings, job.output, cleaned.quality, cleaned.slowdown),
+        [
+            *wording.on_left_out([*(other.name for other in contents.others), *contents.left_out]),
+            *remarks.caveats(job.settings, job.output, cleaned.quality, cleaned.slowdown),
+        ],
         job.settings.full_report,
     )
     import_module(f"ecgkit._report.{_REPORTS[path.suffix.lower()]}").write(path, report)
@@ -106,20 +109,9 @@ def _write_report(
 
 def _open(job: Job, permission: Permission) -> Contents:
     """The input's contents. Whatever would stop the job later stops it here, before the work."""
-    settings = job.settings
-    permission.check(job.targets())
-    if settings.annotate and job.output.suffix.lower() == ".npy":
-        raise FileError(
-            f"{job.output.name}: .npy cannot hold the events of --annotate. Write .npz, .csv, .edf "
-            "or .hea instead (in a batch, with --format)."
-        )
+    permission.check([*job.targets(), *writing.replaced(job.output)])
     with _opening:
-        contents = reading.open_contents(job.source, settings.fs, settings.leads)
-    events = [*contents.events, *[Event(0, 0, "")] * settings.annotate]
-    expected = replace(
-        contents, events=events, start=contents.start if settings.keep_start else None
-    )
-    permission.check(writing.event_files(job.output, expected))
+        contents = reading.open_contents(job.source, job.settings.fs, job.settings.leads)
     _check_limits(job.source, contents.leads[0])
     return contents
 
@@ -160,7 +152,7 @@ def run(job: Job, permission: Permission, tell_batch: atomic.Check | None = None
             *remarks.on_start(contents, settings.keep_start),
         ],
         summary_csv.quality_columns(cleaned.quality),
-        (*job.targets(), *writing.event_files(job.output, output)),
+        (*job.targets(), *writing.replaced(job.output)),
     )
 
 

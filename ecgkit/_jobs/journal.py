@@ -36,6 +36,23 @@ FORMAT_VERSION = 3
 Entry = dict[str, Any]
 
 
+def _parsed(text: bytes) -> dict[str, Entry]:
+    entries = {}
+    for line in text.splitlines():
+        with suppress(ValueError, KeyError, TypeError):  # A killed run may leave half a line.
+            entry = json.loads(line)
+            entries[entry["output"]] = entry
+    return entries
+
+
+def outputs_in(folder: Path) -> set[Path]:
+    """Every output that a batch into this folder has written or begun."""
+    entries = _parsed((folder / NAME).read_bytes()) if (folder / NAME).is_file() else {}
+    return {
+        folder / key for key, entry in entries.items() if entry.get("origin") or "next" in entry
+    }
+
+
 @contextmanager
 def opened(folder: Path, settings: Settings) -> Iterator["Journal"]:
     """The folder's journal. While it is open, any other batch into that folder waits."""
@@ -54,18 +71,13 @@ class Journal:
     def __init__(self, folder: Path, file: BinaryIO, settings: Settings) -> None:
         self._folder, self._resolved, self._file = folder, folder.resolve(), file
         self._settings = settings.described()
-        self._entries: dict[str, Entry] = {}
         file.seek(0)
-        text = file.read().decode("ascii", "replace")
-        for line in text.splitlines():
-            with suppress(ValueError, KeyError, TypeError):  # A killed run may leave half a line.
-                entry = json.loads(line)
-                self._entries[entry["output"]] = entry
+        self._entries = _parsed(text := file.read())
         if any(entry.get("format_version", 1) > FORMAT_VERSION for entry in self._entries.values()):
             raise FileError(
                 f"{folder} was written by a newer ecgkit. Upgrade, or choose another folder."
             )
-        if text and not text.endswith("\n"):
+        if text and not text.endswith(b"\n"):
             file.write(b"\n")
         for key, entry in list(self._entries.items()):
             if "next" in entry:
@@ -126,10 +138,6 @@ class Journal:
             origin = self._origin(source, entry["origin"][2])
             quality = summary_csv.unreliable_columns(entry.get("unreliable", []))
             self._add(key, {"origin": origin, "quality": quality} | self._inferred(key))
-
-    def outputs(self) -> set[Path]:
-        """Every output that a batch has written here."""
-        return {self._folder / key for key, entry in self._entries.items() if entry.get("origin")}
 
     def earlier_outputs(self, sources: Mapping[Path, Path]) -> dict[Path, list[Path]]:
         """The outputs that were made from each of ``sources``, relative to the folder."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgkit._denoise import inputs
 from ecgkit._io.channels import warn
+from ecgkit._io.text.layout import message
 
 if TYPE_CHECKING:
     from ecgkit._denoise.stream import Stream
@@ -19,12 +20,25 @@ _MISSING = ("", "!")  # Arduino sketches print "!" while an electrode is off.
 _LONGEST_PREAMBLE = 200
 # "ecg:512" is for Arduino's plotter, and ">ecg:512" for Teleplot.
 _LABEL = re.compile(r"(?<![\w.])>?([^\W\d][\w.()/-]*)\s*[:=]\s*")
+# Teleplot may also send stamped points, "ecg:1000:512;1004:514", and then "§unit" and "|flags".
+_TELEPLOT = re.compile(r"(>?[^\W\d][\w .-]*:)([-+\d.eE:;]+|nan)(?:§[^|]*)?(?:\|[\w,]*)?\s*")
 _DECIMAL_COMMA = re.compile(r"-0,\d+|-?\d+,0\d+")
 
 
 class _Line(NamedTuple):
     labels: tuple[str, ...]
     text: str  # Without the labels.
+    message: str  # See layout.message.
+
+
+def _samples_in(text: str) -> list[_Line]:
+    if (found := _TELEPLOT.fullmatch(text)) and (":" in found[2] or ";" not in found[2]):
+        texts = [found[1] + point.rpartition(":")[2] for point in found[2].split(";")]
+    else:
+        texts = [text]
+    return [
+        _Line(tuple(_LABEL.findall(t)), _LABEL.sub("", t).strip(" \r\n"), message(t)) for t in texts
+    ]
 
 
 @dataclass(frozen=True)
@@ -41,8 +55,9 @@ class _Layout:
 
     def is_status(self, line: _Line) -> bool:
         """Whether it reports something else, as "BPM: 72" does. A truncated label does not."""
-        pairs = product(line.labels, self.labels)
-        return bool(line.labels) and not any(one in two or two in one for one, two in pairs)
+        if any(one in two or two in one for one, two in product(line.labels, self.labels)):
+            return not self.numbers(line) and line.message == "status"
+        return bool(line.labels or line.message)
 
     def numbers(self, line: _Line) -> list[float] | None:
         """The line's values, if it has this layout."""
@@ -65,7 +80,13 @@ def _layout_of(line: _Line) -> _Layout | None:
 
 
 def _commonest_layout(lines: list[_Line]) -> _Layout:
+    lines = [line for line in lines if line.message != "status"] or lines
     layouts = Counter(filter(None, (_layout_of(line) for line in lines if line.text != "!")))
+    if sum(bool(each.labels) and count > len(lines) / 5 + 2 for each, count in layouts.items()) > 1:
+        raise ValueError(
+            "The lines take turns between several channels. Print all channels on one line, as in "
+            "I:512,II:498, or the ECG alone."
+        )
     layout = max(layouts, key=layouts.__getitem__, default=_Layout())
     points, commas = (sum(mark in line.text for line in lines) for mark in ".,")
     return replace(layout, decimal_comma=False) if points and not commas else layout
@@ -88,7 +109,7 @@ class Columns:
         self._warned: set[str] = set()
 
     def push(self, texts: list[str]) -> list[str]:
-        lines = [_Line(tuple(_LABEL.findall(t)), _LABEL.sub("", t).strip(" \r\n")) for t in texts]
+        lines = [line for text in texts for line in _samples_in(text)]
         if self._leads:
             return self._clean(lines)
         for line in lines:
@@ -136,16 +157,16 @@ class Columns:
             self._leads.pop()  # The device prints a delimiter after the last value too.
         return self._clean(lines)
 
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            warn(message)
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warn(text)
 
     def _clean(self, lines: list[_Line]) -> list[str]:
         layout, rows = self._layout, []
         for line in lines:
             if layout.is_status(line):
-                self._warn_once('Lines with another label, such as "BPM: 72", are left out.')
+                self._warn_once('Lines that hold a message, such as "BPM: 72", are left out.')
             elif numbers := layout.numbers(line):
                 rows.append(numbers)
                 self._waiting.append(layout.cells(line))

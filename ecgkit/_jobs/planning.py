@@ -8,40 +8,56 @@ from pathlib import Path
 
 from ecgkit._io import file_types
 from ecgkit._io.channels import FileError
-from ecgkit._jobs import summary_csv
+from ecgkit._jobs import journal, summary_csv
 from ecgkit._jobs.job import Job
 from ecgkit._jobs.settings import Settings
+from ecgkit._utils.checks import warn
 
 _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
 # On a filename clash with any other extension, these extensions get no suffix.
 _PREFERRED = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
 
 
-def recordings_in(folder: Path, excluded: Path | None = None) -> list[Path]:
-    """The main file of each recording below ``folder``, except those below ``excluded``."""
-    files = [
+def _files_in(folder: Path, output: Path) -> list[Path]:
+    """The files below ``folder``, through links too, without hidden ones and earlier outputs.
+
+    A dangling link or an unreadable folder is listed as well, so that its job reports it.
+    """
+    found: list[Path] = []
+    seen, outputs = set(folder.resolve().parents), set[Path]()
+    walk = os.walk(folder, onerror=lambda e: found.append(Path(e.filename)), followlinks=True)
+    for root, folders, files in walk:
+        here = Path(root)
+        if here.resolve() in seen:  # A link leads back up, or to a folder that is done.
+            folders.clear()
+            continue
+        seen.add(here.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if here != folder and (earlier := journal.outputs_in(here)):
+            outputs |= earlier
+            if here.resolve() != output.resolve():
+                warn(f"The outputs of an earlier batch in {here} are not cleaned again.")
+        found += [here / name for name in sorted(files) if not name.startswith((".", "~$"))]
+    return [
         file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file()
-        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
-        and not (excluded and excluded in file.resolve().parents)
+        for file in found
+        if file_types.main_file(file) not in outputs
+        and not (file.name == summary_csv.NAME and summary_csv.is_ours(file))
     ]
-    return file_types.recordings(files)
 
 
 def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
     """Each recording, with its place: its path below the folder that it was found in."""
     found: dict[Path, list[tuple[Path, Path]]] = defaultdict(list)
-    inside = output.resolve()
     for given in inputs:
         if not given.is_dir():
             main = file_types.main_file(given)
             places = {main: Path(main.name)}
-        elif given.resolve() == inside:
+        elif given.resolve() == output.resolve():
             raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
         else:
-            excluded = inside if inside.is_relative_to(given.resolve()) else None
-            places = {file: file.relative_to(given) for file in recordings_in(given, excluded)}
+            files = file_types.recordings(_files_in(given, output))
+            places = {file: file.relative_to(given) for file in files}
         for file, place in places.items():
             found[file.parent.resolve() / file.name].append((file.absolute(), place))
     if not found:
@@ -104,7 +120,8 @@ def plan(
     An input keeps its ``earlier`` output, although other inputs have come or gone since.
     """
     extensions = {s: extension or _KEPT_FORMATS.get(s.suffix.lower(), "csv") for s in places}
-    wanted = _names(_with_folders(places))
+    titles = _with_folders(places)
+    wanted = _names(titles)
     kept = {
         source: path.with_suffix("")
         for source, place in places.items()
@@ -129,7 +146,7 @@ def plan(
             output / f"{names[source]}.{extensions[source]}",
             reports.absolute() / f"{names[source]}.html" if reports else None,
             settings,
-            f"{names[source].as_posix()}.{extensions[source]}",
+            titles[source].as_posix(),
         )
         for source in places
     ]

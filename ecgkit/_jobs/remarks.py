@@ -33,8 +33,7 @@ def on_quality(quality: Quality) -> list[str]:
         remarks.append(f"Unusable: {unusable}.")
     if beatless := affected(quality.cause_fractions()[:, Cause.NO_HEARTBEAT].tolist()):
         remarks.append(f"No heartbeat recognised: {beatless}.")
-    if unusable:  # The cause may be the rhythm, whatever it was taken for.
-        remarks.append("Where it is unusable, look at the raw trace, not the cleaned one.")
+    remarks += wording.on_unusable(quality)
     if levels[:, Level.CARE].any():
         remarks.append(f"Usable with care means that {wording.MEANINGS[Level.CARE]}.")
     if unusable or quality.suspect_electrodes():

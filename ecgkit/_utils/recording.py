@@ -4,32 +4,42 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ecgkit._utils.checks import number
 
 
-class Event(NamedTuple):
-    """An annotation ``onset`` seconds after the first sample.
-
-    The ``text`` of a WFDB annotation is its symbol followed by its note. ``wfdb`` holds the other
-    fields needed to write it back unchanged: the file's extension, the code, subtype, channel and
-    number, and the count of NULs that end the note.
-    """
-
+class _Timed(NamedTuple):
     onset: float
     duration: float
     text: str
-    wfdb: tuple[str, int, int, int, int, int] | None = None
+
+
+class Event(_Timed):
+    """An annotation ``onset`` seconds after the first sample. It unpacks into its three fields.
+
+    The ``text`` of a WFDB annotation is its symbol followed by its note. The attribute ``wfdb``
+    holds what else is needed to write it back unchanged: the file's extension, the code, subtype,
+    channel and number, and the count of NULs that end the note.
+    """
+
+    wfdb: tuple | None = None
+
+    def __new__(cls, onset: float, duration: float, text: str, wfdb: Any = None) -> Self:
+        event = super().__new__(cls, onset, duration, text)
+        event.wfdb = wfdb and tuple(wfdb)
+        return event
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc]
+        return type(self)(**self._asdict() | changes, wfdb=self.wfdb)
 
 
 def _event(given: Sequence) -> Event:
     try:
-        fields: Any = Event(*given)
-        onset, duration, text, wfdb = fields
-        event = Event(float(onset), float(duration or 0), str(text), wfdb and tuple(wfdb))
+        onset, duration, text = given
+        event = Event(float(onset), float(duration or 0), str(text), getattr(given, "wfdb", None))
     except (TypeError, ValueError):
         raise TypeError("each of events must be (onset, duration, text), in seconds.") from None
     if not (math.isfinite(event.onset) and 0 <= event.duration < math.inf):

@@ -64,7 +64,6 @@ def test_lead_by_name_or_number(cli, recording, lead):
         ("denoise old.csv -o out.csv --fs 360", "1 second"),
         ("denoise old.csv -o out.csv --fs 2", "50 to 50000"),
         ("denoise in.hea -o out --highpass 2", "0.01 to 0.5"),
-        ("denoise in.hea -o out.npy --annotate", ".npz"),
         ("denoise in.hea -o out.csv --full-report", "--report"),
         ("denoise in.hea", "--output"),
         ("info old.csv", "--fs"),
@@ -102,12 +101,13 @@ def test_full_report_stores_what_the_excerpts_leave_out(cli, noisy, monkeypatch)
 def test_a_report_holds_no_personal_data_markup_or_links(cli, noisy):
     label = "</script><img src=x onerror=alert(1)> $\\bad$ ECG"
     rows = "".join(f"{index / 360:.4f},{value:.4f}\n" for index, value in enumerate(noisy))
-    Path("Placeholder_Secret.csv").write_text(
+    Path("watch.csv").write_text(
         f"Name,Placeholder Secret\nBorn,1990-02-01\n\ntime,{label}\n{rows}"
     )
-    assert cli("denoise Placeholder_Secret.csv -o a.csv --report a.html")[0] == 0
-    assert cli("denoise Placeholder_Secret.csv -o a.edf --report a.png")[0] == 0
+    assert cli("denoise watch.csv -o a.csv --report a.html")[0] == 0
+    assert cli("denoise watch.csv -o a.edf --report a.png")[0] == 0
     assert report_data("a.html")["leads"][0]["name"] == label
+    assert "<h1>watch.csv</h1>" in Path("a.html").read_text()
     assert not re.search("<img|https?:", Path("a.html").read_text())
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert not any(re.search(b"Secret|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
@@ -121,13 +121,25 @@ def test_the_run_says_what_it_cleaned_and_how_much_is_unusable(cli, recording):
     assert said[2].endswith(" and 10 % unusable.")
     assert said[3:5] == [
         "Unusable: V5 20 %.",
-        "Where it is unusable, look at the raw trace, not the cleaned one.",
+        "Where the signal is missing or flat, beats may have gone unrecorded.",
     ]
     assert said[-1].endswith("again, check that the electrodes and cables stay connected.")
     assert "--lead 3 takes it" in cli("info in.npz")[1]
-    assert "Cleaned: PLETH." in cli("denoise in.npz -o b.csv --method bandpass --lead 3")[1]
+    said = cli("denoise in.npz -o b.csv --method bandpass --lead 3 --report b.html")[1]
+    assert "Cleaned: PLETH." in said
+    assert "not shown here: II and V5." in Path("b.html").read_text()
 
 
+def test_jupyters_backend_need_not_be_installed(tmp_path):
+    program = (
+        "import sys; sys.modules['matplotlib_inline'] = None\n"
+        "import os, ecgkit; print(os.environ.get('MPLBACKEND'))"
+    )
+    jupyter = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=jupyter).strip() == b"None"
+
+
+@pytest.mark.filterwarnings("ignore:Channel Resp is stored")
 def test_channel_order_events_and_filters_are_kept_and_the_start_time_on_request(cli, noisy):
     start = datetime(2021, 3, 4, 5, 6, 7)
     edfio.Edf(

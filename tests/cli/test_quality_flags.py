@@ -22,7 +22,7 @@ def faulty(cli, recording):
     return recording
 
 
-@pytest.mark.parametrize("kind", ["csv", "edf", "hea", "npz"])
+@pytest.mark.parametrize("kind", ["csv", "edf", "hea", "npy", "npz"])
 def test_mask_blanks_what_is_unusable_and_annotate_says_why(cli, faulty, kind, monkeypatch):
     monkeypatch.setattr(spool, "IN_MEMORY", 100)
     assert cli(f"denoise in.npz -o out.{kind} --mask --annotate")[0] == 0
@@ -41,7 +41,7 @@ def test_mne_and_wfdb_see_the_marks(cli, faulty):
     raw = mne.io.read_raw_edf("out.edf", verbose="error")
     kept = raw.get_data(reject_by_annotation="omit", verbose="error")
     assert kept.shape[1] == 24 * 360
-    marks = wfdb.rdann("out", "atr")
+    marks = wfdb.rdann("out", "quality")
     bad = [at for at, note in zip(marks.sample, marks.aux_note, strict=True) if "BAD V5" in note]
     assert bad == [10 * 360]
 
@@ -49,7 +49,7 @@ def test_mne_and_wfdb_see_the_marks(cli, faulty):
 def test_annotate_does_not_replace_an_annotation_file(cli, faulty):
     ecgkit.write("plain.npz", faulty)
     Path("out.atr").write_text("mine")
-    assert "--force" in cli("denoise plain.npz -o out.hea --annotate")[2]
+    assert "out.atr already exists" in cli("denoise plain.npz -o out.hea --annotate")[2]
     assert Path("out.atr").read_text() == "mine"
 
 

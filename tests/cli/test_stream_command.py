@@ -46,6 +46,9 @@ def through(lines, at_once=7):
         ('"1","2"', "2,4"),
         ("ecg:1,lead_2: 2", "2,4"),
         (">ecg:512", "1024"),
+        (">ecg:0.5§mV", "1"),
+        ("ecg:512|g", "1024"),
+        (">ecg:1627551892437:5e-1§mV|g,np", "1"),
         ("!", "nan"),
     ],
 )
@@ -82,9 +85,15 @@ def test_a_line_with_another_layout_is_not_taken_for_a_sample(usual, odd):
 
 
 @pytest.mark.parametrize("sample", ["486", "ecg:486"])
-def test_status_lines_are_neither_samples_nor_gaps(sample):
+@pytest.mark.parametrize("status", ["BPM: 72", "[INFO] ecg: 3 packets sent", "WiFi connected"])
+def test_status_lines_are_neither_samples_nor_gaps(sample, status):
     with pytest.warns(ecgkit.EcgkitWarning, match="left out"):
-        assert through(["BPM: 72", *[sample] * 40] * 3) == ["972"] * 120
+        assert through([status, *[sample] * 40] * 3) == ["972"] * 120
+
+
+def test_teleplot_in_batches_and_beside_a_heart_rate():
+    with pytest.warns(ecgkit.EcgkitWarning, match="left out"):
+        assert through([">bpm:72|g", ">ecg:0:1;4:2§mV"] * 40) == ["2", "4"] * 40
 
 
 def test_a_time_column_is_copied():
@@ -95,7 +104,12 @@ def test_a_time_column_is_copied():
 
 @pytest.mark.parametrize(
     ("lines", "message"),
-    [(["0,012", "0,5"] * 40, "decimal commas"), (["x"] * 5, "baud"), (["x"] * 500, "baud")],
+    [
+        (["0,012", "0,5"] * 40, "decimal commas"),
+        ([">I:1", ">II:2"] * 40, "take turns"),
+        (["x"] * 5, "baud"),
+        (["x"] * 500, "baud"),
+    ],
 )
 def test_what_cannot_be_read_is_refused(lines, message):
     with pytest.raises(ValueError, match=message):

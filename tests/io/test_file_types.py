@@ -54,3 +54,9 @@ def test_a_format_that_is_not_read_is_named_with_a_way_out(read, tmp_path, name,
     (tmp_path / "unisens.xml").touch()
     with pytest.raises(ValueError, match=message):
         read(name, content)
+
+
+def test_a_file_without_an_extension_is_a_recording_if_its_first_bytes_say_so(tmp_path):
+    (tmp_path / "IM0001").write_bytes(samples.dicom())
+    (tmp_path / "RECORDS").write_text("IM0001")
+    assert file_types.recordings([*tmp_path.iterdir()]) == [tmp_path / "IM0001"]

@@ -50,8 +50,18 @@ def test_other_tools_read_what_we_write(tmp_path):
     assert [value % 2**16 for value in digital.checksum] == digital.calc_checksum()
     edf = edfio.read_edf(tmp_path / "a.edf", lazy_load_data=False)
     np.testing.assert_allclose(edf.signals[0].data[:1777][present], expected[present], atol=1e-4)
-    assert (1.2, 0.48, "missing") in [tuple(annotation) for annotation in edf.annotations]
+    assert (1.2, 0.48, "BAD_missing") in [tuple(annotation) for annotation in edf.annotations]
     assert edf.is_continuous
+
+
+def test_mne_skips_every_gap_in_edf(tmp_path):
+    signal = ECG[:1900].copy()
+    signal[300:420] = signal[1010:1200:20] = np.nan
+    ecgkit.write(tmp_path / "a.edf", Recording(signal, FS, ["II"], ["mV"]))
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
+    seen = 1000 * raw.get_data(reject_by_annotation="omit", verbose="error")[0]
+    assert_allclose(seen, np.delete(signal, np.r_[300:420, 1010:1191]), atol=1e-4)
+    assert not ecgkit.read(tmp_path / "a.edf").events
 
 
 def test_a_failed_write_loses_nothing(tmp_path, monkeypatch):
@@ -78,7 +88,7 @@ def test_events_and_order_travel_and_the_start_only_when_asked(tmp_path, night, 
         found = ecgkit.read(path)
         assert found.start == (START if keep else None)
         assert found.order == ("Resp", "ECG", "Trigger")
-        assert [event.onset for event in found.events] == [2, 5.004, 6]
+        assert [onset for onset, duration, text in found.events] == [2, 5.004, 6]
         texts = [event[1:3] for event in found.events]
         assert texts == [(1.5, "=Reiz, groß"), (0, "missing"), (0, "Mr X woke")]
 
@@ -89,7 +99,7 @@ def test_other_programs_see_the_events(tmp_path, night):
     edf = edfio.read_edf(tmp_path / "out.edf")
     assert (edf.startdatetime, edf.labels) == (START, ("Resp", "ECG", "Trigger"))
     assert {(2, 1.5, "=Reiz, groß"), (5.004, None, "missing")} < {*map(tuple, edf.annotations)}
-    assert wfdb.rdann(str(tmp_path / "out"), "atr").sample.tolist() == [500, 1251, 1500]
+    assert wfdb.rdann(str(tmp_path / "out"), "event").sample.tolist() == [500, 1251, 1500]
     assert wfdb.rdheader(tmp_path / "out").base_datetime == START
     assert pd.read_csv(tmp_path / "out.events.csv")["onset (s)"].tolist() == [0, 2, 5.004, 6]
 
@@ -156,7 +166,7 @@ def test_any_event_comes_back_as_it_went_in(tmp_path_factory, extension, events,
     path = tmp_path_factory.mktemp("events") / f"a.{extension}"
     ecgkit.write(path, Recording(ECG, FS, events=events, start=START), keep_start=keep_start)
     found = ecgkit.read(path)
-    assert sorted(event[:3] for event in found.events) == sorted(events)
+    assert sorted(found.events) == sorted(events)
     assert found.start == (START if keep_start else None)
 
 
@@ -166,7 +176,7 @@ def test_wfdb_and_mne_see_each_events_onset_duration_and_text(tmp_path):
         ecgkit.write(tmp_path / f"a.{extension}", Recording(ECG, FS, events=events))
     seen = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").annotations
     assert {*events} <= {*zip(seen.onset, seen.duration, seen.description, strict=True)}
-    comments = wfdb.rdann(str(tmp_path / "a"), "atr")
+    comments = wfdb.rdann(str(tmp_path / "a"), "event")
     assert comments.sample.tolist() == [1, 375, 1000]  # wfdb drops a comment at sample 0.
     assert comments.aux_note == [
         "BAD_noisy II duration: 2",

@@ -164,11 +164,30 @@ def test_a_file_under_the_inputs_is_replaced_only_if_a_batch_wrote_it(cli, recor
         Path("rec/day2").mkdir()
 
 
-def test_raw_recordings_in_the_output_folder_are_pointed_out(cli, recording):
-    for name in ("rec/a.npz", "rec/day2/b.npz"):
+def test_raw_recordings_in_an_output_folder_are_cleaned_and_earlier_outputs_are_not(cli, recording):
+    for name in ("rec/a.hea", "rec/day2/b.npz"):
         ecgkit.write(name, recording)
-    with warnings.catch_warnings(action="always"):
-        assert "b.npz" in cli("denoise rec -o rec/day2 --method bandpass")[2]
+    for output in ("day2", "day2", "again"):
+        with warnings.catch_warnings(action="always"):
+            code, _, warned = cli(f"denoise rec -o rec/{output} --method bandpass")
+        with Path("rec", output, "summary.csv").open() as file:
+            assert [row["input"] for row in csv.DictReader(file)] == ["rec/a.hea", "rec/day2/b.npz"]
+        assert (code, "earlier batch in rec/day2" in warned) == (0, output == "again")
+
+
+def test_links_are_followed_once_and_a_dangling_one_is_named(patients):
+    Path("p1/p2").symlink_to("../p2")
+    Path("p1/up").symlink_to("..")
+    Path("p2/back").symlink_to("../p1")
+    Path("p1/lost").mkdir()
+    Path("p1/lost/night").symlink_to("nowhere")
+    code, said, _ = patients("p1 -o out")
+    assert (code, "link to nothing" in said) == (1, True)
+    assert listed() == {
+        "p1": ("done", "ecg.npy"),
+        "p2": ("done", "p2/ecg.npy"),
+        "lost": ("failed", ""),
+    }
 
 
 @pytest.mark.parametrize("output", ["out", "out/ecg.npy"])

@@ -51,4 +51,4 @@ def read(path: Path, fs: float | None) -> Contents:
         likely = name == "cardiac" and not any(map(names.says_ecg, described["Columns"]))
         labels.append(header.Label(name, label.unit, "likely") if likely else label)
     found = columns.labelled(rows, "\t", labels, 0)
-    return table.to_contents(found, float(described["SamplingFrequency"]), fs is not None)
+    return table.to_contents(found, float(described["SamplingFrequency"]), fs)

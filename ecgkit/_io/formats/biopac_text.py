@@ -41,8 +41,6 @@ def from_lines(lines: list[str], fs: float | None) -> Contents | None:
         )
     labels = [*map(header.channel_label, texts[::2], texts[1::2])]
     rate = float(f"{1 / header.interval(interval[1], interval[2]):.7g}")
-    contents = table.to_contents(
-        columns.labelled(rows, delimiter, labels, leading), rate, fs is not None
-    )
+    contents = table.to_contents(columns.labelled(rows, delimiter, labels, leading), rate, fs)
     stamps = (cells.moment(line) for line in lines[:at] if line.lower().startswith("recording"))
     return replace(contents, start=next(stamps, None))

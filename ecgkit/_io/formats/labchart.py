@@ -51,7 +51,7 @@ def _block(lines: list[str], fs: float | None) -> Contents:
     )
     interval = re.fullmatch(r"([\d.,eE+-]+) ?(.*)", "".join(keys["Interval"]))
     step = header.interval(*(interval.groups() if interval else ("0", "")))
-    contents = table.to_contents(found, float(f"{1 / step:.7g}"), rate_given=fs is not None)
+    contents = table.to_contents(found, float(f"{1 / step:.7g}"), fs)
     start = None
     with suppress(KeyError, IndexError, ValueError, OverflowError):
         start = datetime(1899, 12, 30) + timedelta(

@@ -44,10 +44,7 @@ def _from_metadata(meta: metadata.Metadata, columns: list[np.ndarray]) -> Conten
     ]
     return Contents(
         [channels[index] for index in meta.get("order", range(len(channels)))],
-        [
-            Event(at, length, text, rest and tuple(rest))
-            for at, length, text, rest in meta.get("events", ())
-        ],
+        [Event(*fields) for fields in meta.get("events", ())],
         datetime.fromisoformat(meta["start"]) if "start" in meta else None,
     )
 
@@ -66,7 +63,7 @@ def _read_npy(path: Path, fs: float | None) -> Contents:
     if array.size > _SCANNED:
         return Contents([Channel("", "", 1, values) for values in array.T], rate_from="")
     columns = [Column("", "", np.array(values, float)) for values in array.T]
-    return table.to_contents(columns, None, rate_given=fs is not None)
+    return table.to_contents(columns, None, fs)
 
 
 def _from_own_npz(

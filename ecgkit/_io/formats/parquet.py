@@ -44,5 +44,5 @@ def read(path: Path, fs: float | None) -> Contents:
         elif "string" in str(kind):
             cells = column.to_pandas()
             columns.append(text_column(name, (t if isinstance(t, str) else "" for t in cells)))
-    contents = table.to_contents(columns, None, rate_given=fs is not None)
+    contents = table.to_contents(columns, None, fs)
     return replace(contents, start=start or contents.start)

@@ -12,24 +12,23 @@ from ecgkit._io.infer import names
 # The range of rates within which a time column without a unit is interpreted.
 PLAUSIBLE_HZ = (20, 50_000)
 _JITTER = 64  # The most samples by which a time stamp may be off and still count as jitter.
-# The counts at which a 16- to 32-bit clock wraps around, also after division by 1,000 or a million.
-_PERIODS = [2**bits / scale for bits in (16, 24, 31, 32) for scale in (1, 1e3, 1e6)]
-
-
-class OrderError(FileError):
-    """A time column runs backward."""
+_SHORTEST_RUN = 8  # Rows. Fewer stamps than these, far from the rest, are corrupt.
+# The counts at which a clock wraps around: at 16 to 32 bits or at a full second, in any unit.
+_PERIODS = [n / scale for n in (2**16, 2**24, 2**31, 2**32, 10**6) for scale in (1, 1e3, 1e6)]
+RESTART = -1  # Stands for the unknown number of samples that are missing where time starts again.
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The time per sample in the column's unit, its relative error, and the sample numbers.
+    """The time per sample in the column's unit, its relative error, and the gaps.
 
-    ``late`` is the number of samples by which each row's stamp is later than an even rate implies.
+    ``missing`` is the number of samples missing before each row, and ``late`` the number by which
+    its stamp is later than an even rate implies.
     """
 
     step: float
     error: float
-    positions: np.ndarray
+    missing: np.ndarray
     late: np.ndarray
 
 
@@ -44,7 +43,7 @@ def checked_positions(missing_before: np.ndarray) -> np.ndarray:
 
 
 def repaired(times: np.ndarray) -> np.ndarray:
-    """Undo a clock's wrap-arounds, and blank each stamp that lies far from all its neighbours."""
+    """Undo a clock's wrap-arounds, and blank the few stamps that lie far from their neighbours."""
     rows = np.flatnonzero(np.isfinite(times))
     ticks = np.diff(times[rows], prepend=np.nan) != 0
     stamps = times[rows[ticks]]
@@ -56,10 +55,14 @@ def repaired(times: np.ndarray) -> np.ndarray:
         wraps = (steps + period > 0) & (steps + period < far)
         stamps = stamps + period * np.cumsum(np.append(0, wraps))
         steps = np.diff(stamps)
-    jumps = np.abs(steps) > far
-    lone = np.concatenate([jumps[:1], jumps[:-1] & jumps[1:], jumps[-1:]])
-    lone[1:-1] &= np.abs(stamps[2:] - stamps[:-2]) < far
-    lone[[0, -1]] &= ~jumps[[1, -2]]
+    run = np.append(0, np.cumsum(np.abs(steps) > far))
+    is_long = (np.bincount(run) > 1) & (np.bincount(run[np.cumsum(ticks) - 1]) >= _SHORTEST_RUN)
+    sound = is_long[run]
+    if not len(trusted := np.flatnonzero(sound)):
+        return times
+    following = np.searchsorted(trusted, np.arange(len(stamps)))
+    before, after = (stamps[trusted.take(following + n, mode="clip")] for n in (-1, 0))
+    lone = ~sound & ((stamps < before - far) | (stamps > after + far))
     if lone.any():
         warn(
             f"The time stamp in data row {rows[ticks][lone][0] + 1} is far from its neighbours, "
@@ -76,7 +79,7 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     each = steps / counts
     usual = np.median(each)
     if usual > 0:  # The median alone would be off by the stamps' rounding.
-        usual = each[each <= 1.51 * usual].mean()
+        usual = each[(each <= 1.51 * usual) & (each > -_JITTER * usual)].mean()
     shortest = np.quantile(each, 0.01) / usual if usual > 0 else 0
     if shortest > 0.6:
         gaps = steps > (counts + 0.5 + 0.5 * (1 - shortest)) * usual
@@ -99,7 +102,7 @@ def _lasting_shift(rows: np.ndarray, stamps: np.ndarray, step: float) -> np.ndar
     return level[3 * reach + 1 : 3 * reach + len(late)] - level[reach : reach + len(late) - 1]
 
 
-def from_times(times: np.ndarray) -> Clock | None:
+def from_times(times: np.ndarray, may_restart: bool) -> Clock | None:
     """Split at gaps and fit one sample interval to all parts. ``None`` if no interval fits."""
     rows = np.flatnonzero(np.isfinite(times))
     rows = rows[np.diff(times[rows], prepend=np.nan) != 0]  # A repeated stamp counts once.
@@ -122,38 +125,40 @@ def from_times(times: np.ndarray) -> Clock | None:
             np.abs(jump) < _JITTER
         )
         gaps, back = gaps & ~passing, back & ~passing
-    piece = np.concatenate([[0], np.cumsum(gaps)])
+    piece = np.concatenate([[0], np.cumsum(gaps | back)])
     sizes = np.bincount(piece)
     x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
-    if back.any():
-        raise OrderError(
-            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. If the clock wraps "
-            "around or restarts there, pass --fs (fs= in Python) to ignore it. If a new recording "
-            "begins, split the file. If the rows are out of order, sort them by time."
+    if back.any() and not (may_restart and back.mean() < 0.01):
+        raise FileError(
+            f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. If the clock "
+            "starts again there, split the file, or pass --fs (fs= in Python) to read on after a "
+            "gap. If the rows are out of order, sort them by time."
         )
     if not x.any() or not (step := float(x @ y / (x @ x))) > 0:
         return None
     missing = np.zeros(len(times))
     missing[rows[1:][gaps]] = np.maximum(np.round(steps[gaps] / step) - counts[gaps], 0)
     scatter = np.std(y - step * x) / (step * np.abs(x).max())
-    positions = checked_positions(missing)
-    late = np.interp(np.arange(len(times)), rows, stamps / step - positions[rows])
-    return Clock(step, float(scatter), positions, late)
+    # What a step takes beyond its samples adds to the delay. A restart adds nothing.
+    delays = np.where(back, 0, steps / step - counts - missing[rows[1:]])
+    late = np.interp(np.arange(len(times)), rows, np.append(0, np.cumsum(delays)))
+    missing[rows[1:][back]] = RESTART
+    return Clock(step, float(scatter), missing, late)
 
 
-def drift(clock: Clock, fs: float) -> np.ndarray | None:
+def drift(clock: Clock, positions: np.ndarray, fs: float) -> np.ndarray | None:
     """Each row's true time in samples, if the rate changes as that of a loop without a timer does.
 
     Jitter is smoothed away. A crystal's drift is far too slow to count.
     """
     size, lag = 2 * round(fs / 2) + 1, min(round(5 * fs), len(clock.late) // 2) or 1
     late = uniform_filter1d(median_filter(clock.late, size, mode="nearest"), size // 4 + 1)
-    spans = clock.positions[lag:] - clock.positions[:-lag]
+    spans = positions[lag:] - positions[:-lag]
     changes = np.abs(late[lag:] - late[:-lag]) / spans
     jitter = np.quantile(np.abs(clock.late - late), 0.9)
     if np.ptp(late) < max(4, 0.05 * fs, 4 * jitter) or np.quantile(changes, 0.9) < 0.003:
         return None
-    return np.maximum.accumulate(clock.positions + late - late[0])
+    return np.maximum.accumulate(positions + late - late[0])
 
 
 def counter_steps(values: np.ndarray) -> np.ndarray | None:
@@ -162,12 +167,14 @@ def counter_steps(values: np.ndarray) -> np.ndarray | None:
         return None
     known = np.flatnonzero(np.isfinite(values))
     steps, rows = np.diff(values[known]), np.diff(known)
-    if (steps < 0).any():
-        steps = steps % (np.ptp(values[known]) + 1)
+    back, period = steps < 0, np.ptp(values[known]) + 1
+    steps = np.where(back, steps % period, steps)
     if np.mean(steps == rows) < 0.9:
         return None
     missing = np.zeros(len(values))
     missing[known[1:]] = np.maximum(steps - rows, 0)
+    if period > 1000 and np.log2(period) % 1:  # No counter wraps there, so a new one has begun.
+        missing[known[1:][back]] = RESTART
     return missing
 
 

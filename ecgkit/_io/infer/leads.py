@@ -167,4 +167,5 @@ def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Co
             kept.append(replace(lead, samples=samples, role="ecg", edf_scale=None))
         elif index in picked or channel.role != "ecg":
             kept.append(replace(channel, role="other"))
-    return replace(contents, channels=kept)
+    left_out = [c.name for i, c in enumerate(channels) if c.role == "ecg" and i not in picked]
+    return replace(contents, channels=kept, left_out=left_out)

@@ -66,4 +66,4 @@ def with_given(contents: Contents, given: float | None) -> Contents:
         event._replace(onset=event.onset * (own / given), duration=event.duration * (own / given))
         for event in contents.events
     ]
-    return Contents(channels, events, contents.start, "the given rate")
+    return replace(contents, channels=channels, events=events, rate_from="the given rate")

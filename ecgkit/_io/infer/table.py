@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ecgkit._io import segments
 from ecgkit._io.channels import Channel, Contents, FileError, Samples, scattered, warn
 from ecgkit._io.infer import clock, ecg_likeness, names, rates, rows
 from ecgkit._io.infer.rows import Column, rises
@@ -42,26 +43,38 @@ def _is_packed(columns: list[Column]) -> bool:
     return bool(around < 1.6 * along and max(along, around) < 0.7 * down)
 
 
-def _timing(table: _Sorted, ignore_disorder: bool) -> tuple[clock.Clock | None, dict[str, float]]:
+def _timing(table: _Sorted, may_restart: bool) -> tuple[clock.Clock | None, dict[str, float]]:
     """The most regular clock, and the rates that it allows."""
     found, failures = [], []
     for column in table.times:
         try:
-            fitted = clock.from_times(column.values)
+            if fitted := clock.from_times(column.values, may_restart):
+                found.append((fitted, clock.rates(fitted, column.unit)))
         except FileError as error:
             failures.append(error)
-        else:
-            if fitted:
-                found.append((fitted, clock.rates(fitted, column.unit)))
-    if found:
-        return min(found, key=lambda pair: (not pair[1], pair[0].error))
-    if failures:
-        steps = np.diff(table.times[0].values)
-        in_order = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0)
-        if not (ignore_disorder and in_order and isinstance(failures[0], clock.OrderError)):
-            raise failures[0]
-        warn("The time column starts again, and is ignored: the rows count as one recording.")
-    return None, {}
+    if failures and not found:
+        raise failures[0]
+    return min(
+        found,
+        key=lambda pair: (not pair[1], clock.RESTART in pair[0].missing, pair[0].error),
+        default=(None, {}),
+    )
+
+
+def _places(missing: np.ndarray, fs: float) -> np.ndarray:
+    """Each row's sample number. The pause where time starts again is unknown."""
+    if (restarts := missing < 0).any():
+        row = restarts.argmax() + 1
+        warn(f"Its time or counter starts again at data row {row}. {segments.SHORTENED}")
+    places = clock.checked_positions(
+        np.where(restarts, round(segments.UNKNOWN_PAUSE * fs), missing)
+    )
+    if places[-1] > 4 * len(places):
+        warn(
+            f"Jumps in time leave {1 - len(places) / places[-1]:.0%} of the recording missing. "
+            f"The largest is at data row {np.diff(places).argmax() + 2}: check the time there."
+        )
+    return places
 
 
 def _measured(possible: dict[str, float], signals: list[Column], known: bool) -> float | None:
@@ -119,7 +132,7 @@ def _sort(columns: list[Column]) -> _Sorted:
             else:
                 repaired = clock.counter_steps(clock.repaired(values))
                 found.counters.append(missing if repaired is None else repaired)
-        elif named_time or (len(columns) > 1 and (rises(values) or rises(-values))):
+        elif named_time or rises(values) or rises(-values):
             if named_time or not names.is_counter(column.name):
                 found.times.append(column)
         elif np.isfinite(values).any():
@@ -189,37 +202,36 @@ def _evenly(channel: Channel, assumed: np.ndarray, true: np.ndarray) -> Channel:
     return replace(channel, samples=even)
 
 
-def to_contents(columns: list[Column], stated: float | None, rate_given: bool) -> Contents:
-    """Convert the signal columns to channels, with NaN where time or a counter skips samples."""
+def to_contents(columns: list[Column], stated: float | None, given: float | None) -> Contents:
+    """Convert the signal columns to channels, with NaN where time or a counter skips samples.
+
+    ``stated`` is the rate in the file's header, and ``given`` the caller's.
+    """
     table = _unpacked(_sort(rows.samples_only(columns)))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
-    fitted, possible = _timing(table, ignore_disorder=rate_given)
-    counted = clock.checked_positions(table.counters[0]) if table.counters and not fitted else None
-    places = fitted.positions if fitted else counted
-    if places is not None and places[-1] + 1 == len(places):
-        places = None
-    elif places is not None and places[-1] > 4 * len(places):
-        warn(
-            f"Jumps in time leave {1 - len(places) / places[-1]:.0%} of the recording missing. "
-            f"The largest is at data row {np.diff(places).argmax() + 2}: check the time there."
-        )
-    measured = _measured(possible, table.signals, known=rate_given or bool(stated))
+    fitted, possible = _timing(table, may_restart=bool(given))
+    measured = _measured(possible, table.signals, known=bool(given or stated))
+    missing = fitted.missing if fitted else table.counters[0] if table.counters else np.zeros(1)
+    places = _places(missing, given or stated or measured or 0) if missing.any() else None
+    positions = np.arange(len(missing)) if places is None else places
+    times = clock.drift(fitted, positions, measured) if fitted and measured else None
+    if times is not None and not given:
+        stated = None  # It is only the rate that the device aimed at.
     fs = stated or measured or 1.0
     channels = [_channel(c, places, fs, alone=len(table.signals) == 1) for c in table.signals]
-    if stated and measured and not rate_given and rates.differ(stated, measured):
+    if stated and measured and not given and rates.differ(stated, measured):
         # The header may give the rate of a lead that fills only some of the rows.
         if all(rates.differ(stated, c.fs / stated * measured) for c in channels):
             warn(f"Using the header, {stated:g} Hz, although the time column says {measured:g} Hz.")
         else:
             channels = [replace(c, fs=c.fs / stated * measured) for c in channels]
-    if fitted and measured and (times := clock.drift(fitted, measured)) is not None:
-        if stated or rate_given:
-            warn(f"{_UNEVEN} The stated rate is used, so the samples are off their time stamps.")
-        else:
-            warn(f"{_UNEVEN} The samples were interpolated to {fs:g} Hz, at their stamped times.")
-            channels = [_evenly(c, fitted.positions / fs, times / fs) for c in channels]
-    elif fitted and fitted.error > max(0.01, 40 / len(fitted.positions)):
+    if times is not None and given:
+        warn(f"{_UNEVEN} The given rate is used, so the samples are off their time stamps.")
+    elif times is not None:
+        warn(f"{_UNEVEN} The samples were interpolated to {fs:g} Hz, at their stamped times.")
+        channels = [_evenly(c, positions / fs, times / fs) for c in channels]
+    elif fitted and fitted.error > max(0.01, 40 / len(positions)):
         warn(f"{_UNEVEN} Check for repeated or missing rows.")
     starts = (clock.unix_time(column.values[0]) for column in table.times)
     source = "the header" if stated else "the time column" if measured else ""

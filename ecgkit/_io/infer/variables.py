@@ -268,7 +268,7 @@ def to_contents(stored: Any, fs: float | None) -> Contents:
         for v in variables
         if v.value.dtype.kind == "U" and v.value.shape == (lengths[0],) and v.path[:-1] in homes
     ]
-    contents = table.to_contents(columns, stated, rate_given=lenient)
+    contents = table.to_contents(columns, stated, fs)
     return replace(
         contents, channels=contents.channels + beside, start=contents.start or _start(variables)
     )

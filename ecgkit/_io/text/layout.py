@@ -18,11 +18,23 @@ from ecgkit._io.text.cells import Kind
 COMMENT = ("#", "%", "//")
 SINGLE = ""  # The "delimiter" of a file with one column.
 _SEARCHED_LINES = 5000
+_LETTER = re.compile("[A-Za-z]")
 _SPREADSHEET_ERROR = re.compile(r'"?#(N/A|NV|[A-Z/0]+[!?])')
 # A message is "BPM: 72, IBI: 830", "72 bpm" or "Heartbeat!", after a time of day if any.
 _PAIR = r"([A-Za-z][A-Za-z_ ]{1,30}?) ?([:=, ]) *-?\d[\d.]*+(?: ?(?:%|bpm|ms|[CFV])\b|%)?+"
+_TIME_OF_DAY = r"(?:\d+:\d\d:[\d.]+\t)?"
 _MESSAGE = re.compile(
-    rf"(?:\d+:\d\d:[\d.]+\t)?[^\w-]*+(?:(?:{_PAIR}[,;\s]*+)+|\d[\d.]* ?bpm\s*|\D*beat\D*)", re.I
+    rf"{_TIME_OF_DAY}[^\w-]*+(?:(?:{_PAIR}[,;\s]*+)+|\d[\d.]* ?bpm\s*|\D*beat\D*)", re.I
+)
+# A log's line starts with its level, as in "[INFO] ...", "[ 812][I] ..." and "I (812) ...".
+_LOG = re.compile(
+    rf"{_TIME_OF_DAY}(\[[\s\d.:]+\] ?)?(\[ *(info|debug|warn|warning|error|[dewiv]) *\]|"
+    r"(info|debug|warn|warning|error):|[dewiv] \(\d+\) )",
+    re.I,
+)
+# Any other message has several words, and does not start with one that stands for a value.
+_PROSE = re.compile(
+    rf"{_TIME_OF_DAY}[^\w!#-]*(?!(nan|null|none|inf|ovf|err)\b)[a-z]{{3,}}\S* .*[a-z]{{2}}", re.I
 )
 
 
@@ -36,13 +48,20 @@ def is_comment(line: str) -> bool:
 
 def message(line: str) -> Literal["status", "unknown", ""]:
     """Whether a device printed the line between its samples, and whether its subject is known."""
-    if not _MESSAGE.fullmatch(line):
+    if not _LETTER.search(line):
         return ""
+    is_log, is_report = _LOG.match(line), _MESSAGE.fullmatch(line)
+    if not (is_log or is_report or _PROSE.match(line)) or re.search(r"(?i)\blo\b|off\b", line):
+        return ""  # A lead-off notice is printed in place of a sample.
+    if is_log:
+        return "status"
     labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [("bpm",), (":",)]
     roles = [names.role(label) for label in labels]
-    if "ecg" in roles or re.search(r"(?i)\blo\b|off", line):
-        return ""  # A lead-off notice is printed in place of a sample.
-    return "status" if roles[0] == "other" else "unknown" if marks[0] in ":=" else ""
+    if "ecg" in roles:
+        return ""
+    if is_report and roles[0] == "other":
+        return "status"
+    return "unknown" if marks[0] in ":=" or _PROSE.match(line) else ""
 
 
 def is_status(line: str) -> bool:

@@ -93,3 +93,31 @@ def test_a_withdrawn_observation_is_left_out_and_a_rival_one_is_refused(read):
 def test_one_page_of_a_bundle_is_reported(read):
     with pytest.warns(EcgkitWarning, match="one page"):
         read("a.json", bundle_of([observation(COUNTS)], link=[{"relation": "next", "url": "2"}]))
+
+
+def test_r5_offsets_give_the_rate_the_gaps_and_each_leads_onset(read):
+    def lead(name, kept):
+        offsets = " ".join(map(str, (2 + kept / 250).round(3)))
+        return component({"text": name}, TWO[name][kept], offsets=offsets, intervalUnit="s")
+
+    kept = {"I": np.r_[:500, 600:2000], "V1": np.r_[50:2000]}
+    stored = {"resourceType": "Observation", "effectiveDateTime": "2024-01-01T10:00:00Z"}
+    recording = read(
+        "a.json", json.dumps(stored | {"component": [*map(lead, kept, kept.values())]})
+    )
+    expected = 10 + 2.5 * np.column_stack([*TWO.values()])
+    expected[500:600, 0] = expected[:50, 1] = np.nan
+    check(recording, ["I", "V1"], "uV", expected)
+    assert recording.start.second == 2
+
+
+def test_data_may_be_absent(read):
+    absent = observation([])
+    del absent["valueSampledData"]["data"]
+    check(read("a.json", bundle_of([absent, observation(COUNTS)])), ["I"], "uV", 10 + 2.5 * COUNTS)
+    with pytest.raises(ValueError, match="no observation with samples"):
+        read("a.json", json.dumps(absent))
+    parts = [component(LEAD_I, COUNTS), absent, component(LEAD_I, COUNTS)]
+    with pytest.warns(EcgkitWarning, match="no samples"):
+        recording = read("a.json", json.dumps({"resourceType": "Observation", "component": parts}))
+    check(recording, ["I"], "uV", 10 + 2.5 * np.r_[COUNTS, np.full(1250, np.nan), COUNTS])

@@ -78,12 +78,21 @@ def test_groups_without_a_time_are_not_taken_as_simultaneous(read):
 
 
 @pytest.mark.parametrize("write", [samples.dicom, samples.aecg])
-def test_an_unlabelled_median_beat_and_a_second_copy_are_left_out(read, write):
+def test_an_unlabelled_median_beat_is_left_out_and_a_second_version_is_kept(read, write):
     median = {name: own[700:1000] for name, own in LEADS.items()}
     check(read("a", write([(0, median), (0, TWO)])), ["I", "V1"], "uV", microvolts(TWO))
-    with pytest.warns(EcgkitWarning, match="further waveforms"):
-        recording = read("a", write([(0, TWO), (0, {"I": -COUNTS})]))
-    check(recording, ["I", "V1"], "uV", microvolts(TWO))
+    recording = read("a", write([(0, TWO), (0, {"I": -COUNTS})]))
+    check(recording, ["I", "V1", "I_2"], "uV", microvolts(TWO | {"I_2": -COUNTS}))
+
+
+def test_a_further_strip_of_the_same_leads_follows_after_a_gap(read):
+    later = {name: -own for name, own in TWO.items()}
+    expected = np.vstack([microvolts(TWO), np.full((5 * FS, 2), np.nan), microvolts(later)])
+    muse = samples.muse().removesuffix("</RestingECG>")
+    muse += "<Waveform>" + samples.muse(later).rpartition("<Waveform>")[2]
+    for content in (samples.dicom([(None, TWO), (None, later)]), muse):
+        with pytest.warns(EcgkitWarning, match="gap"):
+            check(read("a", content), ["I", "V1"], "uV", expected)
 
 
 def test_a_long_pause_between_groups_is_shortened(read):

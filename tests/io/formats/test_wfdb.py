@@ -124,4 +124,39 @@ def test_our_comments_move_no_annotation_and_a_foreign_comment_stays_one(tmp_pat
     wfdb.wrann("r", "atr", np.array([0, 50]), ["N", '"'], **notes)
     old = ecgkit.read(tmp_path / "r.hea")
     ecgkit.write(tmp_path / "out.hea", replace(old, events=[(0, 2, "noisy"), *old.events]))
-    assert {*ecgkit.read(tmp_path / "out.hea").events} == {(0, 2, "noisy", None), *old.events}
+    assert {*ecgkit.read(tmp_path / "out.hea").events} == {(0, 2, "noisy"), *old.events}
+
+
+def test_a_replaced_record_takes_its_annotations_with_it_and_other_files_stay(tmp_path):
+    path, labels = tmp_path / "r.hea", {"symbol": ["V"], "write_dir": str(tmp_path)}
+    wfdb.wrann("r", "atr", np.array([50]), **labels)
+    with pytest.raises(FileExistsError, match="move it away"):
+        ecgkit.write(path, Recording(ECG, FS), force=True)
+    (tmp_path / "r.atr").unlink()
+    ecgkit.write(path, Recording(ECG, FS, events=[(1, 0, "tilt")]))
+    for annotator in ("atr", "qrs"):
+        wfdb.wrann("r", annotator, np.array([50]), **labels)
+    (tmp_path / "r.html").write_text("a report")
+    ecgkit.write(path, Recording(-ECG, FS), force=True)
+    assert {file.suffix for file in tmp_path.iterdir()} == {".hea", ".dat", ".html"}
+
+
+def test_quality_marks_are_noise_annotations_on_their_own_lead(tmp_path):
+    marks = [
+        (0, 2, "BAD V5: unusable (noise)"),
+        (0, 4, "II: usable with care (noise)"),
+        (2, 6, "V5: usable with care (clipped)"),
+    ]
+    events = [*marks, (1, 0, "tilt"), (1, 0, "cough")]
+    layout = {"others": [Recording(ECG, FS, ["ABP"])], "order": ["II", "ABP", "V5"]}
+    ecgkit.write(tmp_path / "r.hea", Recording(PAIR, FS, ["II", "V5"], events=events, **layout))
+    noise = wfdb.rdann(str(tmp_path / "r"), "quality")
+    assert [*zip(noise.sample, noise.symbol, noise.chan, noise.subtype, strict=True)] == [
+        (0, "~", 0, 0b0100_0101),
+        (0, "~", 2, 0b0100_0101),
+        (500, "~", 2, 0b0101),
+        (1000, "~", 0, 0b0100),
+    ]
+    assert wfdb.rdann(str(tmp_path / "r"), "event").chan.tolist() == [0, 1]
+    assert not (tmp_path / "r.atr").exists()
+    assert sorted(ecgkit.read(tmp_path / "r.hea").events) == sorted(events)

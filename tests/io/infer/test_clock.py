@@ -89,9 +89,32 @@ def test_one_corrupt_time_stamp_is_ignored(read_text, row, wrong):
         check(read_text(table(stamps)), ["ecg"], "", COUNTS)
 
 
+@pytest.mark.parametrize("row", [0, 3, 700, 1998])
+@pytest.mark.parametrize("wrong", [(900, 900.004), (900, 5000), (1, 12)])
+def test_corrupt_time_stamps_in_a_row_are_ignored(read_text, row, wrong):
+    stamps = (100 + TIME).round(3)
+    stamps[row : row + 2] = wrong
+    with pytest.warns(EcgkitWarning, match=f"data row {row + 1} is far"):
+        check(read_text(table(stamps)), ["ecg"], "", COUNTS)
+
+
+@pytest.mark.parametrize(("heading", "step"), [("time", 0.004), ("millis", 4), ("sample", 1)])
+def test_where_time_starts_again_there_is_a_gap_and_dropouts_still_count(read_text, heading, step):
+    kept = np.delete(np.arange(2000), range(300, 310))
+    with pytest.warns(EcgkitWarning, match="starts again at data row 1191"):
+        recording = read_text(table(kept % 1200 * step, COUNTS[kept], heading), fs=250)
+    expected = np.where(np.isin(range(2000), kept), COUNTS, np.nan)
+    check(recording, ["ecg"], "", np.insert(expected, 1200, np.full(5 * 250, np.nan)))
+
+
+def test_a_lone_time_column_is_no_lead(read_text):
+    with pytest.raises(ValueError, match="no signal"):
+        read_text(rows(TIME), fs=250)
+
+
 def test_jumps_that_outweigh_the_samples_and_an_uneven_clock_are_reported(read_text):
-    with pytest.warns(EcgkitWarning, match="data row 1998: check"):
-        read_text(table(TIME + 1000 * (np.arange(2000) > 1996)))
+    with pytest.warns(EcgkitWarning, match="data row 1901: check"):
+        read_text(table(TIME + 1000 * (np.arange(2000) >= 1900)))
     with pytest.warns(EcgkitWarning, match="does not advance evenly"):
         read_text(table(np.cumsum(np.where(TIME < 4, 0.004, 0.0028))))
 
@@ -102,6 +125,7 @@ def test_jumps_that_outweigh_the_samples_and_an_uneven_clock_are_reported(read_t
         ("micros", (2**32 - 3 * 10**6 + 4000 * np.arange(2000)) % 2**32),
         ("time", (2**31 - 10**6 + 4000 * np.arange(2000)).astype(np.int32)),
         ("millis", (64_000 + 4 * np.arange(2000)) % 2**16),
+        ("millis", 4 * np.arange(2000) % 1000),
         ("t", ((64_000 + 4 * np.arange(2000)) % 2**16) / 1000),
     ],
 )
@@ -134,13 +158,13 @@ def test_one_corrupt_count_is_ignored(read_text):
     check(recording, ["ecg"], "", COUNTS)
 
 
-@pytest.mark.parametrize("change", [0.01, 0.05])
-def test_samples_of_a_loop_whose_rate_drifts_land_at_their_stamps(read_text, change):
+@pytest.mark.parametrize(("change", "banner"), [(0.01, ""), (0.05, "Sample rate: 125 Hz\n")])
+def test_samples_of_a_loop_whose_rate_drifts_land_at_their_stamps(read_text, change, banner):
     truth = ecgkit.synthesize(45, 1000, seed=0)
     stamps = np.cumsum(8 * (1 + change * np.sin(np.arange(5000) / 600))).round().astype(int)
     stamps = np.delete(stamps, range(3000, 3100))
     flags = 5 * (stamps % 3000 < 100)
-    text = "t_ms\tecg\ttrigger\n" + rows(stamps, truth[stamps].round(4), flags)
+    text = banner + "t_ms\tecg\ttrigger\n" + rows(stamps, truth[stamps].round(4), flags)
     with pytest.warns(EcgkitWarning, match="interpolated"):
         recording = read_text(text)
     signal = recording.signal[:, 0]

@@ -127,6 +127,8 @@ def with_lines(lines, extra, every):
         ("{}", "BPM: 75", "ECG"),
         ("{}", "Heart rate = 75 bpm", "ECG"),
         ("{}", "75 BPM", "ECG"),
+        ("{}", "[INFO] ECG buffer 3 flushed", "ECG"),
+        ("ecg:{}", "I (812) wifi: connected", "ecg"),
         ("{}", "BPM,75", "ECG"),
         ("{}", "HR=75 RR=800", "ECG"),
         ("{}", "Heartbeat detected!", "ECG"),
@@ -150,9 +152,18 @@ def test_status_lines_with_time_stamps(read):
     check(read("a.txt", text), ["ecg"], "uV", COUNTS)
 
 
-def test_an_unknown_message_is_reported_and_two_leads_in_turn_are_refused(read):
+@pytest.mark.parametrize("cell", ["#VALUE!", "ovf", "Leads off", "NaN"])
+@pytest.mark.filterwarnings("ignore:.*They count as missing")
+def test_a_word_in_place_of_a_sample_is_a_missing_sample(read, cell):
+    cells = np.where(TIME == 1, cell, COUNTS.astype(str))
+    recording = read("a.txt", "I, II\n" + rows(cells, cells, delimiter=", "), fs=FS)
+    check(recording, ["I", "II"], "", np.where(TIME == 1, np.nan, COUNTS))
+
+
+@pytest.mark.parametrize("message", ["Free memory: 912", "WiFi connected to 10.0.0.7"])
+def test_an_unknown_message_is_reported_and_two_leads_in_turn_are_refused(read, message):
     with pytest.warns(EcgkitWarning, match="8 lines hold a message"):
-        recording = read("a.txt", with_lines(COUNTS, lambda _: "Free memory: 912", 249), fs=FS)
+        recording = read("a.txt", with_lines(COUNTS, lambda _: message, 249), fs=FS)
     check(recording, ["ECG"], "", COUNTS)
     with pytest.raises(ValueError, match="several channels"):
         read("a.txt", with_lines([f">I:{v}" for v in COUNTS], lambda _: ">II:5", 1), fs=FS)

@@ -31,6 +31,7 @@ from ecgkit._utils.recording import Event
 
 OWN_MARK = "ecgkit"  # The header's equipment field in files that carry ecgkit's metadata.
 FIELD_SIZES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Bytes in each field of a signal's header.
+_GAP_TEXTS = (b"BAD_missing", b"missing")  # Earlier releases wrote the second.
 _TAL = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15([\d.,]*))?\x14([^\x00]*)")
 
 
@@ -187,7 +188,7 @@ def read(path: Path, _fs: float | None) -> Contents:
         for text in contents:
             if ours and text.startswith(b"ecgkit:") and (onset == b"+0" or b'{"ecgkit_' in text):
                 meta += text.removeprefix(b"ecgkit:")
-            elif not (ours and text == b"missing" and re.fullmatch(rb"\d+\.\d{4}", length)):
+            elif not (ours and text in _GAP_TEXTS and re.fullmatch(rb"\d+\.\d{4}", length)):
                 at = round(_number(_text(onset)) - (onsets or [0])[0], 7)
                 events.append(
                     Event(at, _number(_text(length) or "0"), personal.sub("X", _text(text)))

@@ -1,8 +1,8 @@
 """Writing EDF+, a few data records at a time. edfio's writer needs the whole recording in memory.
 
 EDF has no missing value. A gap is stored as the digital minimum, which no sample then takes, and
-is annotated as "missing". So is the padding that completes a lead's last data record. Other
-channels are padded with their last value, since a step there would read as a trigger.
+is annotated as "BAD_missing", which MNE skips. So is the padding that completes a lead's last data
+record. Other channels are padded with their last value, since a step there would read as a trigger.
 """
 
 import re
@@ -21,7 +21,7 @@ from ecgkit._io.channels import BLOCK, NO_DATE, Channel, Contents, FileError, on
 from ecgkit._io.formats.edf.reader import FIELD_SIZES, OWN_MARK
 from ecgkit._io.quantisation import LARGEST
 
-_GAPS_PER_RECORD = 2  # Limits only the annotations. Every gap is marked in the samples.
+_GAPS_PER_RECORD = 2  # If more start in one data record, a single annotation spans them.
 _MOST_UPPER_CHANGES = 20_000
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 
@@ -126,7 +126,7 @@ def _record_duration(rates: list[float], seconds: float) -> float | None:
 def _gaps(
     channels: list[Channel], duration: float, records: int, offset: float
 ) -> dict[int, bytes]:
-    gaps: dict[int, list[str]] = defaultdict(list)
+    gaps: dict[int, set[tuple[float, float]]] = defaultdict(set)
     for channel in (channel for channel in channels if channel.role == "ecg"):
         found = [
             runs(~np.isfinite(block)) + at * BLOCK for at, block in enumerate(channel.blocks())
@@ -134,10 +134,17 @@ def _gaps(
         padding = np.array([[len(channel.samples), records * round(duration * channel.fs)]])
         for start, stop in np.concatenate([*found, padding]) / channel.fs:
             if stop > start:
-                entry = f"+{start + offset:.4f}\x15{stop - start:.4f}\x14missing\x14\x00"
-                listed = gaps[min(int(start / duration), records - 1)]
-                listed += [entry] * (entry not in listed and len(listed) < _GAPS_PER_RECORD)
-    return {record: "".join(entries).encode() for record, entries in gaps.items()}
+                gaps[min(int(start / duration), records - 1)].add((start, stop))
+    texts: dict[int, bytes] = defaultdict(bytes)
+    for record, spans in gaps.items():
+        if len(spans) > _GAPS_PER_RECORD:
+            spans = {(min(spans)[0], max(stop for _, stop in spans))}
+        for start, stop in sorted(spans):
+            texts[record] += b"+%.4f\x15%.4f\x14BAD_missing\x14\x00" % (
+                start + offset,
+                stop - start,
+            )
+    return texts
 
 
 def _annotations(contents: Contents, meta: str, duration: float, records: int) -> dict[int, bytes]:

@@ -14,9 +14,7 @@ _ISHNE_LEAD_FAULT = -32768
 # ecgdatakit also warns about sound files. These are its warnings that concern the samples.
 _WARNINGS = {
     r"crc|checksum": "A checksum in the file is wrong, so its samples may be damaged.",
-    r"only the first|not loaded|additional rhythm|unrecognised sequences": (
-        "The file holds further waveforms. Only its first rhythm strip was read."
-    ),
+    r"not loaded": "The file's long-term rhythm cannot be read. Only its short strip was.",
     r"truncated": WRONG_LENGTH,
 }
 

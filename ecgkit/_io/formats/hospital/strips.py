@@ -70,21 +70,19 @@ def assemble(groups: list[Group], start: datetime | None) -> Contents:
     groups = [group for group in groups if _seconds(group[1])]
     if not groups:
         raise FileError("it holds no rhythm strip, at most median beats. Export the rhythm strip.")
-    strips, seen, end = list[tuple[float, Channel]](), set[str](), 0.0
+    strips, seen, end = list[tuple[float, Channel]](), list[set[str]](), 0.0
     for onset, group in [g for g in groups if _seconds(g[1]) >= _LONGEST_BEAT] or groups:
         leads = {c.name for c in group if c.role != "other"}
-        if onset is None and seen and leads and seen.isdisjoint(leads):
-            onset = end
+        repeats, is_new = leads in seen, all(map(leads.isdisjoint, seen))
+        if onset is None and seen and leads and (repeats or is_new):
+            onset = end + segments.UNKNOWN_PAUSE * repeats
             warn(
-                "The file does not say when each group of leads was recorded. "
-                "The groups were placed one after another."
+                "The file does not say when each group of leads was recorded. The groups were "
+                "placed one after another, with a gap before leads that repeat."
             )
-        seen, end = seen | leads, (onset or 0) + _seconds(group) if leads else end
+        if leads:
+            seen, end = [*seen, leads], (onset or 0) + _seconds(group)
         cut, group = _without_calibration(group)
-        for index, own in enumerate(group):
-            # Channels that were recorded together stay apart, even if they share a name.
-            count = [c.name for c in group[: index + 1]].count(own.name)
-            name = own.name + f"_{count}" * (count > 1)
-            strips.append(((onset or 0) + cut, replace(own, name=name)))
+        strips += [((onset or 0) + cut, own) for own in group]
     start = start and start + timedelta(seconds=min(onset for onset, _ in strips))
     return Contents(segments.at_onsets(strips), start=start)

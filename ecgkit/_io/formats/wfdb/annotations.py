@@ -3,27 +3,30 @@
 wfdb's reader accepts any bytes as annotations, drops comments at sample 0 and can loop forever on
 them. Its writer rejects many texts that EDF+ annotations contain.
 
-An event from another format becomes a comment, whose note is its text and then its duration. The
-comment's subtype marks it as ours, so that it is read back as the same event.
+An event from another format becomes a comment in ``.event``, whose note is its text and then its
+duration. The comment's subtype marks it as ours, so that it is read back as the same event. A mark
+of signal quality becomes a noise annotation with such a note in ``.quality``.
 """
 
 import re
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 from ecgkit._io import siblings
-from ecgkit._io.channels import warn
+from ecgkit._io.channels import Contents, warn
 from ecgkit._io.text import decode
-from ecgkit._utils.recording import Event
+from ecgkit._utils.recording import Event, default_lead_names
 
-_COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 22, 59, 60, 61, 62, 63
+_NOISE, _COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 14, 22, 59, 60, 61, 62, 63
 # Subtypes of our comments: an event, one moved from sample 0 to 1, and the rest of a long note.
 _EVENT, _EVENT_AT_ZERO, _CONTINUED = 101, 102, 103
 _NOTE_SIZE = 255
 _TIMED = re.compile(r"(.*) duration: (\d+(?:\.\d+)?(?:e[+-]\d+)?)", re.S)
+_QUALITY_MARK = re.compile(r"(BAD )?(.*): (?:unusable|usable with care) \(.*")
 _LARGEST_FILE = 2**26
 _EXTENSION = re.compile(r"(?!(hea|dat|mat|xws|edf|bdf|rec|csv|txt|np[yz]|zip|wav)-?$)[\w-]+", re.I)
 
@@ -81,6 +84,7 @@ def read(path: Path, fs: float) -> list[Event]:
             whole[-1][5] += fields[5]
         else:
             whole.append(fields)
+    has_our_marks = path.suffix == ".quality" and any(b" duration: " in row[5] for row in whole)
     events, symbols, defining = [], dict(_symbols()), False
     for sample, code, subtype, channel, number, raw in whole:
         note = decode.field(bare := raw.rstrip(b"\x00"))
@@ -94,6 +98,9 @@ def read(path: Path, fs: float) -> list[Event]:
         elif code == _COMMENT and subtype in (_EVENT, _EVENT_AT_ZERO):
             text, duration = timed.groups() if (timed := _TIMED.fullmatch(note)) else (note, 0)
             events.append(Event(sample / fs if subtype == _EVENT else 0.0, float(duration), text))
+        elif code == _NOISE and has_our_marks:
+            if timed := _TIMED.fullmatch(note):  # The others say that a lead is good again.
+                events.append(Event(sample / fs, float(timed[2]), timed[1]))
         elif code:
             text = symbols.get(code, f"[{code}]") + f" {note}" * bool(note)
             rest = (path.suffix[1:].lower(), code, subtype, channel, number, len(raw) - len(bare))
@@ -101,24 +108,14 @@ def read(path: Path, fs: float) -> list[Event]:
     return events
 
 
-def by_extension(events: Sequence[Event]) -> dict[str, list[Event]]:
-    """The events of each annotation file. Those from other formats go to ``.atr``."""
-    groups = defaultdict(list)
-    for event in events:
-        own = event.wfdb and _EXTENSION.fullmatch(event.wfdb[0])
-        groups[own[0] if own else "atr"].append(event)
-    return groups
-
-
 def labelled_by_file(events: Sequence[Event]) -> Sequence[Event]:
     """Append the annotation file's extension to each text, for formats with one event list."""
-    groups = by_extension(events)
-    if len(groups) < 2:
+    extensions = [event.wfdb[0] if event.wfdb else "atr" for event in events]
+    if len(set(extensions)) < 2:
         return events
     return [
         event if extension == "atr" else event._replace(text=f"{event.text} [{extension}]")
-        for extension, group in groups.items()
-        for event in group
+        for event, extension in zip(events, extensions, strict=True)
     ]
 
 
@@ -131,32 +128,83 @@ def _note(raw: bytes) -> bytes:
     return _word(_NOTE, len(raw)) + raw + b"\x00" * (len(raw) % 2) if raw else b""
 
 
-def _comments(event: Event, sample: int) -> Iterator[tuple]:
-    """An event from another format as comments, with the fields that :func:`_parse` gives."""
+def _timed_note(event: Event) -> bytes:
     note = event.text
     if event.duration or _TIMED.fullmatch(note):
         note += f" duration: {event.duration:.15g}"
     raw = note.encode("latin-1", "replace")  # The wfdb package decodes notes as Latin-1.
-    raw = raw if decode.field(raw) == note else note.encode(errors="replace")
-    for at in range(0, len(raw) or 1, _NOTE_SIZE):
-        subtype = _CONTINUED if at else _EVENT if sample else _EVENT_AT_ZERO
-        # Readers take a comment at sample 0 for a definition.
-        yield sample or 1, _COMMENT, subtype, 0, 0, raw[at : at + _NOTE_SIZE]
+    return raw if decode.field(raw) == note else note.encode(errors="replace")
 
 
-def write(path: Path, events: Sequence[Event], fs: float) -> None:
-    """Write each event at its nearest sample."""
-    found, own_symbols = list[tuple](), {}
-    for event in sorted(events, key=lambda event: event.onset):
-        sample = max(round(event.onset * fs), 0)
-        if event.wfdb:
-            _, code, *fields, zeros = event.wfdb
-            symbol, _, note = event.text.partition(" ")
-            if symbol != _symbols().get(code, f"[{code}]"):
-                own_symbols[code] = symbol
-            found.append((sample, code, *fields, note.encode(errors="replace") + bytes(zeros)))
+def _comments(events: Sequence[Event], fs: float) -> Iterator[tuple]:
+    """Events from another format as comments, with the fields that :func:`_parse` gives."""
+    taken: Counter[int] = Counter()  # A sample may have only one annotation on each channel.
+    for event in events:
+        sample, raw = max(round(event.onset * fs), 0), _timed_note(event)
+        place = sample or 1  # Readers take a comment at sample 0 for a definition.
+        for at in range(0, len(raw) or 1, _NOTE_SIZE):
+            subtype = _CONTINUED if at else _EVENT if sample else _EVENT_AT_ZERO
+            yield place, _COMMENT, subtype, taken[place] % 256, 0, raw[at : at + _NOTE_SIZE]
+            taken[place] += 1
+
+
+def _noise(events: Sequence[Event], contents: Contents) -> tuple[list[tuple], list[Event]]:
+    """A noise annotation wherever a lead's quality changes, and the events that are no such marks.
+
+    As in the MIT-BIH databases, bit n of the subtype says that signal n is noisy, and bit n + 4
+    that it is unreadable. That leaves room for four signals; the note describes any.
+    """
+    leads = [index for index, channel in enumerate(contents.channels) if channel.role == "ecg"]
+    places: dict[str, list[int]] = defaultdict(list)
+    for index in leads:
+        places[contents.channels[index].name].append(index)
+    for name, index in zip(default_lead_names(len(leads)), leads, strict=True):
+        places.setdefault(name, [index])  # The marks of a bare array use these names.
+    fs, length = contents.leads[0].fs, len(contents.leads[0].samples)
+    changes: dict[tuple[int, int], tuple[int, bytes]] = {}
+    rest, ends = [], dict.fromkeys(leads, 0)
+    for event in events:
+        start, stop = round(event.onset * fs), round((event.onset + event.duration) * fs)
+        mark, note = _QUALITY_MARK.fullmatch(event.text), _timed_note(event)
+        free = [index for index in places[mark[2]] if ends[index] <= start] if mark else []
+        if mark and free and start < min(stop, length) and len(note) <= _NOTE_SIZE:
+            changes[start, free[0]] = 0x11 if mark[1] else 0x01, note
+            changes[stop, free[0]], ends[free[0]] = (0, b""), stop
         else:
-            found += _comments(event, sample)
+            rest.append(event)
+    rows, bits = [], dict[int, int]()
+    for sample, group in groupby(sorted(changes), key=lambda place: place[0]):
+        changed = {index: changes[sample, index] for _, index in group if sample < length}
+        bits |= {index: level << index for index, (level, _) in changed.items() if index < 4}
+        subtype = sum(bits.values())
+        rows += [(sample, _NOISE, subtype, i % 256, 0, note) for i, (_, note) in changed.items()]
+    return rows, rest
+
+
+def write(header: Path, contents: Contents) -> None:
+    """Write each event at its nearest sample. WFDB's annotations return to their own files."""
+    fs, foreign = contents.leads[0].fs, []
+    found: dict[str, list[tuple]] = defaultdict(list)
+    own_symbols: dict[str, dict[int, str]] = defaultdict(dict)
+    for event in sorted(contents.events, key=lambda event: event.onset):
+        if not (event.wfdb and _EXTENSION.fullmatch(event.wfdb[0])):
+            foreign.append(event)
+            continue
+        extension, code, *fields, zeros = event.wfdb
+        symbol, _, note = event.text.partition(" ")
+        if symbol != _symbols().get(code, f"[{code}]"):
+            own_symbols[extension][code] = symbol
+        raw = note.encode(errors="replace") + bytes(zeros)
+        found[extension].append((max(round(event.onset * fs), 0), code, *fields, raw))
+    noise, foreign = _noise(foreign, contents)
+    found["quality"] += noise
+    found["event"] += _comments(foreign, fs)
+    for extension, rows in found.items():
+        if rows:
+            header.with_suffix(f".{extension}").write_bytes(_encoded(rows, own_symbols[extension]))
+
+
+def _encoded(found: list[tuple], own_symbols: dict[int, str]) -> bytes:
     words, done, channel_now, number_now = [], 0, 0, 0
     for sample, code, subtype, channel, number, raw in sorted(found, key=lambda row: row[0]):
         step, done = sample - done, sample
@@ -176,4 +224,4 @@ def write(path: Path, events: Sequence[Event], fs: float) -> None:
     lines = [f"{code} {symbol} {symbol}" for code, symbol in own_symbols.items()]
     lines = ["## annotation type definitions", *lines, "## end of definitions"] if lines else []
     definitions = [_word(_COMMENT, 0) + _note(line.encode()) for line in lines]
-    path.write_bytes(b"".join([*definitions, *words, _word(0, 0)]))
+    return b"".join([*definitions, *words, _word(0, 0)])

@@ -57,8 +57,7 @@ def write(path: Path, contents: Contents) -> None:
             firsts = firsts or digital[0].tolist()
             file.write(digital.tobytes())
     count = len(channels)
-    for extension, events in annotations.by_extension(contents.events).items():
-        annotations.write(path.with_suffix(f".{extension}"), events, lead.fs)
+    annotations.write(path, contents)
     wfdb.Record(
         record_name=path.stem,
         n_sig=count,
