@@ -18,8 +18,8 @@ _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".n
 _PREFERRED = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
 
 
-def _files_in(folder: Path, output: Path) -> list[Path]:
-    """The files below ``folder``, through links too, without hidden ones and earlier outputs.
+def recordings_in(folder: Path, output: Path | None = None) -> list[Path]:
+    """Each recording's main file below ``folder``, through links too, but no batch's output.
 
     A dangling link or an unreadable folder is listed as well, so that its job reports it.
     """
@@ -35,14 +35,13 @@ def _files_in(folder: Path, output: Path) -> list[Path]:
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         if here != folder and (earlier := journal.outputs_in(here)):
             outputs |= earlier
-            if here.resolve() != output.resolve():
+            if not output or here.resolve() != output.resolve():
                 warn(f"The outputs of an earlier batch in {here} are not cleaned again.")
-        found += [here / name for name in sorted(files) if not name.startswith((".", "~$"))]
+        found += [here / name for name in files if not name.startswith((".", "~$"))]
     return [
         file
-        for file in found
-        if file_types.main_file(file) not in outputs
-        and not (file.name == summary_csv.NAME and summary_csv.is_ours(file))
+        for file in file_types.recordings(sorted(found))
+        if file not in outputs and not (file.name == summary_csv.NAME and summary_csv.is_ours(file))
     ]
 
 
@@ -56,8 +55,7 @@ def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
         elif given.resolve() == output.resolve():
             raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
         else:
-            files = file_types.recordings(_files_in(given, output))
-            places = {file: file.relative_to(given) for file in files}
+            places = {file: file.relative_to(given) for file in recordings_in(given, output)}
         for file, place in places.items():
             found[file.parent.resolve() / file.name].append((file.absolute(), place))
     if not found:

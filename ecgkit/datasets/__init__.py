@@ -14,7 +14,7 @@ import pandas as pd
 import pooch
 import wfdb
 
-from ecgkit._io.formats.wfdb import reader
+from ecgkit._io.formats.wfdb import annotations, reader
 from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
 from ecgkit.datasets import _catalog, _download, _labels, _synthetic
@@ -25,11 +25,6 @@ __all__ = ["PhysioNet", "StandIns"]
 def _check_database(database: str) -> None:
     if database not in _catalog.RECORDS:
         raise ValueError(f"database must be one of {list(_catalog.RECORDS)}, got {database!r}.")
-
-
-def _check_record(database: str, name: str) -> None:
-    if name not in _catalog.RECORDS[database]:
-        raise ValueError(f"{database} has no record {name!r}; records() lists its names.")
 
 
 class PhysioNet:
@@ -45,13 +40,18 @@ class PhysioNet:
     root
         The folder that holds one subfolder per database. Default: ``$ECGKIT_DATA`` if it is set,
         and otherwise the user's cache folder.
+    whole_ptb
+        Use one record of each of PTB's 290 patients, instead of 45. Those 45 keep their split.
     """
 
     synthetic = False
 
-    def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
+    def __init__(
+        self, root: str | os.PathLike[str] | None = None, *, whole_ptb: bool = False
+    ) -> None:
         chosen = root or os.environ.get("ECGKIT_DATA") or pooch.os_cache("ecgkit") / "data"
         self.root = Path(chosen).expanduser()
+        self.whole_ptb = whole_ptb
         self._used: dict[str, set[str]] = defaultdict(set)
 
     def records(self, database: str, split: str | None = None) -> list[str]:
@@ -63,7 +63,8 @@ class PhysioNet:
         if split not in _catalog.SPLITS:
             raise ValueError(f"split must be one of {_catalog.SPLITS} or None, got {split!r}.")
         patients = self.patients(database)
-        return [name for name in names if _catalog.split_of(database, patients[name]) == split]
+        ptb = names if self.whole_ptb else _catalog.RECORDS["ptbdb"]
+        return [name for name in names if _catalog.split_of(database, patients[name], ptb) == split]
 
     def patients(self, database: str) -> dict[str, str]:
         """The patient of each record. All records of a patient are in the same split."""
@@ -125,8 +126,9 @@ class PhysioNet:
         """
         if annotator == "atr" and name in _catalog.QT_UNLABELLED:
             return np.array([], dtype=int), np.array([], dtype=str)
-        annotation = self._annotation("qtdb", name, annotator)
-        return annotation.sample, np.array(annotation.symbol)
+        self._require("qtdb", [f"{name}.{annotator}"])
+        samples, symbols = annotations.symbols_in(self.root / "qtdb" / f"{name}.{annotator}")
+        return np.array(samples), np.array(symbols)
 
     def labels(self, database: str, name: str) -> pd.DataFrame:
         """A record's reference labels, unless it is of ``challenge-2017``, ``nstdb`` or ``ptbdb``.
@@ -171,15 +173,25 @@ class PhysioNet:
         self._require("ptb-xl", ["ptbxl_database.csv"])
         return pd.read_csv(self.root / "ptb-xl" / "ptbxl_database.csv", index_col="ecg_id")
 
-    def _annotation(self, database: str, name: str, annotator: str) -> wfdb.Annotation:
-        self._require(database, [f"{name}.hea", f"{name}.{annotator}"])
-        return wfdb.rdann(str(self.root / database / name), annotator)
+    @cached_property
+    def _every_ptb_patient(self) -> list[str]:
+        """The usual records, and then the first of each other patient."""
+        self._require("ptbdb", ["RECORDS"])
+        first: dict[str, str] = {}
+        for name in _catalog.RECORDS["ptbdb"] + (self.root / "ptbdb/RECORDS").read_text().split():
+            first.setdefault(name.partition("/")[0], name)
+        return list(first.values())
 
     def _names(self, database: str) -> list[str]:
-        return list(_catalog.RECORDS[database])
+        whole = self.whole_ptb and database == "ptbdb"
+        return list(self._every_ptb_patient if whole else _catalog.RECORDS[database])
+
+    def _check_record(self, database: str, name: str) -> None:
+        if name not in _catalog.RECORDS[database] and name not in self._names(database):
+            raise ValueError(f"{database} has no record {name!r}; records() lists its names.")
 
     def _read(self, database: str, name: str) -> Recording:
-        _check_record(database, name)
+        self._check_record(database, name)
         self._require(database, _catalog.record_files(database, name))
         path = self.root / database / _catalog.record_path(database, name)
         # PTB's last three channels, the Frank leads, are in a file that is not downloaded.
@@ -188,7 +200,7 @@ class PhysioNet:
         return Recording(signal, leads[0].fs, [lead.name for lead in leads], ["mV"] * len(leads))
 
     def _read_labels(self, database: str, name: str) -> pd.DataFrame:
-        _check_record(database, name)
+        self._check_record(database, name)
         if name in _catalog.QT_UNLABELLED:
             return _labels.table([])
         if database == "ptb-xl":
@@ -199,7 +211,8 @@ class PhysioNet:
         header = wfdb.rdheader(str(self.root / database / path))
         if database == "ecg-arrhythmia":
             return _labels.diagnoses(header)
-        return _labels.from_annotation(self._annotation(database, name, "atr"), header)
+        self._require(database, [f"{path}.atr"])
+        return _labels.from_annotation(wfdb.rdann(str(self.root / database / path), "atr"), header)
 
     def _source(self, file: str) -> str:
         """Where on the server a file comes from."""

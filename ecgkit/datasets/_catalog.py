@@ -156,8 +156,11 @@ def record_files(database: str, name: str) -> list[str]:
     return [record_path(database, name) + extension for extension in (".hea", signal)]
 
 
-def split_of(database: str, patient: str) -> str:
-    """The split that a patient belongs to. It never depends on a seed or a profile."""
+def split_of(database: str, patient: str, ptb: list[str] = RECORDS["ptbdb"]) -> str:
+    """The split that a patient belongs to. It never depends on a seed or a profile.
+
+    ``ptb`` may list further records of PTB, after the usual ones.
+    """
     if database == "qtdb":
         if patient in QT_TEST:
             return "test"
@@ -172,7 +175,7 @@ def split_of(database: str, patient: str) -> str:
         return {1: "test", 5: "test", 4: "validation"}.get(int(patient) % 7, "train")
     if database == "ptbdb":
         # With so few patients a hash could give very uneven splits, so assign them in rotation.
-        position = RECORDS["ptbdb"].index(patient) % 9
+        position = ptb.index(patient) % 9
         return {1: "test", 5: "test", 3: "validation"}.get(position, "train")
     digest = hashlib.sha256(f"{database}/{patient}".encode()).digest()
     percentile = int.from_bytes(digest[:4], "big") % 100

@@ -230,6 +230,24 @@ def test_arrhythmia_records_and_diagnoses_are_downloaded_from_their_folder(serve
     np.testing.assert_allclose(signal, np.arange(-500, 500) / 1000)
 
 
+def test_the_whole_of_ptb_adds_one_record_of_each_other_patient(server):
+    listed = ["patient001/s0010_re", "patient004/s0020are", "patient004/s0020bre", "patient007/a"]
+    files = {"patient004/s0020are.hea": header("s0020are", "s0020are.dat")}
+    files |= {"patient004/s0020are.dat": SIGNAL, "RECORDS": "\n".join(listed).encode()}
+    publish(server, "ptbdb", files)
+    usual, whole = PhysioNet(), PhysioNet(whole_ptb=True)
+    assert whole.records("ptbdb") == [*usual.records("ptbdb"), listed[1], listed[3]]
+    assert whole.records("ptbdb", "test") == [*usual.records("ptbdb", "test"), listed[3]]
+    assert len(whole.load("ptbdb", listed[1]).signal) == 1000
+
+
+def test_marks_are_those_that_wfdb_wrote():
+    data, samples = PhysioNet(), [0, 5, 4000, 4000]
+    (folder := data.root / "qtdb").mkdir(parents=True)
+    wfdb.wrann("sel100", "atr", np.array(samples), [*"N(pV"], fs=250, write_dir=str(folder))
+    assert [part.tolist() for part in data.marks("sel100", "atr")] == [samples, [*"N(pV"]]
+
+
 def test_a_gap_in_the_record_numbers_is_not_requested(server):
     for read in (PhysioNet().load, PhysioNet().labels):
         with pytest.raises(ValueError, match="has no record 'JS00003'"):

@@ -17,7 +17,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ecgkit._io import siblings
-from ecgkit._io.channels import Contents, warn
+from ecgkit._io.channels import Contents, FileError, warn
 from ecgkit._io.text import decode
 from ecgkit._utils.recording import Event, default_lead_names
 
@@ -61,6 +61,14 @@ def _parse(raw: bytes) -> list[list] | None:
         else:
             found[-1][{_SUBTYPE: 2, _CHANNEL: 3, _NUMBER: 4}[code]] = value & 255
     return None
+
+
+def symbols_in(path: Path) -> tuple[list[int], list[str]]:
+    """The samples and symbols in a file of standard annotations, many times faster than wfdb's."""
+    if (found := _parse(path.read_bytes())) is None:
+        raise FileError(f"{path} is damaged. Delete it, and it is downloaded again.")
+    kept = [(at, code) for at, code, *_ in found if code and (at or code != _COMMENT)]
+    return [at for at, _ in kept], [_symbols()[code] for _, code in kept]
 
 
 def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
