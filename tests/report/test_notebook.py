@@ -44,17 +44,39 @@ def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
     assert str(saved / "1") in capsys.readouterr().out
 
     names["source"].value = "stated.npz"
-    assert plt.gcf().get_suptitle() == "Your recording, 180 Hz"
+    assert plt.gcf().get_suptitle() == "stated.npz, ECG, 180 Hz"
     assert (4, 2) in [(box.get_x(), box.get_width()) for box in plt.gcf().axes[1].patches]
+    assert "stated.npz" in names["save"].description
     names["save"].click()
-    for file, raw, fs in [("1/cleaned.csv", noisy, 360), ("2/cleaned.npz", gappy, 180)]:
+    for file, raw, fs in [("1/bare_cleaned.csv", noisy, 360), ("2/stated_cleaned.npz", gappy, 180)]:
         result = ecgkit.read(saved / file)
         assert result.fs == fs
         np.testing.assert_allclose(result.signal[:, 0], ecgkit.denoise(raw, fs), atol=1e-5)
-        assert (saved / file).with_name("report.html").exists()
+    assert "<h1>stated.npz</h1>" in (saved / "2/stated_report.html").read_text()
 
     names["rate"].value = 250
     assert "Using the given rate, 250 Hz" in capsys.readouterr().out
+
+    def upload(name, size, content=b""):
+        """Answers as the button's script does."""
+        asked = []
+        names["upload"].send = asked.append
+        names["take_upload"](None, [[name, size]], [])
+        assert names["save"].disabled
+        for wanted in asked:
+            names["take_upload"](None, wanted["file"], [content[wanted["start"] : wanted["stop"]]])
+
+    upload("huge.edf", 10**9)
+    assert "Not uploaded: huge.edf, 1,000 MB" in capsys.readouterr().out
+    names["PIECE_BYTES"], content = 1000, Path("stated.npz").read_bytes()
+    upload("$sent$.npz", len(content), content)
+    assert Path(names["source"].value).read_bytes() == content
+    assert plt.gcf().get_suptitle() == "$sent$.npz, ECG, 180 Hz"
+    assert not names["save"].disabled
+
+    names["source"].value = "absent.csv"
+    assert "Paths start from this notebook's folder, notebooks/" in capsys.readouterr().out
+    assert names["save"].disabled
 
 
 @pytest.mark.parametrize("start", [30, 500, -1])
