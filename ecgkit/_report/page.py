@@ -44,7 +44,7 @@ def _packed_tiles(report: Report, layout: tiles.Tiles, std_skip: int) -> Iterato
 
 
 def _row_limits(report: Report, index: int) -> np.ndarray:
-    """TRACES x (lowest, highest): room for nearly every usable beat, and for most 10 s of noise."""
+    """TRACES x (lowest, highest): room for nearly every usable beat, and for ordinary noise."""
     present = np.isfinite(report.measured[index].extremes[0, 0])
     if not present.any():
         return np.zeros((len(TRACES), 2))
@@ -54,7 +54,7 @@ def _row_limits(report: Report, index: int) -> np.ndarray:
     high = np.percentile(highs[1, usable | ~usable.any()], 99, method="higher")
     cuts = np.arange(0, present.sum(), 10 // quality.SECONDS)
     spans = np.maximum.reduceat(highs, cuts, 1) - np.minimum.reduceat(lows, cuts, 1)
-    heights = np.percentile(spans, 90, axis=1, method="higher")
+    heights = np.percentile(spans, 98, axis=1, method="higher")
     heights = heights.clip([high - low, high - low, 0], high - low + 3 * report.amplitudes[index])
     middle, offset = (low + high) / 2, np.median(lows[2] + highs[2]) / 2
     return np.array([[middle + offset], [middle], [offset]]) + np.outer(heights, [-0.5, 0.5])

@@ -176,12 +176,11 @@ def test_calipers_give_the_true_values_by_mouse_and_by_keyboard(show, known):
 
     press(tab, "Escape")
     assert not tab.is_visible("#readout")
-    go_to(tab, "20.1")
-    press(tab, "-", "ArrowLeft", "c")
+    go_to(tab, "19.4")
+    press(tab, "c")
     a, b = (float(tab.get_attribute(f"#end-{end}", "aria-valuenow")) for end in (0, 1))
-    press(tab, "ArrowLeft", "Tab", "Shift+ArrowRight", *["PageDown"] * 11, *["ArrowDown"] * 12)
-    press(tab, "ArrowUp")
-    assert_reads(tab, 10, a - 0.004, b + 0.04 + 2.2)
+    press(tab, "ArrowLeft", "Tab", "Shift+ArrowRight", "PageDown", *["ArrowDown"] * 11, "ArrowUp")
+    assert_reads(tab, 10, a - 0.004, b + 0.04 + 0.2)
     assert tab.inner_text("#measured-quality") == "Rated unusable: noise."
     assert is_on_screen(tab, 10)
 
@@ -205,7 +204,7 @@ def test_on_a_phone_it_fits_and_measures_by_touch(show, known):
 
 
 def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
-    tab = show(known, "?token=secret", permissions=["clipboard-read", "clipboard-write"])
+    tab = show(known, "?token=secret#s=4", permissions=["clipboard-read", "clipboard-write"])
     tab.check("#show-raw")
     tab.check("#only-unusable")
     tab.click("#taller")
@@ -215,7 +214,7 @@ def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
     assert address == tab.url.split("?")[0]
     assert re.fullmatch(r"([a-z]+=([\d.-]+|all|raw-cleaned|unusable)&?)+", fragment)
 
-    opened, pasted = show(known, f"#{fragment}"), show(known)
+    opened, pasted = show(known, f"#{fragment}"), show(known, "#s=1&lead=0")
     pasted.fill("#time", f"file:///another/copy.html#{fragment}")
     pasted.press("#time", "Enter")
     for other in (opened, pasted):
@@ -227,10 +226,9 @@ def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
     pasted.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
     pasted.click("#copy-link")
     assert pasted.input_value("#link").endswith(fragment)
-    for nonsense in ("t=1e999&s=-1&gain=x&lead=12&calipers=0-0-999999&onscreen=40", "calipers=9"):
-        opened.evaluate("text => { location.hash = text; }", nonsense)
-        opened.reload()
-        assert "NaN" not in opened.inner_html("main")
+    opened.goto(f"{address}#t=1e999&s=-1&gain=x&lead=12&calipers=0-0-999999&onscreen=40")
+    opened.wait_for_selector("#range:text-is('29 s to 30 s of 30 s.')")
+    assert_reads(opened, 0, 0, 29.996)
 
 
 def test_paging_changes_neither_a_reading_nor_a_rows_height_or_scale(show, make_report):
@@ -270,12 +268,11 @@ def test_the_grid_is_what_the_page_says(show, half_hour):
 
 
 def test_zooming_keeps_the_place_and_worst_keeps_its_count_and_shows_its_lead(show, known):
-    tab = show(known)
-    go_to(tab, "17")
-    assert press(tab, *"+++") == "17 s to 18.3 s"
-    assert press(tab, *"-------++") == "12.8 s to 20.3 s"
+    tab = show(known, "#s=4")
+    go_to(tab, "29")
+    assert press(tab, *"++") == "28.3 s to 29.3 s"
     assert not is_on_screen(tab, 10)
-    assert press(tab, *"w++") == "20.5 s to 22.4 s"
+    assert press(tab, *"-w+") == "20.4 s to 21.4 s"
     assert is_on_screen(tab, 10)
     press(tab, "ArrowLeft", "w")
     assert tab.inner_text("#message").startswith("Worst, 2 of 2: II from 12 s")
