@@ -1,7 +1,6 @@
 """The beats, noise and reference filter of the QT benchmark (Perdigón Romero et al., 2021)."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.signal import butter, filtfilt, firwin, resample_poly
@@ -36,16 +35,18 @@ def cut_beats(lead: np.ndarray, samples: np.ndarray, symbols: np.ndarray) -> np.
     """Cut a 250 Hz lead 40 ms before each P onset, and resample and zero-pad each beat."""
     onsets, r_peaks = samples[symbols == "("], samples[symbols == "N"]
     cuts = onsets[np.searchsorted(onsets, samples[symbols == "p"]) - 1] - 10
-    beats = []
-    for start, stop in pairwise(cuts):
-        beat = lead[start:stop]
-        length = -(-len(beat) * FS // 250)
-        if np.sum((r_peaks > start) & (r_peaks < stop)) >= 2 or not 0 < length <= LENGTH - PADDING:
-            continue
-        mirrored = np.concatenate([beat[::-1], beat, beat[::-1]])
-        beat = resample_poly(mirrored, FS, 250, window=_ANTI_ALIAS)[length - 1 : 2 * length - 1]
-        beats.append(np.pad(beat - (beat[0] + beat[-1]) / 2, (PADDING, LENGTH - PADDING - length)))
-    return np.array(beats, np.float32).reshape(-1, LENGTH)
+    starts, stops = cuts[:-1], cuts[1:]
+    lengths = -(-(stops - starts) * FS // 250)
+    peaks = np.searchsorted(r_peaks, stops) - np.searchsorted(r_peaks, starts, "right")
+    is_beat = (peaks < 2) & (starts >= 0) & (lengths > 0) & (lengths <= LENGTH - PADDING)
+    beats = np.zeros((len(starts), LENGTH), np.float32)
+    for length in np.unique(lengths[is_beat]):  # Beats of one length are resampled in one call.
+        rows = np.flatnonzero(is_beat & (lengths == length))
+        cut = np.array([lead[starts[row] : stops[row]] for row in rows]).T
+        mirrored = np.concatenate([cut[::-1], cut, cut[::-1]])
+        cut = resample_poly(mirrored, FS, 250, window=_ANTI_ALIAS)[length - 1 : 2 * length - 1]
+        beats[rows, PADDING : PADDING + length] = (cut - (cut[0] + cut[-1]) / 2).T
+    return beats[is_beat]
 
 
 def load(data: PhysioNet) -> tuple[Beats, Beats]:
