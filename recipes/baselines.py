@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import keras
+import numpy as np
+import onnx
 import pandas as pd
 
 from ecgkit import models
@@ -60,11 +62,43 @@ NETWORKS = {
 }
 
 
+# The settings among which each classical method is tuned. The others have none.
+_LOW = [0.3, 0.5, 0.8]
+GRIDS: dict[str, dict[str, list[Any]]] = {
+    "butterworth": {"low": _LOW, "high": [20, 30, 40], "order": [2, 4]},
+    "fir": {"low": _LOW, "high": [25, 32, 40]},
+    "notch": {"low": _LOW, "quality": [3, 10, 30]},
+    "lms": {"step": [0.01, 0.04]},
+    "savitzky_golay": {"window": [11, 15, 19, 25], "order": [2, 4]},
+    "wavelet": {
+        "name": ["sym4", "bior2.4"],
+        "levels": [4, 5, 6],
+        "threshold": [3, 4.5, 6, 8],
+        "notches": [False, True],
+    },
+    "emd": {"threshold": [2, 3.5]},
+}
+
+
 def tune(name: str, test: CommonTest) -> dict[str, Any]:
     """The settings of a classical method that have the best mean SNR gain."""
-    method, grid = _classical.METHODS[name]
+    method, grid = _classical.METHODS[name], GRIDS.get(name, {})
     candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     return max(candidates, key=lambda each: test.score(partial(method, **each)).gain.mean())
+
+
+def _halve(path: Path) -> None:
+    """Store large weights as float16. They are cast back when the model is loaded."""
+    model, real = onnx.load(path), onnx.TensorProto.FLOAT
+    for tensor in model.graph.initializer:
+        if tensor.data_type == real and np.prod(tensor.dims) > 1000:
+            name, half = tensor.name, onnx.numpy_helper.to_array(tensor).astype(np.float16)
+            tensor.CopyFrom(onnx.numpy_helper.from_array(half, f"{name}_half"))
+            model.graph.node.insert(
+                0, onnx.helper.make_node("Cast", [tensor.name], [name], to=real)
+            )
+    with atomic.replacing(path) as draft:
+        draft.write_bytes(model.SerializeToString())
 
 
 def train(name: str, data: PhysioNet, steps: int, folder: Path) -> tuple[dict, pd.DataFrame]:
@@ -79,7 +113,8 @@ def train(name: str, data: PhysioNet, steps: int, folder: Path) -> tuple[dict, p
 
     seed = min(range(starts), key=trial_loss) if starts > 1 else 0
     trained = fit(model := build(seed=seed), steps=steps)
-    trained._export(folder / f"{name}.onnx", True)
+    trained.save(path := folder / f"{name}.onnx")
+    _halve(path)
     frame = common_task.FRAME
     weights = model.count_params() if isinstance(model, keras.Model) else (frame + 1) * frame
     settings = {"steps": steps, "initialisation": seed, "weights": weights, **options}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ecgkit._denoise import network, pipeline
 from ecgkit.baselines import _classical, _windowed, _wrap
-from ecgkit.baselines._wrap import FS
+from ecgkit.baselines._windowed import FS
 
 FOLDER = Path(__file__).with_name("stored")
 BIBLIOGRAPHY = Path(__file__).with_name("references.bib")
@@ -44,7 +44,7 @@ ENTRIES = {
     "antczak_v2": Entry("Antczak v2", "antczak2018v2", _TRAINED),
     "nonyelu": Entry("Nonyelu UBLSTM", "nonyelu", _TRAINED),
     "eurasto": Entry("Eurasto autoencoder", "eurasto2022", _TRAINED),
-    "keshavarzi_rnn": Entry("Keshavarzi RNN", "keshavarzi", _TRAINED),
+    "keshavarzi_rnn": Entry("Keshavarzi RNN, by sample", "keshavarzi", _TRAINED),
     "keshavarzi_svr": Entry("Keshavarzi SVR", "keshavarzi", _TRAINED),
     "wavelet": Entry("Wavelet", "donoho1994", _TUNED),
     "emd": Entry("EMD", "huang1998", _TUNED),
@@ -63,7 +63,7 @@ def sources() -> dict[str, str]:
     """Each entry of the bibliography as a line of text, by its key."""
     found = {}
     for key, entry in re.findall(r"@\w+\{(\w+),(.*?)\n\}", BIBLIOGRAPHY.read_text("utf-8"), re.S):
-        fields = re.findall(r"(?:author|title|journal|howpublished|year) = (.*),", entry)
+        fields = re.findall(r"(?:author|title|journal|howpublished|year|note) = (.*),", entry)
         found[key] = re.sub("[{}]", "", ", ".join(fields))
     return found
 
@@ -89,7 +89,7 @@ class Baseline:
         if self.name == "ecgkit":
             return pipeline.denoise(signal, fs)
         if self.name in _classical.METHODS:
-            clean = partial(_classical.METHODS[self.name][0], fs=FS, **self.settings)
+            clean = partial(_classical.METHODS[self.name], fs=FS, **self.settings)
             return _windowed.at_rate(clean, FS, signal, fs)
         return _network(FOLDER / f"{self.name}.onnx")(np.asarray(signal), fs)
 

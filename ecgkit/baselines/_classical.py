@@ -1,4 +1,4 @@
-"""The classical methods, for one lead, and the settings among which each is tuned."""
+"""The classical methods, for one lead. ``make baselines`` tunes their settings."""
 
 from collections.abc import Callable
 from typing import Any
@@ -54,20 +54,14 @@ def lms(signal: np.ndarray, fs: float, step: float) -> np.ndarray:
     return lfilter(numerator, numerator + loop, highpass(signal, fs))
 
 
-_LOW = {"low": [0.3, 0.5, 0.8]}
-_WAVELETS: dict[str, list[Any]] = {
-    "name": ["sym4", "bior2.4"],
-    "levels": [4, 5, 6],
-    "threshold": [3, 4.5, 6, 8],
-}
-METHODS: dict[str, tuple[Callable[..., np.ndarray], dict[str, list[Any]]]] = {
-    "highpass": (highpass, {}),
-    "bandpass": (filters.butterworth, {}),
-    "butterworth": (filters.butterworth, _LOW | {"high": [20, 30, 40], "order": [2, 4]}),
-    "fir": (filters.fir, _LOW | {"high": [25, 32, 40]}),
-    "notch": (notch, _LOW | {"quality": [3, 10, 30]}),
-    "lms": (lms, {"step": [0.01, 0.04]}),
-    "savitzky_golay": (savitzky_golay, {"window": [11, 15, 19, 25], "order": [2, 4]}),
-    "wavelet": (wavelet, {**_WAVELETS, "notches": [False, True]}),
-    "emd": (emd, {"threshold": [2, 3.5]}),
+METHODS: dict[str, Callable[..., np.ndarray]] = {
+    "bandpass": filters.butterworth,
+    "butterworth": filters.butterworth,
+    "fir": filters.fir,
+    "highpass": highpass,
+    "notch": notch,
+    "lms": lms,
+    "savitzky_golay": savitzky_golay,
+    "wavelet": wavelet,
+    "emd": emd,
 }

@@ -11,6 +11,7 @@ from ecgkit._denoise import inputs, windows
 from ecgkit._utils.resample import by_ratio
 
 OneLead = Callable[[np.ndarray], np.ndarray]
+FS = 360  # The rate at which the classical methods were tuned, and the networks trained.
 WINDOW = 512  # The samples in a window that the baselines were trained on.
 _WINDOWS_AT_ONCE = 64
 
@@ -69,6 +70,10 @@ class Windowed:
     fs: float
     window: int
     normalise: bool = False
+
+    def __post_init__(self) -> None:
+        if self.normalise and self.fs != FS:
+            raise ValueError(f"A model of normalised windows works at {FS} Hz, not {self.fs:g}.")
 
     def _one_lead(self, lead: np.ndarray) -> np.ndarray:
         lead, scale = normalised(lead) if self.normalise else (lead, 1.0)

@@ -13,11 +13,10 @@ import numpy as np
 
 from ecgkit._denoise import network, pipeline
 from ecgkit._utils.checks import number
-from ecgkit.baselines._windowed import WINDOW, Windowed
+from ecgkit.baselines._windowed import FS, WINDOW, Windowed
 
 METADATA_KEY = "ecgkit_baseline"  # In the files that CommonTest.train's result saves.
 FORMAT_VERSION = 1
-FS = 360  # The rate at which the classical methods were tuned, and the networks trained.
 # A .keras file has no place for metadata, but it keeps the model's name.
 _NORMALISED, _UNIT_RANGE = "_ecgkit_normalised", "_unit_range"
 _TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
@@ -62,14 +61,6 @@ def _layout(name: str, inputs: list[Any], window: int) -> tuple[tuple[int, ...],
     return layout, lengths[0] if isinstance(lengths[0], int) else window
 
 
-def _windowed(
-    predict: Callable[[np.ndarray], np.ndarray], fs: float, window: int, normalise: bool
-) -> Windowed:
-    if normalise and fs != FS:
-        raise ValueError(f"A model of normalised windows works at {FS} Hz, but fs is {fs:g}.")
-    return Windowed(predict, fs, window, normalise)
-
-
 def _window(given: int | None, normalise: bool) -> int:
     return given or (WINDOW if normalise else 1024)
 
@@ -98,7 +89,7 @@ def _from_onnx(path: Path, fs: float, window: int | None, normalise: bool) -> pi
         raise ValueError(f"{path.name} takes a {inputs[0].type}. It must take floats.")
     batch = inputs[0].shape[0]
     predict = _Onnx(content, layout, batch if isinstance(batch, int) else None)
-    return _windowed(predict, fs, length, normalise)
+    return Windowed(predict, fs, length, normalise)
 
 
 def _with_external_weights(path: Path) -> bytes:
@@ -130,7 +121,7 @@ def _from_keras(model: Any, fs: float, window: int | None, normalise: bool) -> W
     length = _window(window, normalise)
     if inputs := getattr(model, "inputs", None):  # A subclassed model declares none.
         layout, length = _layout(model.name, inputs, length)
-    return _windowed(partial(_run_keras, model, layout, gain, offset), fs, length, normalise)
+    return Windowed(partial(_run_keras, model, layout, gain, offset), fs, length, normalise)
 
 
 def _run_keras(
@@ -178,4 +169,4 @@ def wrap(
             "model must be the path of an ONNX file, a Keras model or a function of windows x "
             f"samples, got a {type(model).__name__}."
         )
-    return _windowed(model, fs, _window(window, normalise), normalise)
+    return Windowed(model, fs, _window(window, normalise), normalise)

@@ -13,8 +13,8 @@ import tensorflow as tf
 
 from ecgkit._utils import atomic
 
-# The RMS error allowed, as a fraction of the output's spread. It leaves room for float16 weights
-# and for a GPU's coarser products.
+# The RMS error allowed, as a fraction of the output's spread. It leaves room for a GPU's coarser
+# products.
 _TOLERANCE = 0.01
 
 
@@ -30,28 +30,6 @@ def _without_cudnn(model: keras.Model | None) -> Iterator[None]:
     finally:
         for layer, setting in settings:
             layer.use_cudnn = setting
-
-
-def _halve(graph: Any) -> None:
-    """Store large weights as float16. They are cast back when the model is loaded."""
-    from onnx import TensorProto, helper, numpy_helper
-
-    for tensor in graph.initializer:
-        if tensor.data_type == TensorProto.FLOAT and np.prod(tensor.dims) > 1000:
-            name, half = tensor.name, numpy_helper.to_array(tensor).astype(np.float16)
-            tensor.CopyFrom(numpy_helper.from_array(half, f"{name}_half"))
-            graph.node.insert(
-                0, helper.make_node("Cast", [tensor.name], [name], to=TensorProto.FLOAT)
-            )
-
-
-def _convert(forward: Callable[[Any], Any], signature: tf.TensorSpec, half: bool) -> Any:
-    import tf2onnx  # It takes seconds to load, and most training does not need it.
-
-    converted, _ = tf2onnx.convert.from_function(tf.function(forward), [signature], opset=17)
-    if half:
-        _halve(converted.graph)
-    return converted
 
 
 def _check(content: bytes, example: np.ndarray, expected: np.ndarray) -> None:
@@ -73,16 +51,19 @@ def write(
     example: np.ndarray,
     expected: np.ndarray,
     model: keras.Model | None = None,
-    half: bool = False,
 ) -> None:
     """Write ``forward`` to ``path``, if ONNX Runtime then turns ``example`` into ``expected``.
 
     ``model`` is the one that ``forward`` calls, so that its recurrent layers take a form that ONNX
-    has. Each value in ``metadata`` is stored as JSON, and ``half`` stores the weights as float16.
+    has. Each value in ``metadata`` is stored as JSON.
     """
+    import tf2onnx  # It takes seconds to load, and most training does not need it.
+
     try:
         with _without_cudnn(model):
-            converted = _convert(forward, signature, half)
+            converted, _ = tf2onnx.convert.from_function(
+                tf.function(forward), [signature], opset=17
+            )
         for key, value in metadata.items():
             converted.metadata_props.add(key=key, value=json.dumps(value))
         content = converted.SerializeToString()

@@ -9,6 +9,7 @@ from sklearn.multioutput import MultiOutputRegressor
 from ecgkit import baselines, metrics, models
 from ecgkit.datasets import StandIns
 from ecgkit.evaluation import CommonTest
+from recipes import baselines as recipe
 
 
 def test_a_linear_regressor_denoises_and_is_fitted_once(monkeypatch):
@@ -36,6 +37,19 @@ def test_a_saved_model_gives_what_the_trained_one_does(name, noisy, tmp_path):
     np.testing.assert_allclose(
         baselines.wrap(tmp_path / "mine.onnx")(noisy[:2000], 250), expected, atol=1e-4
     )
+
+
+@pytest.mark.slow
+def test_the_recipe_stores_a_network_at_half_its_size(noisy, tmp_path, monkeypatch):
+    def regressor(seed):
+        return MultiOutputRegressor(Ridge(1e-3))
+
+    monkeypatch.setitem(recipe.NETWORKS, "ridge", recipe._Network(regressor, {}))
+    settings, _ = recipe.train("ridge", StandIns(), 32, tmp_path)
+    assert 2 < (tmp_path / "ridge.onnx").stat().st_size / settings["weights"] < 2.5  # Bytes.
+    expected = CommonTest(StandIns(), stretches=1).train(regressor(0), steps=32)(noisy, 360)
+    found = baselines.wrap(tmp_path / "ridge.onnx")(noisy, 360)
+    np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
 def test_a_trained_model_loads_in_plain_keras_and_each_rate_has_its_own_run(tmp_path):

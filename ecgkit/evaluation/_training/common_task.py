@@ -15,17 +15,11 @@ import tensorflow as tf
 
 from ecgkit import _code
 from ecgkit.baselines import _wrap
-from ecgkit.baselines._windowed import Windowed
+from ecgkit.baselines._windowed import WINDOW, Windowed
 from ecgkit.datasets import PhysioNet
 from ecgkit.evaluation._cases import training_pairs
 from ecgkit.evaluation._cases.segments import FS
-from ecgkit.evaluation._cases.training_pairs import (
-    BATCH,
-    WINDOW,
-    Pair,
-    random_windows,
-    scaled_pairs,
-)
+from ecgkit.evaluation._cases.training_pairs import BATCH, Pair, random_windows, scaled_pairs
 from ecgkit.training import _cache, _fingerprint, _fit, _onnx, _rounds
 
 FRAME = 100  # The window length of a scikit-learn regressor.
@@ -41,7 +35,7 @@ class Trained:
     """A trained model as a method ``f(signal, fs)``. ``history`` holds its losses in training."""
 
     _predict: Callable[[np.ndarray], np.ndarray]
-    _export: Callable[[Path, bool], None]
+    _export: Callable[[Path], None]
     _window: int
     history: pd.DataFrame
 
@@ -52,7 +46,7 @@ class Trained:
         """Write an ONNX file, which :func:`ecgkit.baselines.wrap` and ``ecgkit compare`` run."""
         if (path := Path(path).expanduser()).suffix.lower() != ".onnx":
             raise ValueError(f"path must end in .onnx, got {path.name!r}.")
-        self._export(path, False)
+        self._export(path)
 
 
 def _rmse(truth: Any, estimate: Any) -> Any:
@@ -108,9 +102,9 @@ def train(
     def forward(windows: Any) -> Any:
         return (model(windows[..., None] * gain + offset, training=False) - offset) / gain
 
-    def export(path: Path, half: bool) -> None:
+    def export(path: Path) -> None:
         example = held_out[0][:_EXPORT_CHECK_WINDOWS]
-        _export(forward, example, predict(example)[..., None], path, half, model)
+        _export(forward, example, predict(example)[..., None], path, model)
 
     rates = _rounds.RatePerStep(_learning_rates(peak_rate, steps))
     model.compile(keras.optimizers.Adam(rates, global_clipnorm=1.0), _rmse, jit_compile=jit)
@@ -161,7 +155,6 @@ def _export(
     example: np.ndarray,
     expected: np.ndarray,
     path: Path,
-    half: bool,
     model: keras.Model | None = None,
 ) -> None:
     """Write a function of windows x samples, with the settings that ``baselines.wrap`` reads."""
@@ -175,5 +168,4 @@ def _export(
         example=example,
         expected=expected,
         model=model,
-        half=half,
     )
