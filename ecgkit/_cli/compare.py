@@ -127,13 +127,8 @@ def compare(
     if problems and not own:
         raise ValueError(" ".join(problems))
     report, errors = comparison.finish(own, jobs, say)
-    typer.echo(
-        report.tables[0]
-        .cells.iloc[:, :1]
-        .rename(index=tables.title)
-        .reset_index()
-        .to_string(index=False)
-    )
+    first_score = report.tables[0].cells.iloc[:, :1].rename(index=tables.title)
+    typer.echo(first_score.reset_index().to_string(index=False))
     typer.echo(f"Wrote table.md, table.tex, figure.pdf, scores.csv and more to {output}.")
     problems += map(loading.problem, errors, errors.values())
     for problem in problems:

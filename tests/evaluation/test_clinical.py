@@ -105,5 +105,5 @@ def test_lost_waves_are_counted_with_their_rating():
         shrunk = measure(lambda signal, fs: (0.3 * signal, first_half), levels=[60])
         assert shrunk.kept.between(29, 31).all()
         assert 0.2 < shrunk.good[shrunk.seconds == 20].mean() < 0.8
-    good = test.good_time(lambda signal, fs: (signal, first_half), levels=[60])
-    assert set(good.good[good.seconds == 20]) == {50}
+    waves = test.lone_p_waves(lambda signal, fs: (signal, first_half), levels=[60])
+    assert set(waves.good_time[waves.seconds == 20]) == {50}

@@ -1,5 +1,7 @@
 """The QT benchmark's scores in closed form, and the data that its published protocol uses."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,16 @@ def test_the_published_protocol_uses_70_percent_of_the_beats_under_fixed_noise(
     noisy, _ = benchmark.beats(1, "train+validation")
     assert seen <= {beat.tobytes() for beat in noisy}
     assert len(seen) == len(noisy) * 7 // 10
+
+
+@pytest.mark.slow
+def test_a_compiled_training_moves_the_output_towards_the_clean_beats(benchmark, monkeypatch):
+    """Notebook 07's smoke run is not compiled, because the whole U-Net takes a minute to."""
+    tiny = partial(qt_model._unet.build, widths=(8, 16), heads=(0, 1), bottom_blocks=1)
+    monkeypatch.setattr(qt_model._unet, "build", tiny)
+    _, history = benchmark.train(1, steps=40)
+    assert history.step.tolist() == [10, 20, 30, 40]
+    assert history.ssd.iloc[-1] < 0.9 * history.ssd.iloc[0]
 
 
 def test_training_and_validation_divide_the_published_beats_between_them(benchmark):

@@ -68,7 +68,7 @@ def run_case(method: Method, noisy: np.ndarray, fs: float, case: str) -> np.ndar
 def checks_method(
     measure: Callable[Concatenate[Any, Method, _P], _Result],
 ) -> Callable[Concatenate[Any, Any, _P], _Result]:
-    """Let a measure take any kind of method, and check every output of it."""
+    """Let a measure take any kind of method. The method gets a copy, and its output is checked."""
 
     @wraps(measure)
     def checked(self: Any, method: Any, *arguments: _P.args, **options: _P.kwargs) -> _Result:

@@ -1,6 +1,7 @@
 """The clinical test: whether a method preserves the features that a diagnosis depends on."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ecgkit import filters, metrics, noise
 from ecgkit._denoise.pipeline import Method
+from ecgkit._utils.checks import number
 from ecgkit.datasets import PhysioNet
 from ecgkit.datasets._labels import BEAT_SYMBOLS
 from ecgkit.evaluation._benchmarks import small_waves, two_leads
@@ -28,6 +30,8 @@ from ecgkit.evaluation._cases.segments import (
 )
 from ecgkit.evaluation._metrics import r_peaks, waves
 from ecgkit.evaluation._metrics.preservation import fraction_kept, worst_removed
+
+_WHOLE = slice(0, LENGTH)
 
 
 def _wave_errors(segment: Segment, output: np.ndarray, beats: np.ndarray) -> pd.DataFrame:
@@ -62,14 +66,13 @@ class ClinicalTest:
     split
         The patients to use: ``"validation"`` for tuning, or ``"test"`` for reporting.
     size
-        Sets the number of cases, from 1 for a quick check to 4 for the full test.
+        Sets the number of cases: 4 is the full test, 1 a quick check, and 0.1 only tries the code.
     """
 
     def __init__(
-        self, data: PhysioNet | None = None, split: str = "test", *, size: int = 4, seed: int = 0
+        self, data: PhysioNet | None = None, split: str = "test", *, size: float = 4, seed: int = 0
     ) -> None:
-        if size < 1:
-            raise ValueError(f"size must be 1 or more, got {size}.")
+        number("size", size)
         self._data = checked_data(data)
         self._split, self._size, self._seed = split, size, seed
         self._records = self._data.records("qtdb", split)
@@ -87,26 +90,37 @@ class ClinicalTest:
         kind = "none" if level is None else "mix"
         return self._noises.add_to(segment, kind, level or 0, self._seed + repeat)
 
+    def _count(self, at_size_one: int) -> int:
+        return math.ceil(at_size_one * self._size)
+
     def _subsample(self, items: list) -> list:
         """All items at size 4, and an evenly spaced subset of them at smaller sizes."""
-        return evenly_spaced(items, -(-len(items) * self._size**2 // 16))
+        return evenly_spaced(items, math.ceil(len(items) * self._size**2 / 16))
 
     @cached_property
     def _references(self) -> list[tuple[Segment, np.ndarray]]:
-        cases = evenly_spaced(reference_segments(self._data, self._split), 25 * self._size)
+        cases = evenly_spaced(reference_segments(self._data, self._split), self._count(25))
         return [(segment, r_peaks.detect(segment.clean)) for segment in cases]
+
+    def _around_labels(
+        self, symbols: tuple[str, ...], leads: tuple[int, ...]
+    ) -> Iterator[list[tuple[Segment, np.ndarray]]]:
+        """For each QT record, the segments around such beats, each with their samples in it."""
+        for record in self._records:
+            samples, found = annotated.qt_annotations(self._data, record, "atr")
+            labels = samples[np.isin(found, symbols)]
+            segments = annotated.qt_segments_around(self._data, record, labels, leads)
+            yield [(each, r_peaks.in_scored_part(labels - each.start, _WHOLE)) for each in segments]
 
     @cached_property
     def _with_beat_labels(self) -> list[tuple[Segment, np.ndarray]]:
-        cases = []
-        for record in self._records:
-            samples, symbols = annotated.qt_annotations(self._data, record, "atr")
-            labels = samples[np.isin(symbols, BEAT_SYMBOLS)]
-            segments = annotated.qt_segments_around(self._data, record, labels, (0,))
-            for segment in evenly_spaced(segments, self._size):
-                local = labels - segment.start
-                cases.append((segment, local[(local >= 0) & (local < LENGTH)]))
-        return cases
+        records = self._around_labels(BEAT_SYMBOLS, (0,))
+        return [case for cases in records for case in evenly_spaced(cases, self._count(1))]
+
+    @cached_property
+    def _with_ventricular_beats(self) -> list[tuple[Segment, np.ndarray]]:
+        records = self._around_labels(("V",), (0, 1))
+        return [case for cases in records for case in cases[: self._count(20)]]
 
     @cached_property
     def _with_wave_annotations(self) -> list[tuple[Segment, np.ndarray]]:
@@ -114,20 +128,10 @@ class ClinicalTest:
         for record in self._records:
             beats = waves.annotated_fiducials(*annotated.qt_annotations(self._data, record, "q1c"))
             segments = annotated.qt_segments_around(self._data, record, beats[:, 1])
-            for segment in segments[: 2 * self._size]:
+            for segment in segments[: self._count(2)]:
                 local = np.where(beats >= 0, beats - segment.start, -1)
                 is_scored = np.isin(local[:, 1], r_peaks.in_scored_part(local[:, 1]))
                 cases.append((segment, local[is_scored]))
-        return cases
-
-    @cached_property
-    def _with_ventricular_beats(self) -> list[tuple[Segment, np.ndarray]]:
-        cases = []
-        for record in self._records:
-            samples, symbols = annotated.qt_annotations(self._data, record, "atr")
-            labels = samples[symbols == "V"]
-            cuts = annotated.qt_segments_around(self._data, record, labels)[: 20 * self._size]
-            cases += [(segment, r_peaks.in_scored_part(labels - segment.start)) for segment in cuts]
         return cases
 
     @cached_property
@@ -147,17 +151,12 @@ class ClinicalTest:
         return with_second_lead(self._data, [segment for segment, _ in self._references])
 
     @cached_property
-    def _long_and_short(self) -> small_waves.Cases:
+    def _any_length(self) -> small_waves.Cases:
         """Segments of 20 s and leads of 10 s twelve-lead records, with enough beats to alter."""
-        short = evenly_spaced(diagnosed.short_references(self._data, self._split), 25 * self._size)
-        cases = evenly_spaced(self._references, 12 * self._size)
+        short = evenly_spaced(diagnosed.short_references(self._data, self._split), self._count(25))
+        cases = evenly_spaced(self._references, self._count(12))
         cases += [(segment, r_peaks.detect(segment.clean)) for segment in short]
         return [case for case in cases if len(r_peaks.in_scored_part(case[1], case[0].scored)) > 4]
-
-    def _of_small_waves(
-        self, measure: Callable[..., pd.DataFrame], method: RatingMethod, levels: Iterable[float]
-    ) -> pd.DataFrame:
-        return measure(method, self._long_and_short, levels, self._noises, self._seed)
 
     def lone_p_waves(
         self, method: RatingMethod, levels: Iterable[float] = (6, 12, 18, 24)
@@ -167,18 +166,13 @@ class ClinicalTest:
         The waves are a tenth of the QRS amplitude. Each ``noise`` of :class:`CommonTest` is added
         at each ``level``, to segments that last 20 or 10 ``seconds``. ``method`` may return
         ``(output, quality)``, as ``denoise`` does with ``return_quality``. Otherwise all is good.
+        ``good_time`` is the percentage of the segment that is rated good without the waves.
         """
-        return self._of_small_waves(small_waves.lone_p_waves, method, levels)
+        return small_waves.lone_p_waves(method, self._any_length, levels, self._noises, self._seed)
 
     def small_beats(self, method: RatingMethod, levels: Iterable[float] = (0, 6)) -> pd.DataFrame:
         """Like :meth:`lone_p_waves`, for normal beats between ones 3 to 6 times as large."""
-        return self._of_small_waves(small_waves.small_beats, method, levels)
-
-    def good_time(
-        self, method: RatingMethod, levels: Iterable[float] = (6, 12, 18, 24)
-    ) -> pd.DataFrame:
-        """The percentage of time rated ``good``, in the cases of :meth:`lone_p_waves`."""
-        return self._of_small_waves(small_waves.good_time, method, levels)
+        return small_waves.small_beats(method, self._any_length, levels, self._noises, self._seed)
 
     @checks_method
     def r_peaks(self, method: Method, level: float | None = None) -> pd.DataFrame:
@@ -196,7 +190,7 @@ class ClinicalTest:
     def real_noise(self, method: Method) -> pd.DataFrame:
         """Like :meth:`r_peaks`, on segments of svdb annotated as noisy, with no noise added."""
         return pd.DataFrame(
-            _detections(segment, method(segment.clean.copy(), FS), labels)
+            _detections(segment, method(segment.clean, FS), labels)
             for segment, labels in self._with_real_noise
         )
 
@@ -218,7 +212,7 @@ class ClinicalTest:
         return pd.concat(
             _wave_errors(
                 segment,
-                method(segment.clean.copy(), FS),
+                method(segment.clean, FS),
                 waves.estimated_fiducials(r_peaks.in_scored_part(peaks)),
             )
             for segment, peaks in self._references
@@ -262,9 +256,9 @@ class ClinicalTest:
         ``noisy`` and ``output`` hold the 4 s of signal around the beat.
         """
         rows = []
-        for (segment, peaks), repeat in product(self._with_ventricular_beats, range(draws)):
-            noisy = self._add_noise(segment, level, repeat)
-            signals = {"clean": segment.clean, "noisy": noisy, "output": method(noisy.copy(), FS)}
+        for (segment, labels), repeat in product(self._with_ventricular_beats, range(draws)):
+            noisy, peaks = self._add_noise(segment, level, repeat), r_peaks.in_scored_part(labels)
+            signals = {"clean": segment.clean, "noisy": noisy, "output": method(noisy, FS)}
             true, found = (r_peaks.amplitudes(signals[name], peaks) for name in ("clean", "output"))
             rows += [
                 {"patient": segment.patient, "ratio": ratio, "size": size}
@@ -282,18 +276,14 @@ class ClinicalTest:
         ``broken`` is true if a beat is detected in the pause. ``tallest`` is the amplitude of the
         largest wave in the pause, as a percentage of the QRS amplitude.
         """
-        rows, beating = (
-            [],
-            [item for item in self._references if len(r_peaks.in_scored_part(item[1])) > 10],
-        )
-        for segment, peaks in evenly_spaced(beating, 10 * self._size):
+        rows = []
+        beating = [item for item in self._references if len(r_peaks.in_scored_part(item[1])) > 10]
+        for segment, peaks in evenly_spaced(beating, self._count(10)):
             paused, pause = findings.with_pause(segment.clean, peaks)
             output = method(self._add_noise(replace(segment, clean=paused), level), FS)
-            qrs = np.median(r_peaks.amplitudes(segment.clean, r_peaks.in_scored_part(peaks)))
             broken = any(pause.start <= peak < pause.stop for peak in r_peaks.detect(output))
-            rows.append(
-                (segment.patient, broken, 100 * waves.largest_amplitude(output, pause) / qrs)
-            )
+            tallest = waves.largest_amplitude(output, pause) / r_peaks.qrs_amplitude(segment, peaks)
+            rows.append((segment.patient, broken, 100 * tallest))
         return pd.DataFrame(rows, columns=["patient", "broken", "tallest"])
 
     @checks_method
@@ -305,10 +295,10 @@ class ClinicalTest:
         resemble each other (median correlation above 0.9).
         """
         rng, rows = np.random.default_rng(self._seed), []
-        for kind, _ in product(NOISES, range(3 * self._size)):
+        for kind, _ in product(NOISES, range(self._count(3))):
             pure = self._noises.sample(kind, LENGTH, rng)
             pure *= 0.3 / pure.std()
-            output = method(pure.copy(), FS)
+            output = method(pure, FS)
             peaks = r_peaks.in_scored_part(r_peaks.detect(output))
             beats = waves.aligned_beats(
                 output, peaks[r_peaks.amplitudes(output, peaks) > 0.3], 200, 400
@@ -327,7 +317,7 @@ class ClinicalTest:
         """
         rows = []
         for rhythm, segment in self._episodes:
-            pair = np.column_stack([segment.clean, method(segment.clean.copy(), FS)])
+            pair = np.column_stack([segment.clean, method(segment.clean, FS)])
             before, after = filters.butterworth(pair, FS, low=2, high=12)[annotated.EPISODE].T
             kept = 100 * (after @ before) / (before @ before)
             rows.append((segment.patient, rhythm, kept, *pair[annotated.EPISODE].T))
@@ -340,11 +330,10 @@ class ClinicalTest:
         Its rate is ``hertz``, and its peak-to-peak ``size`` is a fraction of the QRS amplitude.
         """
         rows = []
-        for segment, peaks in evenly_spaced(self._references, 5 * self._size):
-            if not len(peaks := r_peaks.in_scored_part(peaks)):
+        for segment, peaks in evenly_spaced(self._references, self._count(5)):
+            if not len(r_peaks.in_scored_part(peaks)):
                 continue
-            qrs = np.median(r_peaks.amplitudes(segment.clean, peaks))
-            without = method(segment.clean.copy(), FS)
+            qrs, without = r_peaks.qrs_amplitude(segment, peaks), method(segment.clean, FS)
             for hertz, size in product((2, 2.5, 3, 3.5, 4.2, 5), (0.05, 0.12, 0.25, 0.5)):
                 wave = size * qrs * findings.sawtooth(hertz)
                 change = method(segment.clean + wave, FS) - without
@@ -363,7 +352,7 @@ class ClinicalTest:
         """
         rows = []
         for diagnosis, database, segment in self._quiet_leads:
-            output = method(segment.clean.copy(), FS)
+            output = method(segment.clean, FS)
             where = database, segment.record, segment.lead, segment.start / FS
             removed = 100 * worst_removed(segment.clean, output, FS)
             rows.append((segment.patient, *where, diagnosis, removed, segment.clean, output))
@@ -381,9 +370,9 @@ class ClinicalTest:
 
     @checks_method
     def two_lead_findings(self, method: Method) -> pd.DataFrame:
-        """The percentage ``kept`` of each finding, when two leads are cleaned together.
+        """The percentage ``kept`` of each abnormality, when two leads are cleaned together.
 
-        A noisy lead is at 0 dB, and a clean one at 24 dB. If the finding is ``shown_in`` "both",
+        A noisy lead is at 0 dB, and a clean one at 24 dB. If it is ``shown_in`` "both",
         the noisy lead is scored. Otherwise it is only in the "clean lead", the "noisy lead" or
         "one of two clean leads", which is scored, and ``copied`` is what appears in the other.
         """
@@ -396,7 +385,7 @@ class ClinicalTest:
         for (index, (segment, _)), kind in product(enumerate(self._references), motion.KINDS):
             added, level = motion.simulate(kind, self._noises, rng), LEVELS[index % len(LEVELS)]
             noisy = noise.add(segment.clean, added, snr=level)
-            parts = (each[SCORED] for each in (segment.clean, noisy, method(noisy.copy(), FS)))
+            parts = (each[SCORED] for each in (segment.clean, noisy, method(noisy, FS)))
             rows.append((segment.patient, kind, level, float(metrics.snr_gain(*parts))))
         return pd.DataFrame(rows, columns=["patient", "noise", "level", "gain"])
 
@@ -421,17 +410,13 @@ class ClinicalTest:
                 (name, truths[name], clean, r_peaks.detect(clean) if truths[name] == "A" else [])
                 for name, clean in signals.items()
             ]
-            self._classifiers[records] = (
-                rhythm.fit_classifier(self._data, records, self._seed),
-                cases,
-            )
+            classifier = rhythm.fit_classifier(self._data, records, self._seed)
+            self._classifiers[records] = classifier, cases
         classifier, cases = self._classifiers[records]
         rng, rows, features = np.random.default_rng(self._seed), [], []
         for name, truth, clean, peaks in cases:
             added = self._noises.sample("mix", len(clean), rng)
-            output = method(
-                clean.copy() if level is None else noise.add(clean, added, snr=level), FS
-            )
+            output = method(clean if level is None else noise.add(clean, added, snr=level), FS)
             features.append(rhythm.features(output))
             gained = (
                 waves.p_wave_amplitude(output, peaks) - waves.p_wave_amplitude(clean, peaks)

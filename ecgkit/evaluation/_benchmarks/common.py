@@ -28,13 +28,9 @@ _KEYS = ["patient", "record", "lead", "noise", "level"]
 
 
 def _checked_levels(levels: Iterable[float] | float) -> list[float]:
-    try:
-        found = np.atleast_1d(
-            np.array([*levels] if isinstance(levels, Iterable) else levels, float)
-        )
-    except ValueError:
-        found = np.array([])
-    if not len(found) or not np.isfinite(found).all():
+    given = [*levels] if isinstance(levels, Iterable) else [levels]
+    found = pd.to_numeric(given, errors="coerce").astype(float)
+    if isinstance(levels, str) or not len(found) or not np.isfinite(found).all():
         raise ValueError(f"levels must be SNRs in dB, such as [0, 1.25, 5], got {levels!r}.")
     return [*dict.fromkeys(found.tolist())]
 
@@ -85,7 +81,7 @@ class CommonTest:
     fs
         The sampling rate of those of your recordings, of ECG or noise, that state none.
     seed
-        Seeds the noise, the simulated findings and :meth:`train`.
+        Seeds the noise, the simulated abnormalities and :meth:`train`.
     """
 
     def __init__(
@@ -105,11 +101,8 @@ class CommonTest:
         self._kinds, self._levels = [*dict.fromkeys(names)], _checked_levels(levels)
         if not names or "none" in names:
             raise ValueError(f"noises must name at least one noise, other than none, got {names}.")
-        own = (
-            {k: v for k, v in noises.items() if v is not None}
-            if isinstance(noises, Mapping)
-            else {}
-        )
+        files = noises if isinstance(noises, Mapping) else {}
+        own = {name: file for name, file in files.items() if file is not None}
         self._noises = NoiseSource(self._data, split, own, fs)
         for kind in self._kinds:  # A wrong name should not wait for the data to load.
             self._noises.sample(kind, FS, np.random.default_rng(0))
@@ -165,13 +158,13 @@ class CommonTest:
         stretches: int | None = None,
         conditions: Iterable[tuple[str, float]] = simulated_findings.CONDITIONS,
     ) -> pd.DataFrame:
-        """Measure how much of each small clinical finding a method keeps, which SNR cannot show.
+        """Measure how much of each small abnormality a method keeps, which SNR cannot show.
 
-        A simulated finding f is added to a segment x with noise n, and the method is run with and
-        without it. ``kept`` is <method(x + f + n) - method(x + n), f> / <f, f>, in percent, so a
-        filter that passes the whole ECG band scores 100. The six findings are P waves dissociated
-        from the QRS, two blocked P waves, fibrillatory waves, T-wave alternans, an ST shift in
-        three beats, and a QRS amplitude that varies with breathing.
+        A simulated abnormality f is added to a segment x with noise n, and the method is run with
+        and without it. ``kept`` is <method(x + f + n) - method(x + n), f> / <f, f>, in percent, so
+        a filter that passes the whole ECG band scores 100. The six are P waves dissociated from the
+        QRS, two blocked P waves, fibrillatory waves, T-wave alternans, an ST shift in three beats,
+        and a QRS amplitude that varies with breathing.
 
         ``conditions`` lists (noise type, SNR in dB) pairs. The default is no noise, each type at
         18 dB, and ``bw`` and ``mix`` at 6 dB. Each condition takes seven calls of the method per

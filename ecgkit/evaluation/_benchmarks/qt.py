@@ -155,9 +155,8 @@ class QTBenchmark:
             raise ValueError(f"steps must be 1 or more, got {steps}.")
         beats, wander = self._beats[_PUBLISHED], self._noise(version, _PUBLISHED)
         beats = qt_beats.split_validation(beats)[0] if hold_out else beats
-        from ecgkit.evaluation._training import (
-            qt_model,  # Imported late: scoring needs no TensorFlow.
-        )
+        # Imported late, because scoring needs no TensorFlow.
+        from ecgkit.evaluation._training import qt_model
 
         if recipe == "published":
             return qt_model.train_as_published(beats, wander, steps=steps, seed=seed)

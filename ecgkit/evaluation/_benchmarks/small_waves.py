@@ -47,11 +47,14 @@ def lone_p_waves(
     for (segment, peaks), kind, level in product(cases, NOISES, levels):
         waves, places = findings.lone_p_waves(segment, peaks, rng)
         noisy = noises.add_to(segment, kind, level, seed)
-        (without, _), (output, good) = _rated(method, noisy), _rated(method, noisy + waves)
+        (without, good_before), (output, good) = (
+            _rated(method, noisy),
+            _rated(method, noisy + waves),
+        )
         for place in places:
             kept = _kept_around(place, r_peaks.ms(100), output - without, waves)
-            rows.append((*_keys(segment, kind, level), kept, good[place]))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+            rows.append((*_keys(segment, kind, level), kept, good[place], 100 * good_before.mean()))
+    return pd.DataFrame(rows, columns=[*_COLUMNS, "good_time"])
 
 
 def small_beats(
@@ -67,13 +70,3 @@ def small_beats(
             kept = _kept_around(place, r_peaks.ms(70), output, clean)
             rows.append((*_keys(segment, kind, level), kept, good[place]))
     return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def good_time(
-    method: RatingMethod, cases: Cases, levels: Iterable[float], noises: NoiseSource, seed: int
-) -> pd.DataFrame:
-    rows = []
-    for (segment, _), kind, level in product(cases, NOISES, levels):
-        _, good = _rated(method, noises.add_to(segment, kind, level, seed))
-        rows.append((*_keys(segment, kind, level), 100 * good.mean()))
-    return pd.DataFrame(rows, columns=[name for name in _COLUMNS if name != "kept"])

@@ -55,7 +55,7 @@ def findings_kept(method: Method, pairs: Pairs, noises: NoiseSource, seed: int) 
             level: np.column_stack([noises.add_to(first, "mix", level, seed), beside])
             for level in (NOISY_DB, CLEAN_DB)
         }
-        without = {level: method(leads.copy(), FS) for level, leads in noisy.items()}
+        without = {level: method(leads, FS) for level, leads in noisy.items()}
         for where, (level, shows, scored) in _SHOWN_IN.items():
             for name, wave in waves.items():
                 change = method(noisy[level] + wave.T * shows, FS) - without[level]

@@ -39,17 +39,16 @@ def qt_segments_around(
 
 def _cut(
     data: PhysioNet, database: str, record: str, wanted: list[tuple[int, int]]
-) -> list[Segment | None]:
-    """The unfiltered segment at each (lead, start), or ``None`` if it lacks any samples."""
+) -> list[Segment]:
+    """The unfiltered segment at each (lead, start), unless it lacks any samples."""
     if not wanted:
         return []
     signal, patient = data.load(database, record, fs=FS).signal, data.patients(database)[record]
     cuts = [(lead, start, signal[max(start, 0) : start + LENGTH, lead]) for lead, start in wanted]
     return [
         Segment(patient, record, lead, start, cut.copy())
-        if len(cut) == LENGTH and np.isfinite(cut).all()
-        else None
         for lead, start, cut in cuts
+        if len(cut) == LENGTH and np.isfinite(cut).all()
     ]
 
 
@@ -59,14 +58,14 @@ def arrhythmia_segments(data: PhysioNet, split: str) -> list[tuple[str, Segment]
     for record in data.records("vfdb", split):
         labels, size = data.labels("vfdb", record), EPISODE.stop - EPISODE.start
         episodes = labels[labels.label.isin([*_labels.FIBRILLATION, _labels.TACHYCARDIA])]
-        wanted = [
-            (label[1:], (lead, first - EPISODE.start))
+        rhythms = {
+            (lead, first - EPISODE.start): label[1:]
             for start, stop, label in episodes.itertuples(index=False)
             for first in range(round(start * FS), round(stop * FS) - size + 1, size)
             for lead in (0, 1)
-        ]
-        cuts = _cut(data, "vfdb", record, [position for _, position in wanted])
-        segments += [(label, cut) for (label, _), cut in zip(wanted, cuts, strict=True) if cut]
+        }
+        cuts = _cut(data, "vfdb", record, [*rhythms])
+        segments += [(rhythms[cut.lead, cut.start], cut) for cut in cuts]
     return segments
 
 
@@ -82,7 +81,7 @@ def noisy_segments(data: PhysioNet, split: str) -> list[tuple[Segment, np.ndarra
             for start, stop, _ in labels[labels.label == f"noise {lead}"].itertuples(index=False)
             for slot in range(int(start * FS // size), int((stop * FS - 1) // size) + 1)
         }
-        for cut in filter(None, _cut(data, "svdb", record, sorted(wanted))):
+        for cut in _cut(data, "svdb", record, sorted(wanted)):
             inside = beats[(beats >= cut.start) & (beats < cut.start + LENGTH)]
             segments.append((cut, inside.astype(int) - cut.start))
     return segments

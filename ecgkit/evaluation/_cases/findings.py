@@ -1,6 +1,7 @@
-"""Simulated clinical findings, which are added to real ECG to see whether a method keeps them."""
+"""Simulated abnormalities, which are added to real ECG to see whether a method keeps them."""
 
 import zlib
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,10 +33,10 @@ def _cached_peaks(samples: bytes) -> np.ndarray:
 def simulate(
     segment: Segment, seed: int, other_lead: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """The waveform of each of six small findings, by name, high-passed like the segment.
+    """The waveform of each of six small abnormalities, by name, high-passed like the segment.
 
     Amplitudes are fractions of the segment's QRS amplitude. The result is empty if too few
-    beats are detected. With ``other_lead``, the same findings are scaled to that lead.
+    beats are detected. With ``other_lead``, the same ones are scaled to that lead.
     """
     clean, peaks = segment.clean, _cached_peaks(segment.clean.tobytes())
     time, scored = _TIME[: len(clean)], r_peaks.in_scored_part(peaks, segment.scored)
@@ -44,7 +45,7 @@ def simulate(
     clean = clean if other_lead is None else other_lead
     label = f"{segment.record}/{segment.lead}/{segment.start}"
     rng = np.random.default_rng([seed, zlib.crc32(label.encode())])
-    qrs, beats = np.median(r_peaks.amplitudes(clean, scored)), peaks / FS
+    qrs, beats = r_peaks.qrs_amplitude(replace(segment, clean=clean), peaks), peaks / FS
     rr_interval, pp_interval = np.median(np.diff(beats)), 60 / rng.uniform(65, 110)
     blocked = scored[rng.choice(len(scored) - 2, 2, replace=False)] / FS + 0.6 * rr_interval
     hertz = rng.uniform(5.5, 7.5) + 0.5 * np.sin(2 * np.pi * 0.3 * time + rng.uniform(0, 7))
@@ -69,11 +70,6 @@ def simulate(
     return {name: _quiet.highpass(waveform) for name, waveform in waveforms.items()}
 
 
-def _qrs_amplitude(segment: Segment, peaks: np.ndarray) -> float:
-    scored = r_peaks.in_scored_part(peaks, segment.scored)
-    return float(np.median(r_peaks.amplitudes(segment.clean, scored)))
-
-
 def lone_p_waves(
     segment: Segment, peaks: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +77,7 @@ def lone_p_waves(
     scored = r_peaks.in_scored_part(peaks, segment.scored)
     places = rng.choice((scored[:-1] + 0.6 * np.diff(scored)).astype(int), 2, replace=False)
     waves = _gaussians(_TIME[: len(segment.clean)], places / FS, 0.024)
-    return _quiet.highpass(0.1 * _qrs_amplitude(segment, peaks) * waves), places
+    return _quiet.highpass(0.1 * r_peaks.qrs_amplitude(segment, peaks) * waves), places
 
 
 def bigeminy(
@@ -89,7 +85,7 @@ def bigeminy(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ECG with every second beat made wide and 3 to 6 times as large, and the other beats."""
     time, ectopic = _TIME[: len(segment.clean)], peaks[1::2] / FS
-    size = rng.uniform(3, 6) * rng.choice([-1, 1]) * _qrs_amplitude(segment, peaks)
+    size = rng.uniform(3, 6) * rng.choice([-1, 1]) * r_peaks.qrs_amplitude(segment, peaks)
     qrs = _gaussians(time, ectopic, rng.uniform(0.018, 0.032))
     beats = 0.8 * qrs - 0.2 * _gaussians(time, ectopic + 0.22, 0.06)
     without_their_qrs = segment.clean * (1 - np.minimum(2 * _gaussians(time, ectopic, 0.04), 1))

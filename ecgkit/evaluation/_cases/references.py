@@ -31,7 +31,7 @@ from ecgkit.evaluation._cases.segments import (
 # Looser than the default test's limit, so that few of a user's patients are lost.
 MAX_NOISE_DB = -15.0
 LEADS_PER_RECORD = 2
-SHORTEST = 5 * FS
+SHORTEST_S = 5
 _SYMBOLS = dict(zip(ann_label_table.label_store, ann_label_table.symbol, strict=True))
 _DATABASES = [name for name in _catalog.RECORDS if name != "nstdb"]
 _DEFAULT = "the QT [@laguna1997] and PTB [@bousseljot1995] databases"
@@ -48,15 +48,13 @@ class References(NamedTuple):
     remarks: list[str]  # What was left out or assumed.
 
 
-class _Remark(NamedTuple):
-    text: str
-    records: list[str]
-    is_public: bool = False  # Whether those are the names of a public database's records.
+_Remarks = dict[str, list[str]]  # The records or patients that each remark is about.
 
-    def wording(self, with_names: bool) -> str:
-        listed = ", ".join(self.records[:20]).rstrip(".")
-        more = f" and {len(self.records) - 20} more" * (len(self.records) > 20)
-        return self.text.format(len(self.records)) + f": {listed}{more}" * with_names + "."
+
+def _wording(remark: str, names: list[str], with_names: bool) -> str:
+    listed = ", ".join(names[:20]).rstrip(".")
+    more = f" and {len(names) - 20} more" * (len(names) > 20)
+    return remark.format(len(names)) + f": {listed}{more}" * with_names + "."
 
 
 class _Record(NamedTuple):
@@ -74,12 +72,11 @@ def _labelled_beats(data: PhysioNet, database: str, record: str) -> np.ndarray:
 
 
 def _of_database(
-    data: PhysioNet, database: str, split: str, remarks: list[_Remark]
+    data: PhysioNet, database: str, split: str, remarks: _Remarks
 ) -> Iterator[_Record]:
     names, patients = data.records(database, split), data.patients(database)
     if split == "test":
-        seen = {patients[name] for name in patients.keys() - set(names)}
-        remarks.append(_Remark(_SEEN, sorted(seen), True))
+        remarks[_SEEN] = sorted({patients[name] for name in patients.keys() - set(names)})
     for name in tqdm(names, database, leave=False, disable=None):
         beats = _labelled_beats(data, database, name)
         yield _Record(patients[name], name, data.load(database, name), beats)
@@ -117,25 +114,20 @@ def _beat_events(recording: Recording) -> np.ndarray:
     return np.sort(by_annotator.get("atr") or max(by_annotator.values(), key=len, default=[]))
 
 
-def _of_folder(
-    folder: Path, split: str, fs: float | None, remarks: list[_Remark]
-) -> Iterator[_Record]:
-    seen: set[str] = set()
-    unread: list[str] = []
+def _of_folder(folder: Path, split: str, fs: float | None, remarks: _Remarks) -> Iterator[_Record]:
     for path in tqdm(recordings_in(folder), folder.name, leave=False, disable=None):
         name = path.relative_to(folder).as_posix()
         try:
             recording = read_with_default_rate(path, fs)
         except (ValueError, OSError) as error:
-            unread.append(f"{name} ({one_line(error)})")
+            remarks[_UNREAD].append(f"{name} ({one_line(error)})")
             continue
         public = _public_patient(path, recording.fs) if path.suffix == ".hea" else None
         patient, is_unseen = public or (name, True)
         if split == "test" and not is_unseen:
-            seen.add(patient)
+            remarks[_SEEN] = sorted({*remarks[_SEEN], patient})
         else:
             yield _Record(patient, name, recording, _beat_events(recording))
-    remarks += [_Remark(_SEEN, sorted(seen), True), _Remark(_UNREAD, unread)]
 
 
 def _in_millivolts(lead: np.ndarray, unit: str) -> np.ndarray:
@@ -149,19 +141,18 @@ def _in_millivolts(lead: np.ndarray, unit: str) -> np.ndarray:
 def _quietest(record: _Record) -> list[Segment]:
     """The least noisy 20 s of up to two leads, or all of a shorter recording."""
     signal, fs = record.recording.signal, record.recording.fs
+    if len(signal) < SHORTEST_S * fs:
+        return []
     found = []
-    for lead, unit in enumerate(
-        record.recording.units if len(signal) >= SHORTEST / FS * fs else ()
-    ):
+    for lead, unit in enumerate(record.recording.units):
         known = np.isfinite(signal[:, lead])
         samples = resample(np.where(known, signal[:, lead], 0), fs, FS)
         samples, length = _in_millivolts(samples, unit), min(LENGTH, len(samples))
         for noise_db, start in _quiet.rank_segments(samples, length):
             if noise_db >= MAX_NOISE_DB:
                 break
-            if known[
-                max(int((start / FS - 2) * fs), 0) : int(((start + length) / FS + 2) * fs)
-            ].all():
+            first, last = int((start / FS - 2) * fs), int(((start + length) / FS + 2) * fs)
+            if known[max(first, 0) : last].all():
                 clean = _quiet.highpass(samples)[start : start + length].copy()
                 segment = Segment(record.patient, record.name, lead, start, clean)
                 found.append(segment.with_beats(record.beats))
@@ -183,7 +174,7 @@ def find(
     if place is None:
         source = "synthetic stand-in data" if data.synthetic else _DEFAULT
         return References(_default(data, split), source, [])
-    remarks: list[_Remark] = []
+    remarks: _Remarks = {_SEEN: [], _UNREAD: [], _UNFIT: [], _UNSCALED: []}
     if is_public := isinstance(place, str) and place in _DATABASES:
         records, source = _of_database(data, str(place), split, remarks), f"PhysioNet's {place}"
     elif (folder := Path(place).expanduser()).is_dir():
@@ -193,18 +184,18 @@ def find(
             f"data must be a folder of recordings, or one of {', '.join(_DATABASES)}. "
             f"There is no folder {str(place)!r}."
         )
-    segments, unfit, unscaled = [], [], []
+    segments = []
     for record in records:
         segments += (found := _quietest(record))
-        unfit += [record.name] * (not found)
-        unscaled += [record.name] * any(
-            record.recording.units[s.lead] not in MILLIVOLTS for s in found
-        )
-    remarks += [_Remark(_UNFIT, unfit, is_public), _Remark(_UNSCALED, unscaled, is_public)]
-    remarks = [remark for remark in remarks if remark.records]
-    in_full = [remark.wording(with_names=True) for remark in remarks]
+        if not found:
+            remarks[_UNFIT].append(record.name)
+        elif any(record.recording.units[each.lead] not in MILLIVOLTS for each in found):
+            remarks[_UNSCALED].append(record.name)
+    remarks = {remark: names for remark, names in remarks.items() if names}
+    in_full = [_wording(remark, names, with_names=True) for remark, names in remarks.items()]
     if not segments:
         raise ValueError(" ".join([f"{place} gives no reference ECG.", *in_full]))
     for text in in_full:
         warn(text, stacklevel=4)
-    return References(segments, source, [each.wording(each.is_public) for each in remarks])
+    public = [_wording(each, remarks[each], is_public or each == _SEEN) for each in remarks]
+    return References(segments, source, public)

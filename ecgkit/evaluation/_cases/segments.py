@@ -66,13 +66,10 @@ def reference_segments(data: PhysioNet, split: str, per_lead: int = 2) -> list[S
             )
             for lead in leads:
                 filtered = _quiet.highpass(signal[:, lead])
-                segments += [
-                    Segment(
-                        patients[name], name, lead, start, filtered[start : start + LENGTH].copy()
-                    )
-                    for noise_db, start in _quiet.rank_segments(signal[:, lead], LENGTH)[:count]
-                    if noise_db < MAX_NOISE_DB
-                ]
+                for noise_db, start in _quiet.rank_segments(signal[:, lead], LENGTH)[:count]:
+                    if noise_db < MAX_NOISE_DB:
+                        clean = filtered[start : start + LENGTH].copy()
+                        segments.append(Segment(patients[name], name, lead, start, clean))
     return segments
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from wfdb import processing
 
-from ecgkit.evaluation._cases.segments import FS, SCORED
+from ecgkit.evaluation._cases.segments import FS, SCORED, Segment
 
 
 def ms(milliseconds: float) -> int:
@@ -44,3 +44,8 @@ def match(
 def amplitudes(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The peak-to-peak amplitude within 100 ms of each peak, which covers a wide QRS too."""
     return np.ptp(signal[peaks[:, None] + np.arange(-ms(100), ms(100) + 1)], axis=1)
+
+
+def qrs_amplitude(segment: Segment, peaks: np.ndarray) -> float:
+    """The median amplitude of the beats in a segment's scored part."""
+    return float(np.median(amplitudes(segment.clean, in_scored_part(peaks, segment.scored))))

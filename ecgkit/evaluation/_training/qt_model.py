@@ -168,17 +168,11 @@ def train_as_published(
         return model.predict(inputs[..., None], batch_size=128, verbose=0)[..., 0]
 
     def validate() -> _rounds.Row:
-        scores = (
-            qt_scores.score(beats.targets[validation_rows], method(noisy[validation_rows]))
-            .mean()
-            .to_dict()
-        )
+        output = method(noisy[validation_rows])
+        scores = qt_scores.score(beats.targets[validation_rows], output).mean().to_dict()
         return scores | {"validation_loss": scores["ssd"]}
 
-    key = {
-        "data": _cache.digest(beats.targets, noisy),
-        "recipe": [steps, seed, "published"],
-    }
+    key = {"data": _cache.digest(beats.targets, noisy), "recipe": [steps, seed, "published"]}
     return method, _run(model, get_batch, validate, key, steps, keep_best=True)
 
 
