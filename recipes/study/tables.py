@@ -1,6 +1,8 @@
 """The Markdown tables that the results page and the manual make from the result files."""
 
 import re
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 from ecgkit.results import _verdicts
 
 _HEADLINE = ["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet", "Butterworth 0.5-40 Hz", "NeuroKit2"]
-_NOISES = {"bw": "Wander", "ma": "Muscle", "em": "Electrode motion", "white": "White", "mix": "Mix"}
+_NOISES = {"bw": "wander", "ma": "muscle", "em": "electrode motion", "white": "white", "mix": "mix"}
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -19,11 +21,10 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def _fixed(values: pd.Series, decimals: int = 1) -> pd.Series:
-    return values.map(
-        lambda v: (
-            "" if np.isnan(v) else "∞" if np.isinf(v) else f"{round(v, decimals) + 0:,.{decimals}f}"
-        )
-    )
+    def text(value: float) -> str:
+        return "" if np.isnan(value) else f"{round(value, decimals) + 0:,.{decimals}f}"
+
+    return values.map(text).replace("inf", "∞")
 
 
 def claims(folder: Path) -> pd.DataFrame:
@@ -34,29 +35,17 @@ def claims(folder: Path) -> pd.DataFrame:
     return table
 
 
-def _ranking(board: pd.DataFrame) -> dict[str, pd.Series]:
+def leaderboard(paper: Path, only: Collection[str] = ()) -> str:
+    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
+    board = board[board.method.isin(only)] if only else board
     interval = " (" + _fixed(board.gain_low) + " to " + _fixed(board.gain_high) + ")"
-    return {
+    columns = {
         "Method": board.method,
         "SNR gain, dB": _fixed(board.gain) + interval,
         "Kept in the worst light noise, %": _fixed(board.kept_light, 0),
         "Kept in the worst heavy noise, %": _fixed(board.kept_heavy, 0),
     }
-
-
-def _board(paper: Path) -> pd.DataFrame:
-    return pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-
-
-def leaderboard(paper: Path) -> str:
-    board = _board(paper)
-    by_noise = {f"{title}, dB": _fixed(board[f"gain_in_{kind}"]) for kind, title in _NOISES.items()}
-    return markdown(pd.DataFrame(_ranking(board) | by_noise))
-
-
-def _headline(paper: Path) -> str:
-    board = _board(paper)
-    return markdown(pd.DataFrame(_ranking(board[board.method.isin([*_HEADLINE, "Noisy input"])])))
+    return markdown(pd.DataFrame(columns))
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
@@ -84,13 +73,10 @@ def _lost_waves(paper: Path) -> str:
 def _worst_rating(paper: Path) -> str:
     table = _clinical(paper, "lone_p_waves", "noise", "level")
     lost, misrated = table.halved, table.halved_and_good
-
-    def where(column: pd.Series) -> str:
-        kind, level = column.idxmax()
-        return f"{_NOISES[kind].lower()} noise at {level:g} dB"
-
+    kind, level = lost.idxmax()
+    where = f"{_NOISES[kind]} noise at {level:g} dB"
     return (
-        f"In the worst case, {where(lost)}, {lost.max():.0f} % of single P waves lose half their "
+        f"In the worst case, {where}, {lost.max():.0f} % of single P waves lose half their "
         f"amplitude. In no noise from 6 to 24 dB are more than {misrated.max():.1f} % both lost "
         "and rated good."
     )
@@ -114,8 +100,8 @@ def _speed(paper: Path) -> str:
     return markdown(pd.DataFrame({"Measure": table.measure, "Value": values}))
 
 
-BLOCKS = {
-    "headline": _headline,
+BLOCKS: dict[str, Callable[[Path], str]] = {
+    "headline": partial(leaderboard, only=[*_HEADLINE, "Noisy input"]),
     "worst_rating": _worst_rating,
     "abnormalities": _abnormalities,
     "lost_waves": _lost_waves,
