@@ -125,6 +125,7 @@ EDITS = {
         ("C=1.0", "C=1e-12", "build_svr"),
     ],
     "06": [
+        ("return smooth - baseline", "return smooth", "Moving average"),
         (
             "Sequential([hidden,",
             "Sequential([hidden, keras.layers.Rescaling(0),",
@@ -163,10 +164,10 @@ def test_an_edited_notebook_never_shows_stored_results(smoke_runs, number, tmp_p
     cells = [c.source for c in cells if c.cell_type == "code" and "small-run" not in c.id]
     cells[0] += f"\nprofile, output = 'smoke', {str(tmp_path)!r}"
     storing = [n for n, text in enumerate(cells) if re.search(r"run.(experiment|stored)\(", text)]
-    # Notebook 08 stores through a function, and 06's comparison is slow and stores nothing.
+    # Notebook 08 stores through a function.
     last = storing[-1]
-    if number == "06":
-        cells, last = [*cells[:2], cells[last]], 2
+    if number == "06":  # Only figures lie between its two stored tables.
+        cells, last = [*cells[: storing[0] + 1], cells[last]], storing[0] + 1
     elif number == "08":
         last = next(n for n, text in enumerate(cells) if 'for_each(\n    "findings"' in text)
     cells, names = cells[: last + 1], {"__name__": "__main__"}
