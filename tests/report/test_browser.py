@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -17,7 +18,10 @@ from ecgkit._report import packing, page, tiles
 TWELVE = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
 MM = 96 / 25.4
 MARKS = [(100, 104, 0, Level.CARE), (400, 410, 1, Level.UNUSABLE), (900, 902, 0, Level.UNUSABLE)]
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+DEVICES = {
+    "desktop": {"permissions": ["clipboard-read", "clipboard-write"]},
+    "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
+}
 
 
 @pytest.fixture(scope="module")
@@ -33,23 +37,30 @@ def browser():
         yield it
 
 
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report. The test fails if the page logs an error or asks for another file."""
-    tabs, faults = [], []
-
-    def open_report(report, suffix="", **device):
-        page.write(tmp_path / "report.html", report)
-        tabs.append(tab := browser.new_page(**device))
-        tab.on("pageerror", faults.append)
+@pytest.fixture(scope="module")
+def tabs(browser):
+    """One tab for each device, since a new one takes a second. And the faults seen in them."""
+    opened, faults = {name: browser.new_page(**device) for name, device in DEVICES.items()}, []
+    for tab in opened.values():
+        tab.on("pageerror", lambda error: faults.append(error))
         tab.on("console", lambda message: faults.append(message.text))
-        tab.on("request", lambda sent: "report.html" in sent.url or faults.append(sent.url))
-        tab.goto((tmp_path / "report.html").as_uri() + suffix)
-        return tab
+        tab.on("request", lambda sent: sent.is_navigation_request() or faults.append(sent.url))
+    return opened, faults
+
+
+@pytest.fixture
+def show(tabs, tmp_path):
+    """Opens a new copy of a report. It must log no error, and ask for no other file."""
+    (opened, faults), numbers = tabs, count()
+    faults.clear()
+
+    def open_report(report, suffix="", device="desktop"):
+        page.write(path := tmp_path / f"{next(numbers)}.html", report)
+        opened[device].emulate_media(media="null")
+        opened[device].goto(path.as_uri() + suffix)
+        return opened[device]
 
     yield open_report
-    for tab in tabs:
-        tab.close()
     assert not faults
 
 
@@ -186,7 +197,7 @@ def test_calipers_give_the_true_values_by_mouse_and_by_keyboard(show, known):
 
 
 def test_on_a_phone_it_fits_and_measures_by_touch(show, known):
-    tab = show(known, "#t=0&s=1&onscreen=1", **PHONE)
+    tab = show(known, "#t=0&s=1&onscreen=1", "phone")
     swipe(tab, point(tab, 1, 0.8), point(tab, 1, 0.3))
     assert times(tab) == "0.5 s to 1.5 s"
     tab.tap("#calipers")
@@ -204,31 +215,29 @@ def test_on_a_phone_it_fits_and_measures_by_touch(show, known):
 
 
 def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
-    tab = show(known, "?token=secret#s=4", permissions=["clipboard-read", "clipboard-write"])
-    tab.check("#show-raw")
-    tab.check("#only-unusable")
-    tab.click("#taller")
+    def seen():
+        assert boxes(tab, '[data-lead="10"]')[0]["top"] < 200
+        assert tab.is_checked("#only-unusable")
+        return tab.inner_html("#traces"), tab.inner_text("#readout")
+
+    tab = show(known, "?token=secret#s=2&show=raw-cleaned&gain=0.5&marks=unusable")
     press(tab, "w", "+", "c", "ArrowLeft", "l")
-    link = tab.evaluate("navigator.clipboard.readText()")
-    address, fragment = link.split("#")
+    address, fragment = tab.evaluate("navigator.clipboard.readText()").split("#")
     assert address == tab.url.split("?")[0]
     assert re.fullmatch(r"([a-z]+=([\d.-]+|all|raw-cleaned|unusable)&?)+", fragment)
+    copied = seen()
+    show(known, f"#{fragment}")
+    assert seen() == copied
 
-    opened, pasted = show(known, f"#{fragment}"), show(known, "#s=1&lead=0")
-    pasted.fill("#time", f"file:///another/copy.html#{fragment}")
-    pasted.press("#time", "Enter")
-    for other in (opened, pasted):
-        assert other.inner_html("#traces") == tab.inner_html("#traces")
-        assert other.inner_text("#readout") == tab.inner_text("#readout")
-        assert other.is_checked("#only-unusable")
-        assert boxes(other, '[data-lead="10"]')[0]["top"] < 200
-
-    pasted.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
-    pasted.click("#copy-link")
-    assert pasted.input_value("#link").endswith(fragment)
-    opened.goto(f"{address}#t=1e999&s=-1&gain=x&lead=12&calipers=0-0-999999&onscreen=40")
-    opened.wait_for_selector("#range:text-is('29 s to 30 s of 30 s.')")
-    assert_reads(opened, 0, 0, 29.996)
+    show(known, "#t=1e999&s=-1&gain=x&lead=12&calipers=0-0-999999&onscreen=40")
+    assert times(tab) == "29 s to 30 s"
+    assert_reads(tab, 0, 0, 29.996)
+    tab.fill("#time", f"{address}#{fragment}")
+    press(tab, "Enter")
+    assert seen() == copied
+    tab.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
+    tab.click("#copy-link")
+    assert tab.input_value("#link").endswith(fragment)
 
 
 def test_paging_changes_neither_a_reading_nor_a_rows_height_or_scale(show, make_report):

@@ -39,7 +39,8 @@ def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
     gappy = noisy[::2].copy()
     gappy[4 * 180 : 6 * 180] = np.nan
     ecgkit.write("stated.npz", Recording(gappy, 180))
-    names = run_notebook(path="bare.npy", fs=360)
+    names = run_notebook(path="bare.npy", fs=360, lead="ecg")
+    assert names["view"]["lead"] == "ECG"  # In any case, as on the command line.
     saved = Path("results/explore/09_your_recording/cleaned").resolve()
     assert str(saved / "1") in capsys.readouterr().out
 
@@ -83,7 +84,3 @@ def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
 def test_a_start_outside_the_recording_is_explained(run_notebook, start):
     with pytest.raises(ValueError, match="the recording runs from 0 to 30 s"):
         run_notebook(start=start)
-
-
-def test_a_leads_name_may_be_in_any_case_as_on_the_command_line(run_notebook):
-    assert run_notebook(lead="SYNTHETIC ecg")["view"]["lead"] == "Synthetic ECG"
