@@ -33,6 +33,13 @@ def _is_status(values: np.ndarray) -> bool:
 
 def _is_packed(columns: list[Column]) -> bool:
     """Whether each row holds consecutive samples of one lead, as devices send them in packets."""
+    columns = [
+        c
+        for c in columns
+        if c.role in ("unknown", "likely") and names.role(c.name, c.unit) != "other"
+    ]
+    if not all(column.name[-1:].isdigit() or not column.name for column in columns):
+        return False
     if len(columns) < 4 or len(columns[0].values) < 20:
         return False
     block = np.nan_to_num(np.column_stack([column.values[:2000] for column in columns]))
@@ -143,29 +150,6 @@ def _sort(columns: list[Column]) -> _Sorted:
     return found
 
 
-def _unpacked(table: _Sorted) -> _Sorted:
-    """The table with one row per sample, if it had one per packet."""
-
-    def may_be_sample(column: Column) -> bool:
-        return (
-            column.role in ("unknown", "likely") and names.role(column.name, column.unit) != "other"
-        )
-
-    parts = [column for column in table.signals if may_be_sample(column)]
-    if not (all(part.name[-1:].isdigit() or not part.name for part in parts) and _is_packed(parts)):
-        return table
-
-    def repeated(column: Column) -> Column:
-        return replace(column, values=np.repeat(column.values, len(parts)))
-
-    lead = Column("", parts[0].unit, np.column_stack([part.values for part in parts]).ravel())
-    return _Sorted(
-        [repeated(column) for column in table.times],
-        [np.kron(missing * len(parts), np.eye(len(parts))[0]) for missing in table.counters],
-        [lead, *(repeated(column) for column in table.signals if not may_be_sample(column))],
-    )
-
-
 def _channel(column: Column, places: np.ndarray | None, fs: float, alone: bool) -> Channel:
     """``places`` are the rows' sample numbers, if any sample is skipped."""
     values, role = column.values, column.role
@@ -207,9 +191,14 @@ def to_contents(columns: list[Column], stated: float | None, given: float | None
 
     ``stated`` is the rate in the file's header, and ``given`` the caller's.
     """
-    table = _unpacked(_sort(rows.samples_only(columns)))
+    table = _sort(rows.samples_only(columns))
     if not table.signals:
         raise FileError("it holds a time or counter column, but no signal.")
+    if _is_packed(table.signals):
+        raise FileError(
+            "each of its rows holds consecutive samples of one lead. Save it with one row per "
+            "sample. If the columns are separate leads, name them, as in I, II and III."
+        )
     fitted, possible = _timing(table, may_restart=bool(given))
     measured = _measured(possible, table.signals, known=bool(given or stated))
     missing = fitted.missing if fitted else table.counters[0] if table.counters else np.zeros(1)

@@ -118,14 +118,6 @@ LAYOUTS = {  # The text, its only lead, and that lead's unit.
         COUNTS,
         "",
     ),
-    "a packet per row": (
-        "Timestamp,"
-        + ",".join(f"Sample{n}" for n in range(8))
-        + "\n"
-        + lines(lambda i, v: f"{32 * i}," + ",".join(map(str, v)), COUNTS.reshape(-1, 8)),
-        COUNTS,
-        "",
-    ),
     "serial monitor": (lines(lambda i, v: f"{stamp(i):%H:%M:%S.%f} -> {v}", COUNTS), COUNTS, ""),
     "serial plotter": (lines(lambda i, v: f"time:{4 * i},ECG:{v}", COUNTS), COUNTS, ""),
     "comment header": (
@@ -267,6 +259,10 @@ def test_a_name_above_the_data_is_no_lead_name(read_text, above, row):
     ("text", "message"),
     [
         ("", "empty"),
+        (
+            lines(lambda i, v: f"{32 * i}," + ",".join(map(str, v)), COUNTS.reshape(-1, 8)),
+            "consecutive samples",
+        ),
         ("7 x\n1\n2\ny\n-", "--fs|no "),
         (lines(lambda i, v: f"{v:.3f}".replace(".", ";"), MICRO), "decimals and its columns"),
         ("Name,Placeholder Secret\nBorn,1990-02-01\n", "no column of numbers|no samples"),

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from ecgkit._io import metadata, quantisation
 from ecgkit._io.channels import NO_DATE, Contents, FileError, on_grid, rows
@@ -56,28 +55,19 @@ def write(path: Path, contents: Contents) -> None:
             sums += digital.sum(axis=0, dtype=np.int64)
             firsts = firsts or digital[0].tolist()
             file.write(digital.tobytes())
-    count = len(channels)
     annotations.write(path, contents)
-    wfdb.Record(
-        record_name=path.stem,
-        n_sig=count,
-        fs=lead.fs,
-        sig_len=len(lead.samples),
-        file_name=[f"{path.stem}.dat"] * count,
-        fmt=[str(bits)] * count,
-        adc_gain=gains,
-        baseline=baselines,
-        units=[
-            re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(c.unit))[:_UNIT_SIZE] or "adu"
-            for c in channels
-        ],
-        adc_res=[bits] * count,
-        adc_zero=[0] * count,
-        init_value=firsts,
-        checksum=((sums + 2**15) % 2**16 - 2**15).tolist(),
-        block_size=[0] * count,
-        sig_name=quantisation.labels([(c.name, c.role) for c in channels], LABEL_SIZE),
-        base_time=start.time() if start else None,
-        base_date=start.date() if start and start.date() != NO_DATE else None,
-        comments=_comments(metadata.describe(channels)),
-    ).wrheader(write_dir=str(path.parent), expanded=False)
+
+    rate = np.format_float_positional(lead.fs, trim="-")
+    lines = [f"{path.stem} {len(channels)} {rate} {len(lead.samples)}"]
+    if start:
+        lines[0] += f" {start.time()}" + f" {start:%d/%m}/{start.year:04}" * (
+            start.date() != NO_DATE
+        )
+    checksums = (sums + 2**15) % 2**16 - 2**15
+    labels = quantisation.labels([(c.name, c.role) for c in channels], LABEL_SIZE)
+    for n, channel in enumerate(channels):
+        unit = re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(channel.unit))[:_UNIT_SIZE] or "adu"
+        coding = f"{bits} {gains[n]}({baselines[n]})/{unit} {bits} 0"
+        lines.append(f"{path.stem}.dat {coding} {firsts[n]} {checksums[n]} 0 {labels[n]}")
+    lines += [f"# {comment}" for comment in _comments(metadata.describe(channels))]
+    path.write_bytes("".join(f"{line}\n" for line in lines).encode())
