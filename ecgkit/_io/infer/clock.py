@@ -79,7 +79,7 @@ def _gaps(rows: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     each = steps / counts
     usual = np.median(each)
     if usual > 0:  # The median alone would be off by the stamps' rounding.
-        usual = each[(each <= 1.51 * usual) & (each > -_JITTER * usual)].mean()
+        usual = each[each <= 1.51 * usual].mean()
     shortest = np.quantile(each, 0.01) / usual if usual > 0 else 0
     if shortest > 0.6:
         gaps = steps > (counts + 0.5 + 0.5 * (1 - shortest)) * usual
@@ -111,8 +111,11 @@ def from_times(times: np.ndarray, may_restart: bool) -> Clock | None:
     if len(rows) < 3:
         return None
     stamps = times[rows] - times[rows[0]]
-    gaps, steps, counts = _gaps(rows, stamps), np.diff(stamps), np.diff(rows)
-    back = steps < -(3 * np.quantile(np.abs(steps), 0.99) if np.median(steps) > 0 else 0)
+    steps, counts = np.diff(stamps), np.diff(rows)
+    usual = np.median(steps / counts)
+    back = steps < -(3 * np.quantile(steps[steps > 0], 0.99, method="lower") if usual > 0 else 0)
+    unbroken = np.where(back & (steps < -_JITTER * usual), usual * counts, steps)
+    gaps = _gaps(rows, np.append(0, np.cumsum(unbroken)))
     usual = steps[~gaps & ~back].sum() / max(counts[~gaps & ~back].sum(), 1)
     if usual > 0 and (gaps | back).any() and (steps < 0.6 * usual * counts).any():
         # Some time stamps are early, so a jump that is later reversed is packet jitter.
@@ -128,7 +131,7 @@ def from_times(times: np.ndarray, may_restart: bool) -> Clock | None:
     piece = np.concatenate([[0], np.cumsum(gaps | back)])
     sizes = np.bincount(piece)
     x, y = (v - (np.bincount(piece, v) / sizes)[piece] for v in (rows.astype(float), stamps))
-    if back.any() and not (may_restart and back.mean() < 0.01):
+    if back.any() and not (may_restart and back.mean() < 0.05):
         raise FileError(
             f"its time runs backward at data row {rows[back.argmax() + 1] + 1}. If the clock "
             "starts again there, split the file, or pass --fs (fs= in Python) to read on after a "

@@ -26,11 +26,12 @@ _TIME_OF_DAY = r"(?:\d+:\d\d:[\d.]+\t)?"
 _MESSAGE = re.compile(
     rf"{_TIME_OF_DAY}[^\w-]*+(?:(?:{_PAIR}[,;\s]*+)+|\d[\d.]* ?bpm\s*|\D*beat\D*)", re.I
 )
-# A log's line starts with its level, as in "[INFO] ...", "[ 812][I] ..." and "I (812) ...".
+# A log's line has its level after any time stamp, as in "[INFO] ...", "[ 812][I] ..." and
+# "I (812) ...".
 _LOG = re.compile(
-    rf"{_TIME_OF_DAY}(\[[\s\d.:]+\] ?)?(\[ *(info|debug|warn|warning|error|[dewiv]) *\]|"
-    r"(info|debug|warn|warning|error):|[dewiv] \(\d+\) )",
-    re.I,
+    r"(\[[-\d\s:.,T]+\]\s*|([-\d]+[ T])?\d+:\d\d:\d\d([.,]\d+)?\s+)?"
+    r"([\[<] *(?i:info?|debug|warn|warning|error|[dewiv]) *[\]>]|"
+    r"(INFO|DEBUG|WARN|WARNING|ERROR):? +[A-Za-z]|[DEWIV] \(\d+\) )"
 )
 # Any other message has several words, and does not start with one that stands for a value.
 _PROSE = re.compile(
@@ -50,11 +51,12 @@ def message(line: str) -> Literal["status", "unknown", ""]:
     """Whether a device printed the line between its samples, and whether its subject is known."""
     if not _LETTER.search(line):
         return ""
-    is_log, is_report = _LOG.match(line), _MESSAGE.fullmatch(line)
-    if not (is_log or is_report or _PROSE.match(line)) or re.search(r"(?i)\blo\b|off\b", line):
-        return ""  # A lead-off notice is printed in place of a sample.
-    if is_log:
-        return "status"
+    # A lead-off notice is printed in place of a sample.
+    if _LOG.match(line):
+        return "" if re.search(r"(?i)(lead|electrode).*off", line) else "status"
+    is_report = _MESSAGE.fullmatch(line)
+    if not (is_report or _PROSE.match(line)) or re.search(r"(?i)\blo\b|off\b", line):
+        return ""
     labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [("bpm",), (":",)]
     roles = [names.role(label) for label in labels]
     if "ecg" in roles:

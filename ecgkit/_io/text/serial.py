@@ -12,7 +12,10 @@ from ecgkit._io.text import layout
 _LABEL = re.compile(r"(?:^> ?)?(?<![\w:.])([A-Za-z]\w{0,15}) ?[:=] ?(?=[+-]?\d)")
 _NUMBER = r"[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?"
 # Teleplot takes ">name:value" or ">name:ms:value;ms:value", and then an optional unit and flags.
-_TELEPLOT = re.compile(r">(\w[\w .-]*):([^\s§|>]+)(?:§([^|\s]*))?(?:\|[\w,]*)?\s*$")
+# Over a network there is no ">".
+_TELEPLOT = re.compile(
+    r"(?:>|^(?=[A-Za-z].*[§|]))(\w[\w .-]*):([^\s§|>]+)(?:§([^|\s]*))?(?:\|[\w,]*)?\s*$"
+)
 _STAMPED = re.compile(rf"(?:^|;)({_NUMBER}):({_NUMBER})(?=;|$)")
 
 

@@ -107,6 +107,12 @@ def test_where_time_starts_again_there_is_a_gap_and_dropouts_still_count(read_te
     check(recording, ["ecg"], "", np.insert(expected, 1200, np.full(5 * 250, np.nan)))
 
 
+def test_packets_whose_time_starts_again_get_a_gap(read_text):
+    with pytest.warns(EcgkitWarning, match="starts again at data row 1201"):
+        recording = read_text(table(np.arange(2000) % 1200 // 50 * 200), fs=250)
+    check(recording, ["ecg"], "", np.insert(1.0 * COUNTS, 1200, np.full(5 * 250, np.nan)))
+
+
 def test_a_lone_time_column_is_no_lead(read_text):
     with pytest.raises(ValueError, match="no signal"):
         read_text(rows(TIME), fs=250)

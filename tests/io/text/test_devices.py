@@ -128,6 +128,8 @@ def with_lines(lines, extra, every):
         ("{}", "Heart rate = 75 bpm", "ECG"),
         ("{}", "75 BPM", "ECG"),
         ("{}", "[INFO] ECG buffer 3 flushed", "ECG"),
+        ("{}", "2024-01-01 10:00:00,123 INFO Bluetooth off", "ECG"),
+        ("ecg:{}|g", "bpm:75|g", "ecg"),
         ("ecg:{}", "I (812) wifi: connected", "ecg"),
         ("{}", "BPM,75", "ECG"),
         ("{}", "HR=75 RR=800", "ECG"),
