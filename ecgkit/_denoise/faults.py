@@ -51,7 +51,7 @@ def _wrapped(lead: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """
     none, span = np.zeros(len(lead), bool), np.fmax.reduce(lead) - np.fmin.reduce(lead)
     jumps = np.flatnonzero(np.abs(steps) > _LEAST_WRAP * span)
-    ups = np.sum(steps[jumps] > 0)
+    ups = int(np.sum(steps[jumps] > 0))
     if 3 * min(ups, len(jumps) - ups) < max(len(jumps), 1):  # A sawtooth only ever jumps one way.
         return none
     ways, sizes = np.sign(steps) * (np.abs(steps) > _LEAST_WRAP * span), np.abs(steps)
