@@ -1,23 +1,24 @@
-"""The table of claims that is fixed before training, and the rows of a run's ``claims.csv``."""
+"""The table of claims that fixes each test, and the rows of a run's ``claims.csv``."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecgkit.results import _verdicts
-from ecgkit.results._scores import Effect
-from ecgkit.results._verdicts import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, Span
+from ecgkit.results import _project, _verdicts
+from ecgkit.results._scores import Effect, with_interval
+from ecgkit.results._verdicts import INCONCLUSIVE, NOT_JUDGED, NOT_REPRODUCED, REPRODUCED, Span
 
-Evidence = Effect | Mapping[str, Effect] | Span | str
-_NOTHING_TO_COMPARE = "nothing to compare at these settings"
+# A table of claims may lack these columns. Release 0.3's has none of them.
+_OPTIONAL = "better average reading fewest_patients pilots first_verdict what_changed".split()
 
 
 @dataclass(frozen=True)
 class Row:
-    """One verdict. ``published`` and ``ours`` are sentences; the later fields are their numbers."""
+    """One verdict. ``published`` and ``ours`` are sentences; ``estimate`` and on are numbers."""
 
     claim: str
     published: str
@@ -35,71 +36,77 @@ class Row:
     margin: float = np.nan
     patients: float = np.nan
     seeds: float = np.nan
+    generalisation: str = ""
+    reading: str = ""
+    database: str = ""  # Empty for the paper's own data.
+    average: str = ""
+    by_interval: str = ""  # The verdict, were there enough patients.
+    format_version: int = 2  # Version 1 ends with `seeds`.
+
+    def __str__(self) -> str:
+        why = f" ({self.why})" if self.why else ""
+        return f"**{self.verdict}**{why}." + (f" Measured: {self.ours}." if self.ours else "")
 
 
-def _numbers(span: Span | Effect) -> dict[str, float]:
-    return {"estimate": span[0], "low": span[1], "high": span[2]}
-
-
-def _in_words(span: Span) -> str:
-    if span[1] == span[2]:
-        return f"{span[0]:.4g}"
-    return "{:.3g} (95 % CI {:.3g} to {:.3g})".format(*span)
-
-
-def _size_remark(verdict: str, high: float, published: float | None) -> str:
-    """The verdict on "A beats B" is about its direction. This says if its size falls short."""
-    is_smaller = verdict == REPRODUCED and published is not None and high < published
-    return "in direction, but smaller than published" if is_smaller else ""
-
-
-def planned(table: Path, notebook: str) -> pd.DataFrame:
+def planned(notebook: str) -> pd.DataFrame:
     """A notebook's claims, indexed by their ``id``."""
-    claims = pd.read_csv(table, dtype=str, keep_default_na=False, index_col="id")
+    file = _project.root() / _project.CLAIMS
+    claims = pd.read_csv(file, dtype=str, keep_default_na=False, index_col="id")
+    claims = claims.reindex(columns=claims.columns.union(_OPTIONAL), fill_value="")
     return claims[claims.notebook == notebook[:2]].assign(central=lambda t: t.central == "yes")
+
+
+def _better(plan: pd.Series) -> str:
+    if plan.better not in ("lower", "higher"):
+        raise ValueError(
+            f"The claim {plan.name!r} must say which way its metric is better. In "
+            f"{_project.CLAIMS}, put 'lower' or 'higher' in a column 'better'."
+        )
+    return plan.better
 
 
 def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict:
     published, (size, unit) = float(plan.published), plan.margin.split()
-    in_db = unit == "dB"
-    margin = float(size) * (1 if in_db else published / 100)
-    trivial = [] if doing_nothing is None else [doing_nothing]
-    better = None if plan.kind == "match" else "higher" if in_db else "lower"
-    verdict = _verdicts.verdict(ours, margin, published, better=better, doing_nothing=trivial)
-    why = ""
-    if verdict == NOT_TESTABLE:
-        is_better = trivial[0] > published if in_db else trivial[0] < published
-        why = f"doing nothing ({doing_nothing:.3g}) {'beats' if is_better else 'matches'} it"
-    return _numbers(ours) | {
-        "ours": _in_words(ours),
+    margin = float(size) * (1 if unit == "dB" else abs(published) / 100)
+    better = None if plan.kind == "match" else _better(plan)
+    verdict = _verdicts.verdict(ours, margin, published, better=better)
+    found = dict(zip(("estimate", "low", "high"), ours, strict=True))
+    if doing_nothing is not None and (doing_nothing < published) == (better == "lower"):
+        found["why"] = f"doing nothing, at {doing_nothing:.3g}, beats the published value"
+    return found | {
+        "ours": with_interval(ours),
         "verdict": verdict,
-        "why": why,
-        "unit": "dB" if in_db else "",
+        "unit": "dB" if unit == "dB" else "",
         "published_value": published,
         "margin": margin,
     }
 
 
 def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
+    """A claim of several comparisons needs them all to hold, so the worst one decides."""
     size, unit = plan.margin.split()
     published = {"beats": None, "no worse": 0.0}.get(plan.kind, plan.published)
     published, margin = None if published is None else float(published), float(size)
+    # An effect counts a fall in %, and a rise in dB.
+    sign = 1 if (_better(plan) == "lower") == (unit == "%") else -1
     if published and unit == "%":
-        margin *= 1 - published / 100  # Of the error that the published reduction leaves.
-    verdicts = [_verdicts.verdict(each[:3], margin, published) for each in effects.values()]
-    index = _verdicts.deciding(verdicts, [each.mean for each in effects.values()])
-    name, found = [*effects.items()][index]
-    ours = str(found)
+        margin *= 1 - sign * published / 100  # Of the value that the published change leaves.
+    leads = {n: (sign * e.mean, *sorted([sign * e.low, sign * e.high])) for n, e in effects.items()}
+    verdicts = {name: _verdicts.verdict(lead, margin, published) for name, lead in leads.items()}
+    name = min(leads, key=lambda each: (_verdicts.WORST_FIRST.index(verdicts[each]), leads[each]))
+    found, verdict, (_, low, high) = effects[name], verdicts[name], leads[name]
+    ours, why = str(found), ""
     if len(effects) > 1:
         where = "" if name in found.baseline else f"With {name}, "
         ours = f"{where}{found}; worst of {len(effects)} comparisons"
-    claimed = float(plan.published_effect) if plan.get("published_effect") else None
-    falls_short = plan.kind == "effect size" and verdicts[index] == NOT_REPRODUCED and found.low > 0
-    why = "smaller than published" if falls_short else ""
-    return _numbers(found) | {
+    if plan.kind == "effect size" and verdict == NOT_REPRODUCED and low > 0:
+        why = "smaller than published"
+    elif verdict == REPRODUCED and high < float(plan.get("published_effect") or "-inf"):
+        why = "in direction, but smaller than published"
+    return dict(zip(("estimate", "low", "high"), leads[name], strict=True)) | {
         "ours": ours,
-        "verdict": verdicts[index],
-        "why": why or _size_remark(verdicts[index], found.high, claimed),
+        "verdict": verdict,
+        "why": why,
         "unit": unit,
         "published_value": np.nan if published is None else published,
         "margin": margin,
@@ -108,12 +115,16 @@ def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     }
 
 
-def judged(plan: pd.Series, ours: Evidence, doing_nothing: float | None) -> Row:
-    """The verdict on a planned claim, given our evidence."""
+def judged(
+    plan: pd.Series, ours: Any, doing_nothing: float | None = None, patients: int = 0
+) -> Row:
+    """The verdict on a planned claim, given our evidence from this many patients."""
+    ours = tuple(ours) if isinstance(ours, pd.Series) else ours
+    ours = (ours,) * 3 if isinstance(ours, Real) else ours
     found: dict
-    if plan.kind == "not testable":
-        shown = _in_words(ours[:3]) if isinstance(ours, tuple) else ours
-        found = {"ours": shown, "verdict": NOT_TESTABLE, "why": plan.note}
+    if plan.kind in _verdicts.VERDICTS:  # No measurement could change it.
+        shown = with_interval(ours) if type(ours) is tuple else str(ours)
+        found = {"ours": shown, "verdict": plan.kind, "why": plan.note}
     elif isinstance(ours, str):
         found = {"ours": ours, "verdict": REPRODUCED if ours == plan.published else NOT_REPRODUCED}
     elif isinstance(ours, Effect):
@@ -123,5 +134,46 @@ def judged(plan: pd.Series, ours: Evidence, doing_nothing: float | None) -> Row:
     elif ours:
         found = _of_effects(plan, ours)
     else:
-        found = {"ours": "", "verdict": NOT_TESTABLE, "why": _NOTHING_TO_COMPARE}
-    return Row(plan.claim, plan.published or "yes", central=plan.central, id=plan.name, **found)
+        found = {"ours": "", "verdict": NOT_JUDGED, "why": "these settings do not measure it"}
+    found |= {"by_interval": found["verdict"], "patients": patients or found.get("patients")}
+    if "margin" in found and (found["patients"] or 0) < int(plan.fewest_patients or 0):
+        why = "; ".join(filter(None, ["too few patients", found.get("why")]))
+        found |= {"verdict": INCONCLUSIVE, "why": why}
+    known = {"id": plan.name, "central": plan.central, "average": plan.average}
+    return Row(plan.claim, plan.published or "yes", **known, **found)
+
+
+def judged_on(
+    plan: pd.Series,
+    test: Callable[..., Any],
+    tables: Mapping[str, pd.DataFrame],
+    doing_nothing: float | None,
+) -> list[Row]:
+    """A verdict for each database: by the planned average, and for a central claim by both."""
+    first, other = ("geometric", "plain") if plan.average == "geometric" else ("plain", "geometric")
+    rows = []
+    for database, table in tables.items():
+        patients = table.patient.nunique() if "patient" in table else 0
+        for average in (first, other) if plan.central else (first,):
+            ours = test(table, geometric=average == "geometric")
+            row = judged(plan, ours, None if rows else doing_nothing, patients)
+            rows.append(replace(row, database=database, average=average))
+    if elsewhere := [row.verdict for row in rows if row.database and row.average == first]:
+        rows[0] = replace(rows[0], generalisation=min(elsewhere, key=_verdicts.WORST_FIRST.index))
+    return rows
+
+
+def in_words(plan: pd.Series, rows: list[Row]) -> str:
+    """A claim's verdicts under one reading, in Markdown."""
+    first, *others = rows
+    reading = f" (*{first.reading}*)" if first.reading else ""
+    published = f" Published: {plan.published}." if plan.published else ""
+    lines = [f"{plan.claim}{reading}: {first}{published}"]
+    for row in others:
+        lines.append(f"- {row.database or 'The same data'}, {row.average} mean: {row}")
+    if plan.what_changed and first.reading == plan.reading and first.verdict != NOT_JUDGED:
+        lines.append(
+            f"- Earlier verdicts. In pilots: {plan.pilots}. By the first fixed test: "
+            f"{plan.first_verdict}. What changed: {plan.what_changed}."
+        )
+    return "\n".join(f"> {line}" for line in lines)

@@ -53,6 +53,7 @@ class Experiment:
             found = {name: each.stages[-1][name] for name in SETTINGS_SHOWN}
             found |= {"stages": len(each.stages), "epochs": len(curve), "lowest_loss": losses.min()}
             found["fall_in_last_fifth_percent"] = 100 * _convergence.late_fall(losses)
+            found["precision"] = each.machine.get("kernel", "float32")  # Release 0.3 had a choice.
             return pd.DataFrame([found | {"minutes": curve.seconds.sum() / 60}])
 
         return self._stacked(row)

@@ -4,9 +4,8 @@ import json
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from datetime import UTC, datetime
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,13 @@ from matplotlib.figure import Figure
 
 from ecgkit import plots
 from ecgkit._utils import atomic
-from ecgkit.datasets import PhysioNet, StandIns, _catalog
+from ecgkit.datasets import PhysioNet, StandIns, _catalog, _Subset
 from ecgkit.results import _claims, _experiment, _project, _provenance, _scores, _store, _verdicts
 from ecgkit.results._claims import Row
 from ecgkit.results._experiment import Experiment
 from ecgkit.results._training import Score, Task, Train
 
-FOUND_FILE = "what_we_found.md"
+FOUND_FILE, HEADLINE_FILE = "what_we_found.md", "headline.json"
 _FORMAT_VERSION = 2  # Version 1 also had "bfloat16".
 _DPI = 110
 _PROFILES = ("smoke", "quick", "paper")
@@ -32,10 +31,6 @@ _PROFILES = ("smoke", "quick", "paper")
 
 def _is_count(size: object) -> bool:
     return type(size) is int and size > 0
-
-
-def _shown(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _show(text: str) -> None:
@@ -66,25 +61,24 @@ class Run:
     ) -> None:
         if profile not in _PROFILES:
             raise ValueError(f"profile must be one of {', '.join(_PROFILES)}, got {profile!r}.")
-        self.data = StandIns() if synthetic or profile == "smoke" else PhysioNet()
+        real = _Subset if profile == "quick" else PhysioNet
+        self.data = StandIns() if synthetic or profile == "smoke" else real()
         project = Path("..") if Path.cwd().name == "notebooks" else Path()
         self.folder = Path(output) if output else project / "results" / "explore" / name
         self.folder.mkdir(parents=True, exist_ok=True)
         self._name, self._profile, self._seed, self._retrain = name, profile, seed, retrain
         self._parameters = dict(parameters)
         self._claims: dict[str, Row] = {}
+        self._readings: dict[tuple[str, str], list[Row]] = {}
         self._experiments: dict[str, Experiment] = {}
         self.scope = ""
         self._began = time.time()
+        self._caveat = "" if profile == "paper" else f"{profile} profile: reduced sizes"
+        if self.data.synthetic:
+            self._caveat = "SYNTHETIC data: says nothing about real ECG"
         plots.theme()
         if self._caveat:
             print(self._caveat)
-
-    @property
-    def _caveat(self) -> str:
-        if self.data.synthetic:
-            return "SYNTHETIC data: says nothing about real ECG"
-        return "" if self._profile == "paper" else f"{self._profile} profile: reduced sizes"
 
     def _open_store(self) -> _store.Store:
         stored = os.environ.get(_project.STORED_VARIABLE)
@@ -110,6 +104,8 @@ class Run:
                     f"{name} must be 1 or more, got {given}. None takes the profile's."
                 )
             parameters[name] = self._parameters[name] = default if given is None else given
+            if not self._caveat and repr(parameters[name]) != repr(default):
+                self._caveat = f"{name} was changed: not the planned experiment"
 
     def experiment(
         self,
@@ -161,15 +157,17 @@ class Run:
         """Save a figure (default: the current one) as ``name.png`` and ``name.pdf``; show it."""
         figure = figure or plt.gcf()
         if self._caveat:
-            ink = "#CC3311" if self.data.synthetic else "0.5"
-            figure.text(1, 0, self._caveat, ha="right", va="top", color=ink, size="small")
+            figure.text(1, 0, self._caveat, ha="right", va="top", color="#CC3311")
+        figure.set_dpi(_DPI)
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")  # The layout is done, and it is the slow part.
+        box = figure.get_tightbbox().padded(0.1)
         with atomic.replacing(png := self.folder / f"{name}.png") as draft:
             notes = {"Warning": self._caveat or None}
-            figure.savefig(draft, dpi=_DPI, bbox_inches="tight", metadata=notes)
-        figure.set_layout_engine("none")  # The layout is done, and it is the slow part.
+            figure.savefig(draft, dpi=_DPI, bbox_inches=box, metadata=notes)
         with atomic.replacing(png.with_suffix(".pdf")) as draft:
             # With no date in it, an unchanged PDF has the same bytes.
-            figure.savefig(draft, dpi=_DPI, bbox_inches="tight", metadata={"CreationDate": None})
+            figure.savefig(draft, dpi=_DPI, bbox_inches=box, metadata={"CreationDate": None})
         if get_ipython():
             display(Image(png.read_bytes(), width=round(80 * figure.get_figwidth())))
         plt.close(figure)
@@ -189,49 +187,90 @@ class Run:
         _scores.write(self._marked(joined), self.folder / _scores.FILE)
         return joined
 
-    def _record(self, row: Row) -> None:
-        self._claims[row.claim] = row
-        published = (
-            "" if row.published in ("yes", "our target") else f"Published: {row.published}. "
-        )
-        ours = f"Measured: {row.ours}." if row.ours else ""
-        why = f" ({row.why})" if row.why else ""
-        _show(f"> {row.claim}: **{row.verdict}**{why}.  \n> {published}{ours}")
-
-    def verdict(self, claim: str, ours: Any = "", *, doing_nothing: float | None = None) -> None:
+    def verdict(
+        self,
+        claim: str,
+        ours: Any = "",
+        *,
+        on: pd.DataFrame | None = None,
+        elsewhere: Mapping[str, pd.DataFrame] | None = None,
+        reading: str = "",
+        doing_nothing: float | None = None,
+    ) -> None:
         """Give the verdict on the claim that has this ``id`` in ``notebooks/claims.csv``.
 
-        ``ours`` is an :func:`effect`; several by name that must all hold; a count, as text; or our
-        value or interval for a number that the paper publishes. ``doing_nothing`` is then the
-        noisy input's score.
+        A reduced, synthetic or resized run shows its measurement, and gives no verdict.
+
+        Parameters
+        ----------
+        ours
+            An :func:`effect`; several by name that must all hold; a count, as text; or our value or
+            interval for a number that the paper publishes. With ``on``, a function
+            ``ours(scores, geometric=...)`` that gives one of these.
+        on, elsewhere
+            The scores on the paper's own data, which decide the replication, and those on other
+            databases by name, which decide the generalisation.
+        reading
+            Names another reading of the paper. Its verdict goes into ``readings.csv`` only.
+        doing_nothing
+            The noisy input's score, to compare with a published number.
         """
-        planned = _claims.planned(_project.root() / _project.CLAIMS, self._name)
+        planned = _claims.planned(self._name)
         if claim not in planned.index:
             raise ValueError(
                 f"{_project.CLAIMS} has no claim {claim!r} for {self._name}. Add it, or use one "
                 f"of {', '.join(planned.index)}."
             )
-        evidence = tuple(ours) if isinstance(ours, pd.Series) else ours
-        evidence = (ours, ours, ours) if isinstance(ours, Real) else evidence
-        self._record(_claims.judged(planned.loc[claim], evidence, doing_nothing))
+        plan = planned.loc[claim]
+        if on is None:
+            rows = [_claims.judged(plan, ours, doing_nothing)]
+        else:
+            rows = _claims.judged_on(plan, ours, {"": on, **(elsewhere or {})}, doing_nothing)
+        changes: dict[str, Any] = {"reading": reading or plan.reading}
+        if self._caveat:
+            changes |= dict.fromkeys(["generalisation", "by_interval"], "")
+            changes |= {"verdict": _verdicts.NOT_JUDGED, "why": self._caveat}
+            rows = [row for row in rows if row.average == rows[0].average]
+        self._readings[claim, reading] = rows = [replace(row, **changes) for row in rows]
+        if not reading:
+            self._claims[claim] = rows[0]
+        _show(_claims.in_words(plan, rows))
 
     def target(self, target: str, measured: object, met: bool) -> None:
         """Record a target of our own. It is met or missed, and counted apart from the claims."""
         outcome = _verdicts.MET if met else _verdicts.MISSED
-        self._record(Row(target, "our target", _shown(measured), outcome))
+        ours = f"{measured:.4g}" if isinstance(measured, float) else str(measured)
+        self._claims[target] = row = Row(target, "our target", ours, outcome)
+        _show(f"> {target}: {row}")
+
+    def headline(self, title: str, found: str, *, claim: str = "", figure: str = "") -> None:
+        """Show what was ``found``, in a few sentences, and put it on the results page.
+
+        A paper's notebook also gives the paper's ``claim``, and its verdicts then go on the page
+        too. ``figure`` names the one that tells most.
+        """
+        found, claim = (" ".join(text.split()) for text in (found, claim))
+        record = {"format_version": 1, "title": title, "claim": claim, "found": found}
+        atomic.write_text(self.folder / HEADLINE_FILE, json.dumps(record | {"figure": figure}))
+        _show(f"*{self._caveat}.* {found}" if self._caveat else found)
 
     def found(self, *points: str) -> None:
         """Show and save "What we found": Markdown points, made from the run's own numbers.
 
-        Empty points are left out, so one may depend on a result.
+        Empty points are left out, so one may depend on a result. In a paper's notebook, a point
+        that opens in bold names a control, and goes on the results page.
         """
         kept = [self._caveat, *points]
         text = "".join(f"- {' '.join(point.split())}\n" for point in kept if point)
         atomic.write_text(self.folder / FOUND_FILE, text)
         _show(text)
 
+    def _of_all_experiments(self, table: str) -> pd.DataFrame:
+        tables = {name: getattr(each, table) for name, each in self._experiments.items()}
+        return pd.concat(tables, names=["experiment"]).droplevel(1)
+
     def finish(self) -> pd.DataFrame:
-        """Write ``claims.csv``, ``run.json`` and the trainings' tables, and return the claims."""
+        """Write the verdicts, ``run.json`` and the trainings' tables, and return the claims."""
         used = {
             database: {
                 "version": "synthetic" if self.data.synthetic else _catalog.VERSIONS[database],
@@ -256,11 +295,20 @@ class Run:
         atomic.write_text(
             self.folder / "run.json", json.dumps(record, indent=2, default=str) + "\n"
         )
-        for file, table in {"trainings": "summary", "learning_curves": "curves"}.items():
-            if tables := {name: getattr(each, table) for name, each in self._experiments.items()}:
-                self.table(file, pd.concat(tables, names=["experiment"]).droplevel(1))
+        if self._experiments:
+            self.table("learning_curves", self._of_all_experiments("curves"))
+            trainings = self.table("trainings", self._of_all_experiments("summary"))
+            if rounded := (trainings.precision == "bfloat16").sum():
+                _show(
+                    f"In {rounded} of the {len(trainings)} stored trainings, the LSTMs' matrix "
+                    "factors were rounded to bfloat16. Weights and scores are float32."
+                )
         columns = [column.name for column in fields(Row)]
         claims = pd.DataFrame(map(asdict, self._claims.values()), columns=columns)
         claims["scope"] = "; ".join(filter(None, [self._caveat or "paper profile", self.scope]))
+        if self._readings:
+            rows = [asdict(row) for each in self._readings.values() for row in each]
+            self.table("readings", pd.DataFrame(rows).drop(columns="scope"))
         pd.set_option("display.max_colwidth", None)
-        return self.table("claims", claims)[["claim", "published", "ours", "verdict"]]
+        shown = [*columns[:4], *["generalisation"] * any(claims.generalisation)]
+        return self.table("claims", claims)[shown]

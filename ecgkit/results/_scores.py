@@ -16,6 +16,7 @@ from ecgkit.results import _project
 
 FILE = "patient_scores.csv.gz"
 _ACRONYMS = ("mse", "rmse", "snr", "mae", "prd")
+_NO_INTERVAL = "one measurement, so no interval"
 
 
 def write(table: pd.DataFrame, path: Path) -> None:
@@ -76,9 +77,19 @@ class Effect(NamedTuple):
         return f"{round(value, decimals) + 0:,.{decimals}f}"
 
     def __str__(self) -> str:
+        if np.isnan(self.low):
+            return f"{self.size} than the {self.baseline} ({_NO_INTERVAL})"
         ends = sorted(np.copysign(1, self.mean) * np.array([self.low, self.high]))
         span = " to ".join(map(self._number, ends))
         return f"{self.size} than the {self.baseline} (95 % CI {span} {self.unit})"
+
+
+def with_interval(span: tuple[float, ...]) -> str:
+    if np.isnan(span[1]):
+        return f"{span[0]:.3g} ({_NO_INTERVAL})"
+    if span[1] == span[2]:
+        return f"{span[0]:.4g}"
+    return "{:.3g} (95 % CI {:.3g} to {:.3g})".format(*span)
 
 
 def _by_seed_and_patient(table: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -98,18 +109,36 @@ def _by_seed_and_patient(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 def _interval(grid: np.ndarray) -> np.ndarray:
     """Over seeds and patients, or over seeds alone for a score that belongs to no patient."""
     patients = grid.shape[1]
-    return np.array(interval(grid, range(patients)) if patients > 1 else interval(grid[:, 0]))
+    found = np.array(interval(grid, range(patients)) if patients > 1 else interval(grid[:, 0]))
+    return found if np.isfinite(found).all() else found[0] * np.array([1, np.nan, np.nan])
+
+
+def _logs(grid: np.ndarray, geometric: bool) -> np.ndarray:
+    """Values whose mean, and its variance, are those of the log of the average.
+
+    For a plain mean this is the delta method. Unlike a t interval of the errors themselves, it
+    cannot reach below zero when a few patients have huge errors.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(grid) if geometric else np.log(grid.mean()) + grid / grid.mean() - 1
 
 
 def effect(
-    table: pd.DataFrame, method: str, baseline: str, metric: str = "mse", *, unit: str = "%"
+    table: pd.DataFrame,
+    method: str,
+    baseline: str,
+    metric: str = "mse",
+    *,
+    unit: str = "%",
+    geometric: bool = True,
 ) -> Effect:
-    """Compare two methods in a table of scores, by the log of their error ratio on each patient.
+    """Compare two methods in a table of scores, by the ratio of their average errors.
 
-    The result is the mean of that ratio's logarithm, with one t interval over patients and seeds.
-    So each patient weighs the same, however large their ECG is. With ``unit="dB"``, ``metric`` is
-    an SNR, and so a log error ratio already. Two trained methods are paired on the seeds that both
-    have. Without a ``patient`` column, as for a training loss, the interval is over seeds alone.
+    The ratio's logarithm gets one paired t interval over patients and seeds. In the ``geometric``
+    mean each patient weighs the same; in the plain mean, which most papers report, those with large
+    errors weigh most. With ``unit="dB"``, ``metric`` is an SNR, and its means are subtracted. Two
+    trained methods are paired on the seeds that both have. Without a ``patient`` column, as for a
+    training loss, the interval is over seeds alone.
 
     >>> table = pd.DataFrame({"method": [*["network"] * 3, *["filter"] * 3]})
     >>> table = table.assign(patient=[*"abcabc"], mse=[1, 2.1, 3.9, 2, 4, 8])
@@ -118,8 +147,8 @@ def effect(
     """
     if unit not in ("%", "dB"):
         raise ValueError(f"unit must be '%' or 'dB', got {unit!r}.")
-    for name in {method, baseline}.difference(table["method"]):
-        raise ValueError(f"No method is called {name!r}. There are {[*table['method'].unique()]}.")
+    for name in {method, baseline}.difference(known := [*table["method"].unique()]):
+        raise ValueError(f"No method is called {name!r}. There are {known}.")
     ours, theirs = (
         _by_seed_and_patient(table[table["method"] == name], metric) for name in (method, baseline)
     )
@@ -128,8 +157,7 @@ def effect(
     if min(len(ours), len(theirs)) > 1:
         ours, theirs = ours.align(theirs, join="inner")
     first, second = ours.to_numpy(), theirs.to_numpy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains = first - second if unit == "dB" else np.log(second / first)
+    gains = first - second if unit == "dB" else _logs(second, geometric) - _logs(first, geometric)
     found = _interval(gains)
     mean, low, high = (found if unit == "dB" else -100 * np.expm1(-found)).tolist()
     patients = gains.shape[1] if "patient" in table else 0
@@ -137,17 +165,24 @@ def effect(
 
 
 def means(
-    table: pd.DataFrame, metric: str, by: str | list[str] = "method", *, geometric: bool = False
+    table: pd.DataFrame,
+    metric: str,
+    by: str | list[str] = "method",
+    *,
+    geometric: bool = False,
+    positive: bool = False,
 ) -> pd.DataFrame:
     """The ``mean`` of a metric over patients and seeds, with its 95 % interval ``low``, ``high``.
 
-    There is a row for each value of the columns ``by``.
+    There is a row for each value of the columns ``by``. Set ``positive`` for a metric that cannot
+    be negative, such as an error: the interval of its plain mean is then made on a log scale.
     """
 
     def summary(group: pd.DataFrame) -> pd.Series:
         grid = _by_seed_and_patient(group, metric).to_numpy()
-        found = _interval(np.log(grid) if geometric else grid)
-        return pd.Series(np.exp(found) if geometric else found, ["mean", "low", "high"])
+        in_logs = geometric or positive
+        found = np.exp(_interval(_logs(grid, geometric))) if in_logs else _interval(grid)
+        return pd.Series(found, ["mean", "low", "high"])
 
     return table.groupby(by, sort=False)[[*table]].apply(summary)
 

@@ -1,59 +1,38 @@
-"""Writes ``results/README.md``, and the docs' tables of figures, from the result files."""
+"""Writes the pages in ``results/``, and the docs' tables of figures, from the result files.
 
+A notebook gets onto the page by calling ``run.headline``, so nothing here lists the papers.
+"""
+
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import pandas as pd
 
 from ecgkit._utils import atomic
-from ecgkit.results import _store, _verdicts
-from ecgkit.results._run import FOUND_FILE
+from ecgkit.results import _claims, _store, _verdicts
+from ecgkit.results._run import FOUND_FILE, HEADLINE_FILE
+from ecgkit.results._verdicts import INCONCLUSIVE, NOT_REPRODUCED, REPRODUCED
 from recipes.study import tables
 from recipes.study.tables import markdown
 
 OUTDATED_FILE = "outdated.txt"
 
-# Each paper's notebook: the paper's name, its claim, and the figure that tells most.
-_PAPERS = {
-    "01_antczak_stacked_lstm": (
-        "Antczak 2018, v1",
-        "A stacked LSTM that is trained on synthetic ECG denoises real ECG, and the more synthetic "
-        "data the better.",
-        "figure4_mixes",
-    ),
-    "02_antczak_pretraining": (
-        "Antczak 2018, v2",
-        "Pretraining a deep LSTM on synthetic ECG beats training on real ECG alone, and beats "
-        "wavelet thresholding.",
-        "by_amplitude",
-    ),
-    "03_nonyelu_ublstm": (
-        "Nonyelu et al.",
-        "A bidirectional LSTM, the UBLSTM, removes baseline wander and powerline interference.",
-        "fixed_and_random_phase",
-    ),
-    "04_eurasto_autoencoder": (
-        "Eurasto 2022",
-        "A tiny convolutional autoencoder beats Butterworth filters.",
-        "broadcast",
-    ),
-    "05_keshavarzi_rnn_svr": (
-        "Keshavarzi",
-        "On synthetic ECG, a recurrent network (RNN) beats support vector regression (SVR), and "
-        "gains much from more data.",
-        "figures2_4_5_by_snr",
-    ),
-}
-# A notebook reports on a control by opening a point of "What we found" with its name in bold.
-_CONTROLS = ("The noisy input", "A flat line", "A tuned filter", "Random phase", "A perfect output")
 _TEMPLATE = Path(__file__).with_name("page.md")
 _IN_BFLOAT16 = (
-    "Most stored LSTMs were trained by ecgkit 0.3, which rounded the factors of their matrix "
-    "products to bfloat16 in training; their weights and scores are float32."
+    "Most stored LSTMs were trained with their matrix factors rounded to bfloat16; weights and "
+    "scores are float32."
 )
-_AWAITED = "*Awaits its full-size run.*"
+_HISTORY_HEADING = """# Verdicts that changed
+
+The study's [tests were fixed after pilots](README.md#the-tests-were-fixed-after-pilots), and
+then revised. These are the claims whose verdict differed along the way, with the central ones in
+bold. "Now" is the verdict on replication."""
+_NAMES = {"reading": str, "database": str}
+_MARKS = {REPRODUCED: "✓", NOT_REPRODUCED: "✗", INCONCLUSIVE: "?"}
 
 
 def _short(sentence: str) -> str:
@@ -63,73 +42,137 @@ def _short(sentence: str) -> str:
 
 @dataclass(frozen=True)
 class _Result:
-    """What a paper's notebook left in the paper profile."""
+    """What a notebook left in the paper profile. Only a paper's has a ``claim``."""
 
     folder: Path
+    title: str
+    claim: str
+    found: str
+    figure: str
+    format_version: int
 
     @property
-    def claims(self) -> pd.DataFrame | None:
-        """Its verdicts, unless there are none under today's table of claims."""
-        if not (self.folder / "claims.csv").exists():
-            return None
+    def number(self) -> str:
+        return self.folder.name[:2]
+
+    @property
+    def claims(self) -> pd.DataFrame:
         table = tables.claims(self.folder)
-        return table[~table.is_target] if "id" in table else None
-
-    @property
-    def points(self) -> list[str]:
-        if self.claims is None:
-            return []
-        lines = (self.folder / FOUND_FILE).read_text("utf-8").splitlines()
-        return [_short(line.removeprefix("- ")) for line in lines]
+        return table[~table.is_target]
 
     def link(self, text: str, start: str = "") -> str:
         return f"[{text}]({start}paper/{self.folder.name}/{self.folder.name}.ipynb)"
 
-    def section(self) -> list[str]:
-        name, claims = self.folder.name, self.claims
-        title, _, figure = _PAPERS[name]
-        heading = f"### {name[:2]}. {title}"
-        if claims is None:
-            return [heading, _AWAITED]
-        claim = claims.claim.where(claims.central != "True", "**" + claims.claim + "**")
-        table = {
-            "Claim": claim,
-            "Published": claims.published.where(claims.published != "yes", ""),
-            "We measured": claims.ours.map(_short),
-            "Verdict": claims.verdict + (": " + claims.why).where(claims.why != "", ""),
-        }
-        scope = claims.scope.iloc[0].partition("; ")[2]
-        return [
-            heading,
-            markdown(pd.DataFrame(table)),
-            scope and f"*{scope}.*",
-            f"![{figure.replace('_', ' ')}](paper/{name}/{figure}.png)",
-        ]
+    def picture(self) -> str:
+        path = f"paper/{self.folder.name}/{self.figure}.png"
+        return self.figure and f"![{self.figure}]({path})"
 
 
-def _overview(paper: Path, start: str = "") -> str:
-    """Five rows: the paper, its claim, and what we found. Links begin with ``start``."""
-    rows = []
-    for name, (title, claim, _) in _PAPERS.items():
-        result = _Result(paper / name)
-        rows.append((result.link(title, start), claim, [*result.points, _AWAITED][0]))
+def _results(paper: Path) -> list[_Result]:
+    files = sorted(paper.glob(f"*/{HEADLINE_FILE}"))
+    finished = (file for file in files if file.parent.suffix != ".unfinished")
+    return [_Result(file.parent, **json.loads(file.read_bytes())) for file in finished]
+
+
+def _overview(results: list[_Result], start: str = "") -> str:
+    """A row for each paper. Links begin with ``start``."""
+    rows = [(r.link(r.title, start), r.claim, _short(r.found)) for r in results if r.claim]
     return markdown(pd.DataFrame(rows, columns=["Paper", "What it claims", "What we found"]))
 
 
-def _checklist(results: list[_Result]) -> str:
+def _cell(row: Any) -> str:
+    if row.by_interval not in _MARKS:
+        return ""
+    is_advantage = pd.notna(row.seeds)
+    number = f"{round(row.estimate) + 0:+}" if is_advantage else f"{row.estimate:.2g}"
+    text = f"{_MARKS[row.by_interval]} {number}" + " dB" * (row.unit == "dB")
+    return text if row.verdict == row.by_interval else f"[{text}]"
+
+
+def _firmness(papers: list[_Result]) -> str:
+    """Each central claim's verdict under every reading, on every database, by both averages."""
+    rows = []
+    for result in papers:
+        readings = pd.read_csv(result.folder / "readings.csv", dtype=_NAMES)
+        readings = readings[readings.central].fillna({"reading": "", "database": "Paper's data"})
+        for claim, of_claim in readings.groupby("claim", sort=False):
+            title = f"**{result.number}. {claim}**"
+            for reading, cells in of_claim.groupby("reading", sort=False):
+                by_database = cells.groupby("database", sort=False)
+                row = {name: " / ".join(map(_cell, its.itertuples())) for name, its in by_database}
+                rows.append({"Claim": title, "Reading": reading} | row)
+                title = ""
+    return markdown(pd.DataFrame(rows).fillna(""))
+
+
+def _controls(papers: list[_Result]) -> str:
     return "\n".join(
-        f"- {point} ({result.link(result.folder.name[:2])})"
-        for control in _CONTROLS
-        for result in results
-        for point in result.points
-        if point.startswith(f"**{control}.**")
+        f"{_short(point)} ({result.link(result.number)})"
+        for result in papers
+        for file in result.folder.glob(FOUND_FILE)
+        for point in file.read_text("utf-8").splitlines()
+        if point.startswith("- **")
     )
 
 
-def _tally(results: list[_Result]) -> str:
-    verdicts = [verdict for r in results if r.claims is not None for verdict in r.claims.verdict]
-    counts = ", ".join(f"{verdicts.count(name)} {name}" for name in _verdicts.VERDICTS)
-    return f"The {len(verdicts)} verdicts: {counts}." if verdicts else ""
+def _tally(papers: list[_Result]) -> str:
+    found = [verdict for result in papers for verdict in result.claims.verdict]
+    counts = (f"{found.count(name)} {name}" for name in _verdicts.VERDICTS if name in found)
+    return f"Of {len(found)} claims, replication gives {', '.join(counts)}."
+
+
+def _section(result: _Result) -> str:
+    claims = result.claims.query("central == 'True'")
+    published = (" (published: " + claims.published + ")").where(claims.published != "yes", "")
+    table = {
+        "Claim": claims.claim + published,
+        "We measured": claims.ours.map(_short).str.replace(r"; worst of.*", "", regex=True),
+        "Replication": claims.verdict + (": " + claims.why).where(claims.why != "", ""),
+    }
+    if any(claims.generalisation):
+        table["Generalisation"] = claims.generalisation
+    scope = result.claims.scope.iloc[0].partition("; ")[2]
+    heading = f"### {result.number}. {result.link(result.title)}"
+    parts = heading, markdown(pd.DataFrame(table)), scope and f"*{scope}.*", result.picture()
+    return "\n\n".join(parts)
+
+
+def _changed(papers: list[_Result]) -> pd.DataFrame:
+    """Each claim that has had more than one verdict."""
+    rows = []
+    for result in papers:
+        planned = _claims.planned(result.number)
+        for claim in result.claims.itertuples():
+            plan = planned.loc[claim.id]
+            history = plan.pilots, plan.first_verdict, claim.verdict
+            if len({*"; ".join(history).split("; ")} - {""}) > 1:
+                title = f"**{claim.claim}**" if plan.central else claim.claim
+                rows.append((result.link(result.number), title, *history, plan.what_changed))
+    columns = ["Notebook", "Claim", "In pilots", "By the first fixed test", "Now", "What changed"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def history(paper: Path) -> str:
+    table = markdown(_changed([result for result in _results(paper) if result.claim]))
+    return f"{_HISTORY_HEADING}\n\n{table}\n\n<!-- Written by `make render`. -->\n"
+
+
+def _on_our_tests(paper: Path) -> dict[str, object]:
+    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv", index_col="method")
+    ssd = pd.read_csv(paper / "07_qt_benchmark/scores.csv", index_col="method").ssd
+    return {
+        "leaderboard": tables.leaderboard(paper),
+        "patients": board.patients.min(),
+        "highpass": f"{board.gain['High-pass 0.5 Hz']:.1f}",
+        "qt_outcome": "loses to" if ssd["shipped"] > ssd["iir"] else "beats",
+        "qt_shipped": f"{ssd['shipped']:.1f}",
+        "qt_iir": f"{ssd['iir']:.1f}",
+    }
+
+
+def _other(result: _Result) -> str:
+    link = result.link(f"Notebook {result.number}")
+    return f"## {result.title}\n\n{_short(result.found)} ({link})\n\n{result.picture()}"
 
 
 def _outdated(paper: Path) -> str:
@@ -149,24 +192,26 @@ def _precision(paper: Path) -> str:
 
 
 def page(paper: Path) -> str:
-    results = [_Result(paper / name) for name in _PAPERS]
-    has_leaderboard = (paper / "06_leaderboard" / "leaderboard.csv").exists()
+    results = _results(paper)
+    papers = [result for result in results if result.claim]
     text = Template(_TEMPLATE.read_text("utf-8")).substitute(
-        overview=_overview(paper),
+        _on_our_tests(paper),
+        overview=_overview(papers),
         outdated=_outdated(paper),
-        controls=_checklist(results),
-        leaderboard=tables.leaderboard(paper) if has_leaderboard else _AWAITED,
-        rule=_verdicts.RULE,
-        tally=_tally(results),
+        firmness=_firmness(papers),
+        controls=_controls(papers),
+        tally=_tally(papers),
         precision=_precision(paper),
-        papers="\n\n".join(part for result in results for part in result.section()),
+        papers="\n\n".join(map(_section, papers)),
+        changed=len(_changed(papers)),
+        others="\n\n".join(_other(result) for result in results if not result.claim),
     )
     return re.sub(r"\n{3,}", "\n\n", text)
 
 
 def refreshed(text: str, paper: Path) -> str:
     """The text, with each ``<!-- name -->`` ... ``<!-- /name -->`` block made anew."""
-    blocks = tables.BLOCKS | {"study": lambda paper: _overview(paper, "results/")}
+    blocks = tables.BLOCKS | {"study": lambda paper: _overview(_results(paper), "results/")}
 
     def block(found: re.Match[str]) -> str:
         return f"<!-- {found[1]} -->\n{blocks[found[1]](paper)}\n<!-- /{found[1]} -->"
@@ -176,6 +221,7 @@ def refreshed(text: str, paper: Path) -> str:
 
 def write(results: Path, project: Path) -> None:
     atomic.write_text(results / "README.md", page(results / "paper"))
+    atomic.write_text(results / "changed_verdicts.md", history(results / "paper"))
     for document in [*project.glob("README.md"), *project.glob("docs/*.md")]:
         text = document.read_text("utf-8")
         if (new := refreshed(text, results / "paper")) != text:

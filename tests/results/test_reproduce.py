@@ -15,9 +15,8 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ecgkit.results import Run, _claims, _project, _verdicts, scores
+from ecgkit.results import Run, _claims, _project, scores
 from ecgkit.results._store import Outdated
-from recipes.study import page as _page
 from recipes.study import reproduce as _reproduce
 
 ROOT = Path(__file__).parents[2]
@@ -78,20 +77,22 @@ def test_smoke(smoke_runs, notebook):
     }
     claims = pd.read_csv(folder / "claims.csv")
     assert list(claims)[:4] == ["claim", "published", "ours", "verdict"]
-    assert set(claims.verdict) <= {*_verdicts.VERDICTS, "met", "missed"}
-    planned = _claims.planned(ROOT / _project.CLAIMS, notebook.name)
+    assert set(claims.verdict) <= {"not judged", "met", "missed"}
+    planned = _claims.planned(notebook.name)
     assert set(claims.id.dropna()) == set(planned.index)
     figures = {file.stem for file in folder.glob("*.png")}
     assert figures
     for name in figures:  # Only `run.figure` labels a reduced run, and it notes that in the file.
         assert b"SYNTHETIC" in (folder / f"{name}.png").read_bytes(), name
     assert figures == {file.stem for file in folder.glob("*.pdf")}
-    if notebook.stem in _page._PAPERS:
-        assert _page._PAPERS[notebook.stem][2] in figures
+    for headline in folder.glob("headline.json"):
+        assert json.loads(headline.read_text())["figure"] in {"", *figures}
+    if any(planned.central):
         assert scores(notebook.name[:2], folder.parent).patient.notna().all()
     assert all((pd.read_csv(table).data == "synthetic").all() for table in folder.glob("*.csv"))
     executed = (folder / notebook.name).read_text()
     assert "SYNTHETIC" in executed
+    assert not re.search(r"-inf to|to inf|nan to", executed)
     assert str(folder.parent) not in executed
     assert str(ROOT) not in executed
     assert "widget-view" not in executed

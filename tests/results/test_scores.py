@@ -53,6 +53,35 @@ def test_a_patients_amplitude_does_not_change_their_weight(scales):
     assert scaled[:3] == pytest.approx(plain[:3])
 
 
+def test_the_plain_effect_is_the_ratio_of_the_means():
+    table = table_of([[1, 1, 4]], [0.5, 0.5, 11])
+    assert effect(table, "network", "filter", geometric=False).mean == pytest.approx(50)
+    assert effect(table, "network", "filter").mean < 0
+
+
+def test_plain_intervals_cover_the_truth_for_skewed_errors():
+    rng, covered = np.random.default_rng(3), []
+    for _ in range(150):
+        size, own, other = rng.lognormal(0, 0.5, size=(3, 45))
+        table = table_of([0.8 * size * own], size * other)
+        found = effect(table, "network", "filter", geometric=False)
+        covered.append(found.low < 20 < found.high)
+    assert 0.9 < np.mean(covered) < 0.99
+
+
+def test_the_interval_of_a_mean_error_stays_above_zero():
+    table = table_of([[0.01, 0.02, 0.01, 3]], [1, 1, 1, 1])
+    found = means(table, "mse", positive=True).loc["network"]
+    assert 0 < found.low < found["mean"] == pytest.approx(0.76)
+
+
+def test_one_seed_without_patients_has_no_interval():
+    table = pd.DataFrame({"method": ["a", "b"], "seed": 0, "loss": [1, 2]})
+    assert str(effect(table, "a", "b", "loss")) == (
+        "50.0 % lower loss than the b (one measurement, so no interval)"
+    )
+
+
 def test_a_loss_is_worded_as_one():
     found = effect(table_of([[2, 2.02, 1.98]], [1, 1, 1]), "network", "filter")
     assert str(found) == "100 % higher MSE than the filter (95 % CI 95 to 105 %)"

@@ -10,27 +10,28 @@ from ecgkit.results import Run, _claims, _project, _verdicts, doubt, effect
 
 
 @pytest.mark.parametrize(
-    ("kind", "margin", "ours", "nothing", "expected"),
+    ("kind", "better", "margin", "ours", "expected"),
     [
-        ("number", "10 %", (10, 9.5, 10.9), None, "reproduced"),
-        ("number", "10 %", (4, 3, 8.9), None, "reproduced"),
-        ("number", "10 %", (12, 11.1, 13), None, "not reproduced"),
-        ("number", "10 %", (10, 5, 15), None, "inconclusive"),
-        ("number", "10 %", (10, -np.inf, np.inf), None, "inconclusive"),
-        ("number", "10 %", (np.nan,) * 3, None, "inconclusive"),
-        ("number", "10 %", (4, 4, 4), 10.9, "not testable"),
-        ("number", "10 %", (4, 4, 4), 11.1, "reproduced"),
-        ("number", "1 dB", (12, 11, 13), None, "reproduced"),
-        ("number", "1 dB", (8, 6, 9.5), None, "inconclusive"),
-        ("number", "1 dB", (8.8, 8.7, 8.9), None, "not reproduced"),
-        ("match", "1 %", (10.05,) * 3, None, "reproduced"),
-        ("match", "1 %", (9.8,) * 3, None, "not reproduced"),
-        ("match", "1 %", (10.2,) * 3, None, "not reproduced"),
-        ("match", "1 %", (10, 9.95, 12), None, "inconclusive"),
+        ("number", "lower", "10 %", (10, 9.5, 10.9), "reproduced"),
+        ("number", "lower", "10 %", (4, 3, 8.9), "reproduced"),
+        ("number", "lower", "10 %", (12, 11.1, 13), "not reproduced"),
+        ("number", "lower", "10 %", (10, 5, 15), "inconclusive"),
+        ("number", "lower", "10 %", (10, np.nan, np.nan), "inconclusive"),
+        ("number", "higher", "10 %", (1, 0.9, 1.1), "not reproduced"),
+        ("number", "higher", "10 %", (12, 11.1, 13), "reproduced"),
+        ("number", "higher", "1 dB", (12, 11, 13), "reproduced"),
+        ("number", "higher", "1 dB", (8, 6, 9.5), "inconclusive"),
+        ("number", "higher", "1 dB", (8.8, 8.7, 8.9), "not reproduced"),
+        ("number", "lower", "1 dB", (12, 11.5, 13), "not reproduced"),
+        ("match", "", "1 %", 10.05, "reproduced"),
+        ("match", "", "1 %", 9.8, "not reproduced"),
+        ("match", "", "1 %", 10.2, "not reproduced"),
+        ("match", "", "1 %", (10, 9.95, 12), "inconclusive"),
+        ("invalid as published", "", "", 10, "invalid as published"),
     ],
 )
-def test_a_published_number_of_ten(kind, margin, ours, nothing, expected):
-    assert _claims.judged(planned(kind, "10", margin), ours, nothing).verdict == expected
+def test_a_published_number_of_ten(kind, better, margin, ours, expected):
+    assert _claims.judged(planned(kind, "10", margin, better=better), ours).verdict == expected
 
 
 @given(st.floats(0, 20), st.floats(0, 5), st.floats(0, 5), st.sampled_from(["lower", "higher"]))
@@ -96,16 +97,21 @@ def test_each_kind_of_planned_claim(kind, published, ratios, expected):
 
 @pytest.mark.parametrize(("size", "said"), [("16", True), ("2", False), ("", False)])
 def test_a_win_that_is_smaller_than_published_says_so(size, said):
-    plan = {"claim": "It wins", "kind": "beats", "published": "much lower", "margin": "10 %"}
-    plan["published_effect"] = size
     found = effect(errors([0.98, 0.981, 0.979]), "network", "filter")
-    row = _claims.judged(pd.Series(plan | {"central": False}, name="wins"), found, None)
+    row = _claims.judged(planned("beats", "much lower", published_effect=size), found)
     assert (row.verdict, "smaller than published" in row.why) == ("reproduced", said)
 
 
-def planned(kind, published="", margin="10 %"):
-    plan = {"claim": "It wins", "kind": kind, "published": published, "margin": margin}
-    return pd.Series(plan | {"central": False}, name="wins")
+def planned(kind, published="", margin="10 %", **more):
+    plan = dict.fromkeys([*_claims._OPTIONAL, "note"], "") | {"better": "lower", "central": False}
+    plan |= {"claim": "It wins", "kind": kind, "published": published, "margin": margin}
+    return pd.Series(plan | more, name="wins")
+
+
+@pytest.mark.parametrize(("ratio", "expected"), [(0.5, "not reproduced"), (2, "reproduced")])
+def test_a_lower_correlation_is_no_win(ratio, expected):
+    found = effect(errors([ratio - 0.01, ratio, ratio + 0.01]), "network", "filter")
+    assert _claims.judged(planned("beats", better="higher"), found).verdict == expected
 
 
 @pytest.mark.parametrize(("ratio", "why"), [(0.43, ""), (0.9, "smaller than published"), (1.2, "")])
@@ -115,17 +121,12 @@ def test_only_a_real_gain_is_called_smaller_than_published(ratio, why):
 
 
 @pytest.mark.parametrize(
-    ("margin", "nothing", "verb"),
-    [
-        ("10 %", 5, "beats"),
-        ("10 %", 10.5, "matches"),
-        ("1 dB", 15, "beats"),
-        ("1 dB", 9.5, "matches"),
-    ],
+    ("better", "nothing", "said"),
+    [("lower", 5, True), ("lower", 15, False), ("higher", 15, True), ("higher", 5, False)],
 )
-def test_the_reason_says_whether_doing_nothing_is_better_than_published(margin, nothing, verb):
-    row = _claims.judged(planned("number", "10", margin), (10, 9.9, 10.1), nothing)
-    assert row.why == f"doing nothing ({nothing}) {verb} it"
+def test_a_number_that_doing_nothing_beats_is_still_tested(better, nothing, said):
+    row = _claims.judged(planned("number", "10", better=better), (10, 9.9, 10.1), nothing)
+    assert (row.verdict, "doing nothing" in row.why) == ("reproduced", said)
 
 
 def test_a_claim_of_several_comparisons_names_the_one_that_decides():
@@ -135,20 +136,72 @@ def test_a_claim_of_several_comparisons_names_the_one_that_decides():
     assert row.ours == f"With mains, {loss}; worst of 2 comparisons"
 
 
-def test_a_planned_number_is_not_testable_if_doing_nothing_reaches_it(tmp_path):
-    run = Run("01_antczak_stacked_lstm", "paper", seed=0, output=tmp_path)
-    run.verdict("E error", (0.01, 0.009, 0.011), doing_nothing=0.04)  # Published: 0.0717.
-    run.verdict("best mix error", (0.01, 0.009, 0.011), doing_nothing=0.04)  # Published: 0.0121.
-    assert run.finish().verdict.tolist() == ["not testable", "reproduced"]
-    assert pd.read_csv(tmp_path / "claims.csv").published_value.tolist() == [0.0717, 0.0121]
+def beats(rows, geometric):
+    return effect(rows, "network", "filter", geometric=geometric)
+
+
+WINS, LOSSES = np.linspace(0.4, 0.6, 30), np.linspace(1.9, 2.1, 30)
+
+
+def judge(folder, own, profile="paper", **parameters):
+    """Notebook 02's claim asks for 30 of the paper's patients."""
+    run = Run("02_any", profile, seed=0, output=folder)
+    run.apply_profile({profile: {"epochs": 20}}, parameters)
+    elsewhere = {"east": errors(WINS), "west": errors(LOSSES)}
+    run.verdict("pretraining helps", beats, on=errors(own), elsewhere=elsewhere)
+    run.verdict("pretraining helps", beats, on=errors(LOSSES), reading="another")
+    return run.finish().iloc[0]
+
+
+def test_replication_and_generalisation_are_judged_apart_and_no_reading_changes_them(tmp_path):
+    claim = judge(tmp_path, WINS)
+    assert (claim.verdict, claim.generalisation) == ("reproduced", "not reproduced")
+    readings = pd.read_csv(tmp_path / "readings.csv")
+    assert readings.verdict.tolist() == ["reproduced"] * 4 + ["not reproduced"] * 4
+    assert readings.average.tolist() == ["plain", "geometric"] * 4
+    assert readings.estimate[0] == pytest.approx(50)
+
+
+def test_too_few_of_the_papers_patients_are_inconclusive_whichever_way_they_fall(tmp_path):
+    for own in (WINS, LOSSES):
+        assert judge(tmp_path, own[:29]).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("changes", [{"profile": "quick"}, {"profile": "smoke"}, {"epochs": 2}])
+def test_a_reduced_run_measures_but_does_not_judge(tmp_path, changes):
+    claim = judge(tmp_path, WINS, **changes)
+    assert "50.0 % lower" in claim.ours
+    for file in ("claims.csv", "readings.csv"):
+        assert "reproduced" not in (tmp_path / file).read_text()
+
+
+def test_an_unknown_claim_lists_the_known_ones(tmp_path):
     with pytest.raises(ValueError, match=r"no claim 'typo'.*E error"):
-        run.verdict("typo")
+        Run("01_antczak_stacked_lstm", "paper", seed=0, output=tmp_path).verdict("typo")
 
 
-def test_the_table_of_claims_uses_the_rules_margins():
+def test_an_earlier_table_of_claims_opens_and_no_direction_is_guessed(tmp_path, monkeypatch):
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / _project.CLAIMS).write_text(
+        "notebook,id,claim,central,kind,published,published_effect,margin,metric,baseline,"
+        "test_set,budget,seeds,note\n"
+        "11,count,It has 7 records,no,count,7,,,,,,,,\n"
+        "11,r,Its correlation,yes,number,0.95,,10 %,r,,test patients,,5,\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    run = Run("11_mine", "paper", seed=0)
+    run.verdict("count", "7")
+    assert run.finish().verdict.tolist() == ["reproduced"]
+    with pytest.raises(ValueError, match="'lower' or 'higher' in a column 'better'"):
+        run.verdict("r", 0.10)
+
+
+def test_the_table_of_claims_follows_the_rule():
     table = pd.read_csv(_project.root() / _project.CLAIMS)
-    tested = table[~table.kind.isin(["not testable", "count", "match"])]
-    assert set(tested.margin) == {f"{size:g} {unit}" for unit, size in _verdicts.MARGINS.items()}
+    tested = table[~table.kind.isin([*_verdicts.VERDICTS, "count", "match"])]
+    assert set(tested.margin[~(tested.published_effect < 10)]) == {"10 %", "1 dB"}
+    assert set(tested.better) == {"lower", "higher"}
+    assert set(tested.average) <= {"plain", "geometric"}
     assert tested[["metric", "test_set"]].notna().all(axis=None)
     assert (table.seeds[table.central == "yes"] >= 5).all()
     assert not table.duplicated(["notebook", "id"]).any()
