@@ -281,9 +281,9 @@ def test_zooming_keeps_the_place_and_worst_keeps_its_count_and_shows_its_lead(sh
     go_to(tab, "29")
     assert press(tab, *"++") == "28.3 s to 29.3 s"
     assert not is_on_screen(tab, 10)
-    assert press(tab, *"-w+") == "20.4 s to 21.4 s"
+    assert press(tab, *"c-w+") == "20.4 s to 21.4 s"
     assert is_on_screen(tab, 10)
-    press(tab, "ArrowLeft", "w")
+    press(tab, "Escape", "ArrowLeft", "w")
     assert tab.inner_text("#message").startswith("Worst, 2 of 2: II from 12 s")
     assert is_on_screen(tab, 1)
 

@@ -63,7 +63,7 @@ function drawReadout() {
 // `end` gets the focus, so that the arrow keys move it.
 function setCalipers(lead, ends, end, changes = {}) {
   leadOfInterest = lead;
-  change({ calipers: { lead, ends: ends.map(withinRecording) }, ...changes });
+  change({ calipers: { lead, ends: ends.map(withinRecording) }, place: null, ...changes });
   byId(`end-${end}`).focus({ preventScroll: true });
 }
 

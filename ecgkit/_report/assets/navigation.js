@@ -1,8 +1,11 @@
 // Moving through the recording: by pages, by zooming, and by jumps to a time, a mark or an excerpt.
-let lastMarkTime; // Of the last jump to a mark. It counts while the view keeps its place.
+let lastMarkTime; // Of the last jump to a mark. It counts until the reader moves on.
 let worstRank = -1; // How far Worst has come down its list.
 
-const pan = (start) => change({ start, place: null }, "");
+function pan(start) {
+  lastMarkTime = undefined;
+  change({ start, place: null }, "");
+}
 
 function jump(place, changes, message = "") {
   [lastMarkTime, worstRank] = [undefined, -1];
@@ -12,10 +15,10 @@ function jump(place, changes, message = "") {
 const centreOn = (time) => jump(time, { start: Math.round(time - view.seconds / 2) });
 
 // The anchor is the time that stays where it is. Without one, calipers in view move to the middle.
-function zoom(factor, anchor) {
+function zoom(factor, anchor = [view.place].find(isInView)) {
   const seconds = clamp(view.seconds * factor, SHORTEST_SECONDS, report.seconds), ends = caliperTimes();
   if (anchor === undefined && ends.length && ends.every(isInView)) return change({ seconds, start: (ends[0] + ends[1] - seconds) / 2 });
-  anchor ??= [...ends, view.place].find(isInView) ?? (view.start && view.start + view.seconds / 2);
+  anchor ??= ends.find(isInView) ?? (view.start && view.start + view.seconds / 2);
   change({ seconds, start: anchor - ((anchor - view.start) * seconds) / view.seconds });
 }
 
@@ -24,7 +27,7 @@ function goTo(text) {
   const [fragment] = text.match(/#t=\S*/) ?? [], { time, advice } = parseTime(text);
   if (fragment) {
     restoreView(fragment);
-    change({});
+    jump(view.place, {});
   } else if (advice) {
     say(advice);
   } else {
@@ -55,7 +58,7 @@ function showMark(mark, time, introduction = "") {
 }
 
 function stepMark(direction) {
-  const from = (view.place === null ? undefined : lastMarkTime) ?? view.start - 0.001, wanted = marks.filter(isWanted);
+  const from = lastMarkTime ?? view.start - 0.001, wanted = marks.filter(isWanted);
   const found = direction > 0 ? wanted.find((mark) => mark.start > from) : wanted.findLast((mark) => mark.start < from);
   if (!found) return say(`There is no ${direction > 0 ? "later" : "earlier"} mark.`);
   const together = wanted.filter((mark) => mark.start === found.start);

@@ -3,7 +3,7 @@
 //   lead           a lead's index, or "all"
 //   traces         those that the reader chose, or null for the usual ones
 //   onlyUnusable   whether jumps skip the other marks
-//   place          the time last jumped to, which zooming keeps in view, or null
+//   place          the time last jumped to, which zooming keeps in view; null after a pan or a measurement
 //   calipers       see calipers.js, or null
 const view = {};
 const SHORTEST_SECONDS = 1;
