@@ -3,12 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ecgkit._denoise.artefacts import runs
 
 _CORNER_STEPS = 20
 _LEAST_WRAP = 0.5  # Of the lead's range: no wave jumps this far in one sample.
-_LEAST_PAUSE = 30  # Samples.
+# Once a wrap is undone, the second difference in this many samples around the jumps is at most this
+# fraction of what it was, and of the range. Both were set on real ECG, wrapped or with loud bursts.
+_AROUND_A_JUMP, _SMOOTHER, _SMOOTH = 33, 0.55, 0.08
 _LEAST_REPEATED = 0.45  # Of the values after the steepest steps. At the true rate, hardly any are.
 _LOWEST_TRUE_FS = 15  # Values that are held for longer are a test signal's.
 
@@ -46,33 +49,28 @@ def clipped(lead: np.ndarray, fs: float) -> np.ndarray:
 def _wrapped(lead: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """A mask of the samples that are off by the lead's whole range.
 
-    A wrap jumps from one end of the range to the other, and later back. So do a square wave and a
-    spike, but only a wrap continues the slope beside it once the range is subtracted.
+    A wrap jumps from one end of the range to the other, and later back. So do a square wave, a
+    spike and loud noise, but only a wrap is a smooth wave once the range is subtracted.
     """
     none, span = np.zeros(len(lead), bool), np.fmax.reduce(lead) - np.fmin.reduce(lead)
     jumps = np.flatnonzero(np.abs(steps) > _LEAST_WRAP * span)
     ups = int(np.sum(steps[jumps] > 0))
     if 3 * min(ups, len(jumps) - ups) < max(len(jumps), 1):  # A sawtooth only ever jumps one way.
         return none
-    ways, sizes = np.sign(steps) * (np.abs(steps) > _LEAST_WRAP * span), np.abs(steps)
-    sizes[jumps] = span - sizes[jumps]
-    turns = np.cumsum(ways)
+    ways = np.sign(steps) * (np.abs(steps) > _LEAST_WRAP * span)
+    unwrapped, turns = steps - span * ways, np.cumsum(ways)
     turns -= np.quantile(turns, 0.5, method="lower")
+
     # The two steps beside each jump, on the side where the values are more nearly right.
     outward = np.where(np.abs(turns[jumps]) > np.abs(turns[jumps - 1]), -1, 1)
-    near, far = (sizes.take(jumps + each * outward, mode="clip") for each in (1, 2))
-    continues = np.mean(sizes[jumps] <= 2 * np.maximum(near, far)) > 0.6
+    own, near, far = (np.abs(unwrapped.take(jumps + k * outward, mode="clip")) for k in range(3))
+    continues = np.mean(own <= 2 * np.maximum(near, far)) > 0.6
     # A wave takes several samples to reach the end of the range. A pacing spike takes one or two.
-    if not continues or far.mean() <= 0.25 * near.mean() or np.median(sizes) > 0.03 * span:
-        return none
-    # Loud noise jumps too, but neither stays at the other end nor climbs to it as a wave does.
-    wrapped = turns != 0
-    apart = np.abs(np.nanmedian(lead[wrapped]) - np.nanmedian(lead[~wrapped])) > 0.2 * span
-    climbs = np.mean(ways[jumps] * steps.take(jumps + outward, mode="clip") < 0)
-    climbs *= np.mean(ways[jumps] * steps.take(jumps + 2 * outward, mode="clip") < 0)
-    # A fast oscillation climbs too, but without the pauses that beats leave.
-    has_pauses = len(jumps) > 5 and np.quantile(jumps[4:] - jumps[:-4], 0.75) > _LEAST_PAUSE
-    return wrapped if apart or (climbs > 0.5 and has_pauses) else none
+    gradual = far.mean() > 0.25 * near.mean()
+    around = maximum_filter1d(ways != 0, _AROUND_A_JUMP)[1:]
+    before, after = (np.abs(np.diff(each))[around].mean() for each in (steps, unwrapped))
+    smooth = after < min(_SMOOTHER * before, _SMOOTH * span)
+    return turns != 0 if continues and gradual and smooth else none
 
 
 def _true_fs(steps: np.ndarray, fs: float) -> float | None:

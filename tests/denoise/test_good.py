@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks, sawtooth, square
 
 from ecgkit import EcgkitWarning, denoise, noise, synthesize
+from ecgkit._denoise import faults
 
 FS = 360
 TIME = np.arange(30 * FS) / FS
@@ -17,7 +18,7 @@ def rated(signal, fs=FS, **options):
     """The output, and for each sample the text of its mark, which is empty where it is good."""
     cleaned, quality = denoise(signal, fs, return_quality=True, **options)
     marks = np.full(len(signal), "", object)
-    for onset, duration, text, _ in quality.events:
+    for onset, duration, text in quality.events:
         marks[round(onset * fs) : round((onset + duration) * fs)] = text
     return cleaned, marks
 
@@ -114,6 +115,13 @@ def test_wrapped_values_are_named(ecg, dtype, peak, unit):
         _, marks = rated(unit * counts.astype(float))
     assert [each.filename for each in caught] == [__file__]
     assert all("wrapped" in mark for mark in marks)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_loud_burst_is_no_wrap(ecg, seed):
+    rng, lead = np.random.default_rng(seed), ecg.copy()
+    lead[:600] += rng.normal(0, rng.uniform(0.5, 3) * ecg.max(), 600)
+    assert not faults.find(lead, FS).wrapped.any()
 
 
 @pytest.mark.parametrize(("true_fs", "fs"), [(50, 200), (125, 250), (100, 330)])
