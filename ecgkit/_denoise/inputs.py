@@ -1,5 +1,6 @@
 """Validates and converts the arguments of ``denoise``."""
 
+import re
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,8 @@ from ecgkit._utils.recording import default_lead_names
 LOWEST_FS, HIGHEST_FS = 50, 50_000
 LOWEST_HIGHPASS_HZ, HIGHPASS_HZ = 0.01, 0.5
 _RATE_SLACK = 1.002  # A nominal 50 Hz, measured from time stamps, may be 49.95.
+_MOST_USUAL_LEADS = 32
+_TIME = re.compile(r"(t|time[ _]?(stamp)?s?)[ _]*[(\[]?([mun]?s|sec)?[)\]]?", re.IGNORECASE)
 
 
 def rate(fs: object) -> float:
@@ -82,6 +85,24 @@ def length(count: int, fs: float) -> None:
         raise ValueError(f"signal is too short, with {count} samples. {_minimum(fs)}")
 
 
+def _continuity(rows: np.ndarray) -> float:
+    """The correlation of each value with the next in its row."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return float(np.sum(centred[:, 1:] * centred[:, :-1]) / (np.sum(centred**2) or np.nan))
+
+
+def _time_runs_along_rows(array: np.ndarray, fs: float) -> bool:
+    """Whether the rows are leads, records or beats, rather than moments."""
+    if array.shape[1] >= int(fs):  # No ECG has so many leads.
+        return True
+    if array.shape[1] <= _MOST_USUAL_LEADS:
+        return False
+    part = np.nan_to_num(array[:2000].astype(float), posinf=0, neginf=0)
+    # Or a baseline that drifts from one beat to the next would make the columns continuous.
+    level = part - part.mean(axis=1, keepdims=True)
+    return _continuity(level) > 0.5 > _continuity(level.T)
+
+
 def samples(signal: Any, fs: float) -> np.ndarray:
     """``signal`` as a 1-D or 2-D numeric array; not copied where that can be avoided."""
     array = numbers(signal)
@@ -89,12 +110,10 @@ def samples(signal: Any, fs: float) -> np.ndarray:
         raise ValueError(f"signal must be 1-D, or 2-D as samples x leads, got shape {array.shape}.")
     if array.size == 0:
         raise ValueError(f"signal is empty. {_minimum(fs)}")
-    # A row that would last half a second may be a record or a beat. No ECG has so many leads.
-    if array.ndim == 2 and array.shape[1] >= fs / 2:
+    if array.ndim == 2 and _time_runs_along_rows(array, fs):
         raise ValueError(
             f"signal has shape {array.shape}, which looks transposed: it must be samples x leads. "
-            "If each row is a lead, pass signal.T. If each row is a record, clean each alone. If "
-            f"there are {array.shape[1]} leads, pass fewer than {fs / 2:g} at a time."
+            "If each row is a lead, pass signal.T. If each row is a record, clean each alone."
         )
     length(len(array), fs)
     return array
@@ -111,13 +130,12 @@ def is_time(column: np.ndarray) -> bool:
     return bool(usual > 0 and np.mean(np.abs(climbs - usual) < 0.5 * usual) > 0.6)
 
 
-def refuse_time(signal: Any, leads: np.ndarray) -> None:
+def refuse_time(leads: np.ndarray, names: Any = None) -> None:
     """Raise an error if a column of samples x leads is plainly a clock or a counter."""
-    names = getattr(signal, "columns", None)
     for index, column in enumerate(leads.T):
-        if is_time(column):
+        if is_time(column) or (names is not None and _TIME.fullmatch(str(names[index]))):
             label = f"Column {index}" + ("" if names is None else f" ({names[index]!r})")
             raise ValueError(
-                f"{label if leads.shape[1] > 1 else 'signal'} rises steadily, so it looks like "
-                "time, not ECG. Pass only the ECG's columns."
+                f"{label if leads.shape[1] > 1 else 'signal'} looks like time or a counter, not "
+                "ECG. Pass only the ECG's columns."
             )

@@ -276,7 +276,7 @@ def denoise(
     fs = inputs.rate(fs)
     array = inputs.samples(signal, fs)
     leads = array.reshape(len(array), -1)
-    inputs.refuse_time(signal, leads)
+    inputs.refuse_time(leads, getattr(signal, "columns", None))
     names = inputs.lead_names(signal, leads.shape[1]) if return_quality else None
     results, (slowdown, quality) = _clean_array(array, fs, cleaner, bool(return_std), names)
     if slowdown > 1:

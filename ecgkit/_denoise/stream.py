@@ -114,6 +114,12 @@ class Stream:
         pending = len(self._draft) + sum(map(len, self._new))
         self._recent = np.concatenate([self._recent, *self._new])[-self._count(CONTEXT_SECONDS) :]
         self._new = []
+        if not self._runs and self._recent.shape[1] > 1:
+            try:
+                inputs.refuse_time(self._recent)
+            except ValueError:
+                self._reset()
+                raise
         cleaned, flatlines = self._clean(pending, ahead)
         shared = min(self._count(FADE_SECONDS), len(self._draft))
         cleaned[:shared] = windows.blend(self._draft[:shared], cleaned[:shared])

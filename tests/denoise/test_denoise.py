@@ -244,7 +244,6 @@ def test_one_second_works(fs, method):
         (np.zeros((3600, 0)), 360, "empty"),
         (np.zeros((2, 3600)), 360, "transposed.*samples x leads"),
         (np.zeros((300, 250)), 250, "each row is a record"),
-        (np.zeros((5000, 187)), 360, "each row is a record"),
         (np.zeros((400, 2, 2)), 360, "1-D, or 2-D"),
         (["1"] * 400, 360, "numeric"),
         (pd.DataFrame({"a": [1.0] * 400, "b": "x"}), 360, "numeric"),
@@ -269,3 +268,22 @@ def test_an_unknown_method_lists_the_choices(ecg):
 
 def test_the_shipped_files_are_small():
     assert network.ONNX_FILE.stat().st_size + network.KERAS_FILE.stat().st_size < 5e6
+
+
+@pytest.mark.parametrize(("fs", "width"), [(360, 140), (500, 187), (250, 96), (360, 250)])
+@pytest.mark.parametrize("aligned", [False, True])
+def test_rows_that_are_beats_or_windows_are_refused(fs, width, aligned):
+    lead = synthesize(60, fs, noise=0.02, seed=0)
+    peaks = np.flatnonzero(np.diff((lead > 0.6 * lead.max()).astype(int)) > 0)[1:-1]
+    starts = np.resize(peaks - width // 3 if aligned else np.arange(0, 59 * fs, width), 600)
+    with pytest.raises(ValueError, match="each row is a record"):
+        denoise(lead[starts[:, None] + np.arange(width)], fs)
+
+
+@pytest.mark.parametrize("hiss", [0, 0.05])
+def test_a_body_surface_map_is_no_array_of_records(hiss):
+    sources = np.column_stack([synthesize(2, 500, seed=seed) for seed in range(2)])
+    angles = np.linspace(0, 2 * np.pi, 120)
+    leads = sources @ [np.cos(angles), np.sin(angles)]
+    leads += np.random.default_rng(0).normal(0, hiss, leads.shape)
+    assert denoise(leads, 500, method="bandpass").shape == leads.shape

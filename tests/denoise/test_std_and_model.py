@@ -122,6 +122,13 @@ def test_a_time_column_is_refused_by_name(ecg, clock):
         denoise(frame, FS)
 
 
+@pytest.mark.parametrize("name", ["time", "Time (s)", "timestamp_ms", "t"])
+def test_an_uneven_clock_is_refused_by_its_name(ecg, name):
+    stamps = np.arange(len(ecg)) / FS + np.random.default_rng(0).normal(0, 0.004, len(ecg))
+    with pytest.raises(ValueError, match="looks like time"):
+        denoise(pd.DataFrame({name: stamps, "ECG": ecg}), FS)
+
+
 @pytest.mark.parametrize("slope", [1, 30, 1000])
 def test_an_ecg_on_a_steep_drift_is_not_taken_for_time(ecg, slope):
     drifting = ecg + np.linspace(0, slope, len(ecg))

@@ -116,3 +116,10 @@ def test_bad_samples_are_refused_and_lose_nothing():
             stream.push(bad)
     assert stream.push([]).shape == (0, 3)
     assert stream.flush().shape == (10, 3)
+
+
+def test_a_time_column_is_refused_and_the_stream_starts_afresh(ecg):
+    stream = Stream(360)
+    with pytest.raises(ValueError, match="Column 0 looks like time"):
+        stream.push(np.column_stack([np.arange(1000), ecg[:1000]]))
+    assert len(stream.push(ecg[:1000])) + len(stream.flush()) == 1000
