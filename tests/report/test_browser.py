@@ -152,7 +152,7 @@ def assert_reads(tab, lead, a, b):
     for trace, true in [("cleaned", cleaned), ("raw", 2 * cleaned + 300 + 0.05 * time)]:
         read = [float(text.replace("\N{MINUS SIGN}", "-")) for text in readout(tab, trace)]
         expected = [true[0], true[-1], true[-1] - true[0], np.ptp(true)]
-        np.testing.assert_allclose(read, expected, atol=0.011)
+        np.testing.assert_allclose(read, expected, atol=0.007)
 
 
 def on_the_axis(tab, trace):
@@ -194,6 +194,8 @@ def test_calipers_give_the_true_values_by_mouse_and_by_keyboard(show, known):
     assert_reads(tab, 10, a - 0.004, b + 0.04 + 0.2)
     assert tab.inner_text("#measured-quality") == "Rated unusable: noise."
     assert is_on_screen(tab, 10)
+    go_to(tab, "1")
+    assert "out of view" in tab.inner_text("#measured-quality")
 
 
 def test_on_a_phone_it_fits_and_measures_by_touch(show, known):
@@ -234,6 +236,7 @@ def test_a_copied_link_restores_the_view_and_holds_nothing_else(show, known):
     assert_reads(tab, 0, 0, 29.996)
     tab.fill("#time", f"{address}#{fragment}")
     press(tab, "Enter")
+    assert "a report of another name" in tab.inner_text("#message")
     assert seen() == copied
     tab.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
     tab.click("#copy-link")
@@ -311,9 +314,10 @@ def test_the_keyboard_reaches_any_time_and_a_reload_stays_there(show, half_hour)
         tab.focus("#later")
         assert go_to(tab, text) == "0:00 to 30:00"
         assert message in tab.inner_text("#message")
-    tab.focus("#later")
-    go_to(tab, "1730")
-    assert "28 min 50 s after the start" in tab.inner_text("#message")
+    for text in ("1730", "28 min 50 s", "28m50s", "1730 sec", "0:28:50", "28:50 min", "0.4h 290s"):
+        tab.fill("#time", text)
+        tab.press("#time", "Enter")
+        assert tab.inner_text("#message") == "Went to 28 min 50 s after the start."
 
 
 def test_jumping_between_marks(show, half_hour):
@@ -387,8 +391,9 @@ def test_ten_seconds_of_twelve_leads_are_printed_to_scale_on_one_page(show, make
 
 
 def test_raw_traces_are_printed_if_on_screen_or_unusable(show, known):
-    tab = show(known, "#lead=3")
+    tab = show(known, "#lead=3&calipers=3-12.3-12.5")
     printed(tab)
+    assert re.search(r"200 ms .* Rated good.* 0.81 raw and 0.40", tab.inner_text("#printout p"))
     labels = tab.locator("#printout .raw .label tspan").all_text_contents()
     assert labels == ["aVR", "aVR", "aVR", "V5"]
     assert tab.locator("#printout .cleaned .label tspan").all_text_contents() == TWELVE * 3

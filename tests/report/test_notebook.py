@@ -58,22 +58,26 @@ def test_it_saves_each_file_whole_at_its_own_rate(run_notebook, noisy, capsys):
     names["rate"].value = 250
     assert "Using the given rate, 250 Hz" in capsys.readouterr().out
 
-    def upload(name, size, content=b""):
+    def upload(files, content=b""):
         """Answers as the button's script does."""
         asked = []
         names["upload"].send = asked.append
-        names["take_upload"](None, [[name, size]], [])
+        names["take_upload"](None, files, [])
         assert names["save"].disabled
         for wanted in asked:
             names["take_upload"](None, wanted["file"], [content[wanted["start"] : wanted["stop"]]])
 
-    upload("huge.edf", 10**9)
+    upload([["huge.edf", 10**9]])
     assert "Not uploaded: huge.edf, 1,000 MB" in capsys.readouterr().out
     names["PIECE_BYTES"], content = 1000, Path("stated.npz").read_bytes()
-    upload("$sent$.npz", len(content), content)
+    upload([["$sent$.npz", len(content)], ["second.csv", 0]], content)
+    assert "Not opened: second.csv" in capsys.readouterr().out
     assert Path(names["source"].value).read_bytes() == content
     assert plt.gcf().get_suptitle() == "$sent$.npz, ECG, 180 Hz"
     assert not names["save"].disabled
+
+    upload([["alone.dat", 100]], bytes(100))
+    assert "upload them all at once" in capsys.readouterr().out
 
     names["source"].value = "absent.csv"
     assert "Paths start from this notebook's folder, notebooks/" in capsys.readouterr().out

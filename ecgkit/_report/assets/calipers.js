@@ -1,6 +1,7 @@
 // Calipers: two lines, A and B, that cross every lead. They are { lead, ends }: the index of the lead
 // whose values are read out, and the sample at which each line stands.
 const ENDS = ["A", "B"];
+const NO_VALUE = "none";
 const CALIPER_COLOUR = "#6A1B9A";
 const RATE_INTERVALS = [0.06, 6]; // In seconds. An interval in this range is also given as a rate.
 const withinRecording = (sample) => clamp(Math.round(sample), 0, Math.ceil(report.seconds * report.fs - 1e-6) - 1);
@@ -26,12 +27,11 @@ function reading({ lead: index, ends }) {
   const lead = report.leads[index], [first, last] = extent([ends]), seconds = (last - first) / report.fs;
   // One more decimal would show how the report rounds its samples.
   const decimals = clamp(Math.ceil(-Math.log10(Math.min(lead.square, lead.amplitude) / 50) - 1e-9), 0, 20);
-  const rounded = (value) => +value.toFixed(decimals);
-  const shown = (value) => (Number.isFinite(value) ? rounded(value).toFixed(decimals).replace("-", "−") : "none");
+  const shown = (value) => (Number.isFinite(value) ? (+value.toFixed(decimals)).toFixed(decimals).replace("-", "−") : NO_VALUE);
   const between = samplesAt(lead, first, last), values = {};
   for (const trace of ["raw", "cleaned"]) {
-    const [a, b] = ends.map((sample) => samplesAt(lead, sample, sample)[trace][0]).map(rounded);
-    const [low, high] = extent([between[trace]]).map(rounded);
+    const [a, b] = ends.map((sample) => samplesAt(lead, sample, sample)[trace][0]);
+    const [low, high] = extent([between[trace]]);
     values[trace] = [a, b, b - a, between[trace].includes(NaN) ? NaN : high - low].map(shown);
   }
   const hasRate = seconds >= RATE_INTERVALS[0] && seconds <= RATE_INTERVALS[1];
@@ -48,7 +48,9 @@ function drawReadout() {
   const { lead, interval, values, quality } = reading(view.calipers);
   byId("measured-lead").textContent = lead.name;
   byId("interval").textContent = interval;
-  byId("measured-quality").textContent = quality;
+  const [first, last] = extent([caliperTimes()]), isElsewhere = last < view.start || first > view.start + view.seconds;
+  byId("readout").classList.toggle("elsewhere", isElsewhere);
+  byId("measured-quality").textContent = isElsewhere ? `Measured at ${clock(first)}, which is out of view.` : quality;
   byId("measured-unit").textContent = unitOf(lead);
   for (const [trace, texts] of Object.entries(values)) {
     byId(`measured-${trace}`).querySelectorAll("td").forEach((cell, at) => (cell.textContent = texts[at]));

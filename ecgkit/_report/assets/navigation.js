@@ -27,7 +27,9 @@ function goTo(text) {
   const [fragment] = text.match(/#t=\S*/) ?? [], { time, advice } = parseTime(text);
   if (fragment) {
     restoreView(fragment);
-    jump(view.place, {});
+    const fileOf = (address) => address.split("#")[0].split("/").at(-1);
+    const isOther = fileOf(text) && fileOf(text) !== fileOf(location.pathname);
+    jump(view.place, {}, isOther ? "That link is to a report of another name. Check that it is of this recording." : "Went to the link's view.");
   } else if (advice) {
     say(advice);
   } else {

@@ -97,9 +97,11 @@ function figureHtml(rows, sheet) {
 
 function printedReading() {
   if (!view.calipers) return "";
-  const { lead, interval, values } = reading(view.calipers), [a, b] = caliperTimes().map((time) => clock(time, 3));
+  const { lead, interval, values, quality } = reading(view.calipers), [a, b] = caliperTimes().map((time) => clock(time, 3));
   const both = (at) => `${values.raw[at]} raw and ${values.cleaned[at]} cleaned`;
-  return `Calipers on ${lead.name}, from ${a} (A) to ${b} (B): ${interval}. In ${unitOf(lead)}, B − A is ${both(2)}, and peak to peak is ${both(3)}.`;
+  const amplitudes = [[2, "B − A"], [3, "peak to peak"]].filter(([at]) => values.raw[at] !== NO_VALUE).map(([at, name]) => `${name} is ${both(at)}`);
+  const heights = amplitudes.length ? `In ${unitOf(lead)}, ${amplitudes.join(", and ")}.` : "A line has no sample under it.";
+  return `Calipers on ${lead.name}, from ${a} (A) to ${b} (B): ${interval}. ${quality} ${heights}`;
 }
 
 function drawPrintout() {

@@ -1,6 +1,7 @@
 // Times as the reader sees and types them. They count from the start of the recording.
 const COUNTS_MINUTES = report.seconds >= 120;
 const COUNTS_HOURS = report.seconds >= 3600;
+const SPELLED_TIME = /^(?:(\d+\.?\d*) ?(?:h|hours?) ?)?(?:(\d+\.?\d*) ?(?:m|min|minutes?) ?)?(?:(\d+\.?\d*) ?(?:s|sec|seconds?))?$/;
 
 function hoursMinutesSeconds(time, decimals) {
   const rounded = +time.toFixed(decimals);
@@ -19,16 +20,18 @@ function spelledOut(time) {
   return parts.filter(Boolean).join(" ") || "0 s";
 }
 
-// Seconds from "90", "17:30", "1:02:03", "5 min" or "2 h". From anything else, what to type instead.
+// Seconds from "90", "17:30", "1:02:03", "5 min" or "1 h 30 min". From anything else, what to type instead.
 function parseTime(typed) {
   const text = typed.trim().toLowerCase().replace(",", ".");
   if (COUNTS_MINUTES && /^\d+\.[0-5]\d$/.test(text)) {
     return { advice: `Type ${text.replace(".", ":")} for minutes and seconds, or ${text} s for seconds.` };
   }
-  const [, numbers, unit] = text.match(/^(\d+(?::[0-5]?\d){0,2}(?:\.\d*)?)\s*(s|m|min|h)?$/) ?? [];
-  if (!numbers) return { advice: "Type a time such as 90, 17:30 or 1:02:03." };
-  const parts = numbers.split(":").map(Number), factor = { m: 60, min: 60, h: 3600 }[unit] ?? 1;
-  const time = parts.reduce((total, part) => 60 * total + part) * Math.max(1, factor / 60 ** (parts.length - 1));
+  const spelled = text.match(SPELLED_TIME), onClock = text.match(/^(\d+(?::[0-5]?\d){0,2}(?:\.\d*)?)\s*(?:(h)|(m|min)|s)?$/);
+  if (!text || !(spelled || onClock)) return { advice: "Type a time such as 90, 17:30 or 1:02:03." };
+  const parts = onClock ? onClock[1].split(":") : spelled.slice(1);
+  // A unit names the first part, so "1:30 h" lacks its seconds.
+  while (parts.length < (onClock?.[2] ? 3 : onClock?.[3] ? 2 : 1)) parts.push(0);
+  const time = parts.reduce((total, part) => 60 * total + Number(part ?? 0), 0);
   return time > report.seconds ? { advice: `${spelledOut(time)} is past the end, which is at ${clock(report.seconds)}.` } : { time };
 }
 

@@ -105,14 +105,14 @@ function savedView() {
   if (view.traces) saved.set("show", view.traces.join("-"));
   if (view.onlyUnusable) saved.set("marks", "unusable");
   if (view.place !== null) saved.set("place", milliseconds(view.place));
-  if (view.calipers) saved.set("calipers", [view.calipers.lead, ...view.calipers.ends].join("-"));
+  if (view.calipers) saved.set("calipers", [view.calipers.lead, ...caliperTimes().map((time) => +time.toFixed(5))].join("-"));
   return saved;
 }
 
 function restoreView(fragment) {
   const saved = new URLSearchParams(fragment.slice(1)), number = (name) => parseFloat(saved.get(name));
   const traces = TRACES.filter((trace) => saved.get("show")?.split("-").includes(trace));
-  const [lead, ...ends] = saved.get("calipers")?.match(/^(\d+)-(\d+)-(\d+)$/)?.slice(1).map(Number) ?? [];
+  const [lead, ...ends] = saved.get("calipers")?.match(/^(\d+)-(\d+\.?\d*)-(\d+\.?\d*)$/)?.slice(1).map(Number) ?? [];
   Object.assign(view, {
     start: number("t") || 0,
     seconds: number("s") || usualSeconds(),
@@ -121,7 +121,7 @@ function restoreView(fragment) {
     traces: traces.length ? traces : null,
     onlyUnusable: saved.get("marks") === "unusable",
     place: Number.isFinite(number("place")) ? number("place") : null,
-    calipers: report.leads[lead] ? { lead, ends: ends.map(withinRecording) } : null,
+    calipers: report.leads[lead] ? { lead, ends: ends.map((time) => withinRecording(time * report.fs)) } : null,
   });
   draw();
   say((lastMessage = ""));
