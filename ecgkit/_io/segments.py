@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
-from itertools import chain, count, pairwise
+from itertools import chain, count, groupby, pairwise
 
 import numpy as np
 
@@ -36,15 +36,29 @@ def _check_missing(samples: float) -> None:
 
 def _pauses(blocks: list[Contents], durations: list[float], fs: float) -> list[float | None]:
     """The seconds between each block and the next; ``None`` if unknown or too long."""
-    whole_seconds = not any(block.start and block.start.microsecond for block in blocks)
+    stated = [
+        (following.start - block.start).total_seconds() - duration
+        if block.rate_from and block.start and following.start
+        else math.inf
+        for (block, following), duration in zip(pairwise(blocks), durations, strict=False)
+    ]
+    # Stamps of whole seconds may be rounded, but rounding errors do not add up.
+    runs = [[*run] for is_short, run in groupby(stated, lambda pause: abs(pause) < 1) if is_short]
+    is_rounded = not any(block.start and block.start.microsecond for block in blocks) and all(
+        abs(sum(run)) < 1 + sum(durations) / 1000 for run in runs
+    )
     pauses: list[float | None] = []
-    for (block, following), duration in zip(pairwise(blocks), durations, strict=False):
-        pause = math.inf
-        if block.rate_from and block.start and following.start:
-            pause = (following.start - block.start).total_seconds() - duration
-        # Blocks that are back to back, to within their time stamps' precision, have no pause.
-        back_to_back = abs(pause) <= max(min(0.99 if whole_seconds else 0.05, duration / 2), 2 / fs)
-        pauses.append(0 if back_to_back else pause if 0 < pause <= _LONGEST_PAUSE else None)
+    for (block, following), duration, pause in zip(
+        pairwise(blocks), durations, stated, strict=False
+    ):
+        earlier, later = block.channels[0], following.channels[0]
+        if abs(pause) <= max(min(0.99 if is_rounded else 0.05, duration / 2), 2 / fs):
+            pauses.append(0)  # They are back to back, to within their time stamps' precision.
+        elif -duration < pause < 0:  # An overlap is true if both hold the same samples in it.
+            at = round((duration + pause) * earlier.fs)
+            pauses.append(None if _contradicts(at, later, [(0, earlier)]) else pause)
+        else:
+            pauses.append(pause if 0 < pause <= _LONGEST_PAUSE else None)
     return pauses
 
 
@@ -77,9 +91,10 @@ def in_sequence(blocks: list[Contents], given: float | None) -> Contents:
             own = block.channels[index]
             gain = names.conversion(own.unit, channel.unit)
             pieces.append((round(onset * channel.fs), scaled(own.samples, gain)))
-        length = pieces[-1][0] + len(pieces[-1][1])
+        length = max(at + len(piece) for at, piece in pieces)
         channels.append(replace(channel, samples=joined(pieces, length)))
-    events, follows_a_gap = [], [set(pauses) != {0}, *(pause != 0 for pause in pauses)]
+    gaps = [pause is None or pause > 0 for pause in pauses]
+    events, follows_a_gap = [], [any(gaps), *gaps]
     for index, (onset, block) in enumerate(zip(onsets, blocks, strict=True)):
         if follows_a_gap[index]:
             events.append(Event(onset, 0, f"block {index + 1}"))

@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC
+from itertools import count
 from pathlib import Path
 
 from ecgkit._io import file_types
 from ecgkit._io.channels import Channel, Contents, FileError, Role, warn
 from ecgkit._io.formats.csv import event_file
-from ecgkit._io.formats.wfdb import annotations
+from ecgkit._io.formats.wfdb import annotations, reader
 from ecgkit._utils import atomic
 from ecgkit._utils.recording import Recording
 
@@ -49,7 +50,7 @@ def replaced(path: Path) -> list[Path]:
     own = files(path)
     if own[0].suffix != ".hea":
         return event_file.files(path)
-    found = [file for file in annotations.files(own[0], own) if file.stem == path.stem]
+    found = annotations.files(own[0], own)
     if found and not any(map(Path.exists, own)):  # Even force spares what is no earlier output.
         raise FileExistsError(
             f"{found[0]} already exists, and would be read as annotations of {own[0].name}. "
@@ -58,8 +59,26 @@ def replaced(path: Path) -> list[Path]:
     return own + found
 
 
+def _retire(stale: list[Path], main: Path) -> None:
+    """Remove a replaced recording's event files. Those that someone else wrote are renamed."""
+    own = reader.own_annotators(main) if stale and main.suffix == ".hea" else ["csv"]
+    for file in stale:
+        if file.suffix[1:] in own:
+            file.unlink()
+            continue
+        names = (file.with_stem(f"{file.stem}_replaced{number}") for number in count(1))
+        kept = file.rename(next(name for name in names if not name.exists()))
+        warn(f"{file.name} annotated the record that was replaced. It is kept as {kept.name}.")
+
+
 def write_contents(path: Path, contents: Contents, check: atomic.Check | None = None) -> None:
-    main, stale = files(path)[0], replaced(path)[len(files(path)) :]
+    def before_replacing(written: list[Path]) -> None:
+        stale = replaced(path)[len(files(path)) :]
+        if check:
+            check([*stale, *written])
+        _retire(stale, main)
+
+    main = files(path)[0]
     module, function = _WRITERS[path.suffix.lower()]
     if main.suffix.lower() in (".csv", ".edf"):
         contents = replace(contents, events=annotations.labelled_by_file(contents.events))
@@ -70,7 +89,7 @@ def write_contents(path: Path, contents: Contents, check: atomic.Check | None = 
             f"to this computer's time zone (UTC{local:%z})."
         )
     try:
-        with atomic.replacing(main, check, stale) as draft:
+        with atomic.replacing(main, before_replacing) as draft:
             getattr(file_types.module(module), function)(draft, contents)
     except FileError as error:
         raise FileError(f"{path.name}: {error}") from None

@@ -13,6 +13,7 @@ from ecgkit import __version__
 from ecgkit._denoise import inputs
 from ecgkit._io import file_types, reading, writing
 from ecgkit._io.channels import Channel, Contents, FileError, warn
+from ecgkit._io.formats.wfdb.annotations import QUALITY_MARK
 from ecgkit._jobs import cleaning, remarks, summary_csv
 from ecgkit._jobs.overwriting import Permission
 from ecgkit._jobs.settings import Settings
@@ -76,11 +77,12 @@ def _output(
     contents: Contents, cleaned: cleaning.Cleaned, settings: Settings, highpass: float
 ) -> Contents:
     leads = map(cleaned.masked, range(len(cleaned.leads))) if settings.mask else cleaned.leads
-    marks = cleaned.quality.events if settings.annotate else []
-    marked = set(contents.events)  # The input may be an earlier output.
+    events = contents.events
+    if settings.annotate:  # The input may be an earlier output, whose marks no longer hold.
+        events = [e for e in events if not QUALITY_MARK.fullmatch(e.text)] + cleaned.quality.events
     return replace(
         contents.with_leads([_with_prefilter(lead, settings.method, highpass) for lead in leads]),
-        events=[*contents.events, *(mark for mark in marks if mark not in marked)],
+        events=events,
         start=contents.start if settings.keep_start else None,
     )
 

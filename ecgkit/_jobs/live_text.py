@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgkit._denoise import inputs
 from ecgkit._io.channels import warn
+from ecgkit._io.infer import names
 from ecgkit._io.text.layout import message
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _LONGEST_PREAMBLE = 200
 _LABEL = re.compile(r"(?<![\w.])>?([^\W\d][\w.()/-]*)\s*[:=]\s*")
 # Teleplot may also send stamped points, "ecg:1000:512;1004:514", and then "§unit" and "|flags".
 _TELEPLOT = re.compile(r"(>?[^\W\d][\w .-]*:)([-+\d.eE:;]+|nan)(?:§[^|]*)?(?:\|[\w,]*)?\s*")
+_TELEPLOT_LOG = re.compile(r">(\d*:|\w+ [^:]*$)")
 _DECIMAL_COMMA = re.compile(r"-0,\d+|-?\d+,0\d+")
 
 
@@ -32,13 +34,12 @@ class _Line(NamedTuple):
 
 
 def _samples_in(text: str) -> list[_Line]:
+    texts = [text]
     if (found := _TELEPLOT.fullmatch(text)) and (":" in found[2] or ";" not in found[2]):
-        texts = [found[1] + point.rpartition(":")[2] for point in found[2].split(";")]
-    else:
-        texts = [text]
-    return [
-        _Line(tuple(_LABEL.findall(t)), _LABEL.sub("", t).strip(" \r\n"), message(t)) for t in texts
-    ]
+        texts = [found[1] + point.replace(":", ",") for point in found[2].split(";") if point]
+        text = found[1] + "0"  # Only its name tells whether it is a message.
+    kind = "status" if _TELEPLOT_LOG.match(text) else message(text)
+    return [_Line(tuple(_LABEL.findall(t)), _LABEL.sub("", t).strip(" \r\n"), kind) for t in texts]
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,23 @@ def _commonest_layout(lines: list[_Line]) -> _Layout:
     return replace(layout, decimal_comma=False) if points and not commas else layout
 
 
+@dataclass
+class _Clock:
+    """A time column: its time per sample, its largest ordinary step, and its latest stamp."""
+
+    column: int
+    interval: float
+    largest_step: float
+    latest: float = math.nan
+
+    def skipped(self, numbers: list[float], most: int) -> int:
+        """The samples missing before this line, up to ``most``."""
+        step, self.latest = numbers[self.column] - self.latest, numbers[self.column]
+        if not abs(step) > self.largest_step:
+            return 0
+        return min(round(step / self.interval) - 1, most) if step > 0 else most
+
+
 class Columns:
     """Parses lines into leads, cleans the leads and formats them as lines again.
 
@@ -105,7 +123,8 @@ class Columns:
         self._skipped = 0
         self._layout = _Layout()
         self._leads: list[int] = []
-        self._waiting: deque[list[str]] = deque()  # Input lines that await their output.
+        self._waiting: deque[list[str]] = deque()  # Lines that await their output; [] in a gap.
+        self._clock: _Clock | None = None
         self._warned: set[str] = set()
 
     def push(self, texts: list[str]) -> list[str]:
@@ -152,7 +171,14 @@ class Columns:
             times = [False] * layout.count
         for index in np.flatnonzero(times):
             warn(f"Column {index + 1} rises steadily, like time, and is copied unchanged.")
+            steps = np.diff(values[:, index][np.isfinite(values[:, index])])
+            if (interval := steps.mean()) > 0:
+                largest = max(2 * np.abs(steps).max(), interval * self._fs / 4)
+                self._clock = _Clock(int(index), interval, largest)
         self._leads = [index for index, is_time in enumerate(times) if not is_time]
+        if len(layout.labels) == layout.count:
+            leads = [index for index in self._leads if names.role(layout.labels[index]) != "other"]
+            self._leads = leads or self._leads
         if len(self._leads) > 1 and not any(layout.cells(line)[-1] for line in table):
             self._leads.pop()  # The device prints a delimiter after the last value too.
         return self._clean(lines)
@@ -168,7 +194,10 @@ class Columns:
             if layout.is_status(line):
                 self._warn_once('Lines that hold a message, such as "BPM: 72", are left out.')
             elif numbers := layout.numbers(line):
-                rows.append(numbers)
+                # The stream is told of a jump in time, so that it does not clean across it.
+                gap = self._clock.skipped(numbers, round(2 * self._fs)) if self._clock else 0
+                rows += [[math.nan] * layout.count] * gap + [numbers]
+                self._waiting += [[]] * gap
                 self._waiting.append(layout.cells(line))
             else:
                 if line.text != "!":
@@ -181,7 +210,8 @@ class Columns:
     def _lines(self, cleaned: np.ndarray) -> list[str]:
         lines = []
         for values in cleaned.tolist():
-            cells = self._waiting.popleft()
+            if not (cells := self._waiting.popleft()):
+                continue
             for index, value in zip(self._leads, values, strict=True):
                 cells[index] = f"{value:.8g}"
             lines.append(self._layout.delimiter.join(cells))

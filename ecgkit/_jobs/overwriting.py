@@ -1,5 +1,6 @@
 """Which existing files a job may replace."""
 
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,9 +13,9 @@ from ecgkit._io.channels import FileError
 def identity(path: Path) -> object:
     """A value that is equal for all paths to one file, through links and in any letter case."""
     if not path.exists():
-        return path.resolve()
+        return os.path.realpath(path)  # Unlike resolve, it takes a link to itself.
     status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Inputs:
         for file in files:
             self._files[identity(file)].append(file)
             # A job's event files are not known in advance, but they share its output's stem.
-            for path in {file, file.resolve()}:
+            for path in {file, Path(os.path.realpath(file))}:
                 folder, parts = identity(path.parent), path.name.casefold().split(".")
                 for count in range(1, len(parts)):
                     self._files[folder, ".".join(parts[:count])].append(file)

@@ -11,38 +11,41 @@ from ecgkit._io.channels import FileError
 from ecgkit._jobs import journal, summary_csv
 from ecgkit._jobs.job import Job
 from ecgkit._jobs.settings import Settings
-from ecgkit._utils.checks import warn
 
 _KEPT_FORMATS = {".hea": "hea", ".edf": "edf", ".bdf": "edf", ".npy": "npy", ".npz": "npz"}
 # On a filename clash with any other extension, these extensions get no suffix.
 _PREFERRED = set(".hea .edf .bdf .mat .npy .npz .xlsx .xlsm .csv .tsv .txt .dat .rec".split())
 
 
-def recordings_in(folder: Path, output: Path | None = None) -> list[Path]:
+def recordings_in(folder: Path, *, name_the_rest: bool = False) -> list[Path]:
     """Each recording's main file below ``folder``, through links too, but no batch's output.
 
     A dangling link or an unreadable folder is listed as well, so that its job reports it.
     """
-    found: list[Path] = []
-    seen, outputs = set(folder.resolve().parents), set[Path]()
-    walk = os.walk(folder, onerror=lambda e: found.append(Path(e.filename)), followlinks=True)
-    for root, folders, files in walk:
+    files: list[Path] = []
+    seen, outputs, loops = set(folder.resolve().parents), set[Path](), []
+    walk = os.walk(folder, onerror=lambda e: files.append(Path(e.filename)), followlinks=True)
+    for root, folders, names in walk:
         here = Path(root)
         if here.resolve() in seen:  # A link leads back up, or to a folder that is done.
             folders.clear()
+            loops.append(here)
             continue
         seen.add(here.resolve())
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        if here != folder and (earlier := journal.outputs_in(here)):
-            outputs |= earlier
-            if not output or here.resolve() != output.resolve():
-                warn(f"The outputs of an earlier batch in {here} are not cleaned again.")
-        found += [here / name for name in files if not name.startswith((".", "~$"))]
-    return [
-        file
-        for file in file_types.recordings(sorted(found))
-        if file not in outputs and not (file.name == summary_csv.NAME and summary_csv.is_ours(file))
-    ]
+        outputs |= journal.outputs_in(here) if here != folder else set()
+        if summary_csv.is_ours(here / summary_csv.NAME):
+            outputs.add(here / summary_csv.NAME)
+        files += [here / name for name in names if not name.startswith((".", "~$"))]
+    found = [file for file in file_types.recordings(sorted(files)) if file not in outputs]
+    parts = {part for file in found for part in file_types.files(file)}
+    if name_the_rest and (ignored := sorted({*files, *loops} - parts)):
+        one_of_each = {file.suffix: str(file) for file in ignored}
+        print(
+            f"Ignored in {folder}, as earlier outputs or no known recordings: {len(ignored)}, such "
+            f"as {', '.join([*one_of_each.values()][:10])}. To clean such a file, name it."
+        )
+    return found
 
 
 def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
@@ -55,7 +58,9 @@ def find(inputs: Sequence[Path], output: Path) -> dict[Path, Path]:
         elif given.resolve() == output.resolve():
             raise FileError(f"{output} holds the inputs. Choose another folder for the output.")
         else:
-            places = {file: file.relative_to(given) for file in recordings_in(given, output)}
+            places = {
+                file: file.relative_to(given) for file in recordings_in(given, name_the_rest=True)
+            }
         for file, place in places.items():
             found[file.parent.resolve() / file.name].append((file.absolute(), place))
     if not found:

@@ -8,5 +8,7 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 # A program started from Jupyter inherits the kernel's backend. If that is not installed here,
 # Matplotlib cannot even be imported.
-if "inline" in os.environ.get("MPLBACKEND", "") and not find_spec("matplotlib_inline"):
-    del os.environ["MPLBACKEND"]
+_JUPYTER_BACKENDS = {"inline": "matplotlib_inline", "ipympl": "ipympl", "widget": "ipympl"}
+for _word, _package in _JUPYTER_BACKENDS.items():
+    if _word in os.environ.get("MPLBACKEND", "") and not find_spec(_package):
+        del os.environ["MPLBACKEND"]

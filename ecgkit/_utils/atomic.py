@@ -7,7 +7,7 @@ scratch folder is therefore abandoned, and a later writer removes it.
 
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -53,20 +53,15 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: Path, check: Check | None = None, stale: Sequence[Path] = ()) -> Iterator[Path]:
-    """Yield a draft path. On success, move the draft and any files beside it into place.
-
-    The ``stale`` files belong to what is replaced, and are removed just before.
-    """
+def replacing(path: Path, check: Check | None = None) -> Iterator[Path]:
+    """Yield a draft path. On success, move the draft and any files beside it into place."""
     with scratch_beside(path) as scratch:
         draft = scratch / path.name
         yield draft
         # The main file is moved last, so that its sidecar files exist whenever it does.
         files = sorted(scratch.iterdir(), key=lambda file: file == draft)
         if check:
-            check([*stale, *(path.with_name(file.name) for file in files)])
-        for file in stale:
-            file.unlink(missing_ok=True)
+            check([path.with_name(file.name) for file in files])
         for file in files:
             file.replace(path.with_name(file.name))
 

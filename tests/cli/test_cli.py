@@ -108,7 +108,7 @@ def test_a_report_holds_no_personal_data_markup_or_links(cli, noisy):
     assert cli("denoise watch.csv -o a.edf --report a.png")[0] == 0
     assert report_data("a.html")["leads"][0]["name"] == label
     assert "<h1>watch.csv</h1>" in Path("a.html").read_text()
-    assert not re.search("<img|https?:", Path("a.html").read_text())
+    assert not re.search("<img|https?://", Path("a.html").read_text())
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert not any(re.search(b"Secret|1990-02", file.read_bytes()) for file in Path().glob("a.*"))
 

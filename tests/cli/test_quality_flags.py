@@ -79,6 +79,9 @@ def test_a_batch_does_not_skip_outputs_that_were_made_without_a_flag(cli, faulty
 def test_annotating_an_annotated_file_does_not_double_its_marks(cli):
     ecgkit.write("in.npz", Recording(np.random.default_rng(0).normal(size=3600), 360))
     cli("denoise in.npz -o once.edf --annotate")
+    old = ecgkit.read("once.edf")
+    marks = [*old.events, (2, 2, "ECG: usable with care (noise)")]
+    ecgkit.write("once.edf", replace(old, events=marks), force=True)
     cli("denoise once.edf -o twice.edf --annotate")
     assert [event[:2] for event in ecgkit.read("twice.edf").events] == [(0, 10)]
 

@@ -48,7 +48,8 @@ def through(lines, at_once=7):
         (">ecg:512", "1024"),
         (">ecg:0.5§mV", "1"),
         ("ecg:512|g", "1024"),
-        (">ecg:1627551892437:5e-1§mV|g,np", "1"),
+        (">ecg:5e-1§mV|g,np", "1"),
+        ("ecg:512,ax:16003,hr:72", "1024,16003,72"),
         ("!", "nan"),
     ],
 )
@@ -85,15 +86,29 @@ def test_a_line_with_another_layout_is_not_taken_for_a_sample(usual, odd):
 
 
 @pytest.mark.parametrize("sample", ["486", "ecg:486"])
-@pytest.mark.parametrize("status", ["BPM: 72", "[INFO] ecg: 3 packets sent", "WiFi connected"])
+@pytest.mark.parametrize(
+    "status", ["BPM: 72", "[INFO] ecg: 3 packets sent", "WiFi connected", ">:hello"]
+)
 def test_status_lines_are_neither_samples_nor_gaps(sample, status):
     with pytest.warns(ecgkit.EcgkitWarning, match="left out"):
         assert through([status, *[sample] * 40] * 3) == ["972"] * 120
 
 
-def test_teleplot_in_batches_and_beside_a_heart_rate():
-    with pytest.warns(ecgkit.EcgkitWarning, match="left out"):
-        assert through([">bpm:72|g", ">ecg:0:1;4:2§mV"] * 40) == ["2", "4"] * 40
+def test_teleplot_keeps_its_stamps_and_the_stream_is_told_of_a_jump_in_them():
+    class Recorder(Doubler):
+        gaps = 0
+
+        def push(self, rows):
+            self.gaps += np.isnan(rows).sum()
+            return super().push(rows)
+
+    stamps = [20 * n for n in [*range(100), *range(130, 150), *range(10)]]
+    columns = Columns(stream := Recorder(), 50)
+    lines = [(f">bpm:{at}:72|g", f">ecg:{at}:1;{at + 20}:1;§mV") for at in stamps[::2]]
+    with pytest.warns(ecgkit.EcgkitWarning, match="left out|Column 1"):
+        result = [line for pair in lines for line in columns.push([*pair])] + columns.flush()
+    assert result == [f"{at},2" for at in stamps]
+    assert stream.gaps == 30 + 2 * 50
 
 
 def test_a_time_column_is_copied():

@@ -47,7 +47,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Retry-After", "7")
         self.end_headers()
-        self.wfile.write({"cut": body[:50], "wrong": body[::-1]}.get(fault, body))
+        self.wfile.write({"cut": body[:20], "wrong": body[::-1]}.get(fault, body))
         self.close_connection = fault == "cut"
 
     def log_message(self, *_):
@@ -90,13 +90,14 @@ def test_only_what_is_needed_is_fetched_and_only_once(server):
 
 def test_broken_transfers_are_retried(server):
     server.faults["/nstdb/1.0.0/bw.dat"] = ["cut", "wrong", 503, 429]
+    server.faults["/nstdb/1.0.0/SHA256SUMS.txt"] = ["cut"]
     data = PhysioNet()
     data.load("nstdb", "bw")
     assert (data.root / "nstdb/bw.dat").read_bytes() == SIGNAL
     assert server.waits == [7, 7]
 
 
-@pytest.mark.parametrize("faults", [[503], [503] * 99, [404]])
+@pytest.mark.parametrize("faults", [[503], [503] * 99, [404], ["cut"]])
 def test_a_server_that_answers_with_an_error_shows_that_there_is_a_network(server, faults):
     server.faults["/nstdb/1.0.0/bw.hea"] = faults.copy()
     assert _download.reachable()
@@ -110,6 +111,17 @@ def test_verification_is_never_skipped_silently(server):
     assert not data.root.exists()
     with pytest.warns(UserWarning, match="could not be verified"):
         data.load("nstdb", "bw")
+
+
+def test_without_published_checksums_the_headers_own_are_used(server):
+    del server.files["/nstdb/1.0.0/SHA256SUMS.txt"]
+    server.files["/nstdb/1.0.0/bw.hea"] = b"bw 1 360 1000\nbw.dat 16 200 16 0 -500 -500 0 ECG\n"
+    server.files["/nstdb/1.0.0/bw.dat"] = bytes(len(SIGNAL))
+    with pytest.raises(OSError, match="header's checksum"):
+        PhysioNet().load("nstdb", "bw")
+    server.files["/nstdb/1.0.0/bw.dat"] = SIGNAL
+    with pytest.warns(UserWarning, match="could not be verified"):
+        assert PhysioNet().load("nstdb", "bw").signal[0, 0] == -2.5
 
 
 def test_the_subset_says_its_size_and_takes_single_records_over_few_connections(
@@ -127,7 +139,7 @@ def test_the_subset_says_its_size_and_takes_single_records_over_few_connections(
         patch.setitem(_catalog.SUBSET, "svdb", ["803"])
         data._download_all(["svdb", "challenge-2017"])
     assert "about 3 MB" in capsys.readouterr().err
-    assert len(server.connections) <= 8
+    assert len(server.connections) < server.requests.total() / 3
     server.requests.clear()
     assert [data.load("challenge-2017", n).signal[0, 0] for n in data.rhythms().index] == [
         -2.5

@@ -57,10 +57,14 @@ def test_other_tools_read_what_we_write(tmp_path):
 def test_mne_skips_every_gap_in_edf(tmp_path):
     signal = ECG[:1900].copy()
     signal[300:420] = signal[1010:1200:20] = np.nan
-    ecgkit.write(tmp_path / "a.edf", Recording(signal, FS, ["II"], ["mV"]))
+    others = [
+        Recording(np.where(TIME[:1900] // 1 == 6, np.nan, 1), FS, ["Resp"]),
+        Recording(np.where(TIME[:1900] % 1, np.nan, 60), FS, ["HR"]),
+    ]
+    ecgkit.write(tmp_path / "a.edf", Recording(signal, FS, ["II"], ["mV"], others=others))
     raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
     seen = 1000 * raw.get_data(reject_by_annotation="omit", verbose="error")[0]
-    assert_allclose(seen, np.delete(signal, np.r_[300:420, 1010:1191]), atol=1e-4)
+    assert_allclose(seen, np.delete(signal, np.r_[300:420, 1010:1191, 1500:1750]), atol=1e-4)
     assert not ecgkit.read(tmp_path / "a.edf").events
 
 

@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -167,12 +166,13 @@ def test_a_file_under_the_inputs_is_replaced_only_if_a_batch_wrote_it(cli, recor
 def test_raw_recordings_in_an_output_folder_are_cleaned_and_earlier_outputs_are_not(cli, recording):
     for name in ("rec/a.hea", "rec/day2/b.npz"):
         ecgkit.write(name, recording)
+    Path("rec/capture.log").touch()
     for output in ("day2", "day2", "again"):
-        with warnings.catch_warnings(action="always"):
-            code, _, warned = cli(f"denoise rec -o rec/{output} --method bandpass")
+        code, said, _ = cli(f"denoise rec -o rec/{output} --method bandpass")
         with Path("rec", output, "summary.csv").open() as file:
             assert [row["input"] for row in csv.DictReader(file)] == ["rec/a.hea", "rec/day2/b.npz"]
-        assert (code, "earlier batch in rec/day2" in warned) == (0, output == "again")
+        assert (code, "rec/capture.log" in said) == (0, True)
+    assert "rec/day2/a.hea" in said
 
 
 def test_links_are_followed_once_and_a_dangling_one_is_named(patients):
@@ -181,6 +181,7 @@ def test_links_are_followed_once_and_a_dangling_one_is_named(patients):
     Path("p2/back").symlink_to("../p1")
     Path("p1/lost").mkdir()
     Path("p1/lost/night").symlink_to("nowhere")
+    Path("p1/lost/loop").symlink_to("loop")
     code, said, _ = patients("p1 -o out")
     assert (code, "link to nothing" in said) == (1, True)
     assert listed() == {

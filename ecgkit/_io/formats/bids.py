@@ -1,6 +1,7 @@
 """BIDS physiological recordings: a table without a header, and JSON files that describe it."""
 
 import gzip
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,14 +11,12 @@ from ecgkit._io.infer import names, table
 from ecgkit._io.text import cells, columns, decode, header, layout
 
 
-def _described(sidecars: list[Path]) -> dict:
-    """The settings of all the JSON files. For each key, the later file wins."""
-    described: dict = {}
-    for sidecar in sidecars:
-        with suppress(OSError), sidecar.open("rb") as file:
-            found = json.parsed(decode.text(file.read(2**20)))
-            described |= found if isinstance(found, dict) else {}
-    return described
+def _settings(sidecar: Path) -> dict | None:
+    """A JSON file's settings, unless it cannot be read."""
+    with suppress(OSError), sidecar.open("rb") as file:
+        found = json.parsed(decode.text(file.read(2**20)))
+        return found if isinstance(found, dict) else None
+    return None
 
 
 def files(path: Path) -> list[Path]:
@@ -27,17 +26,23 @@ def files(path: Path) -> list[Path]:
     stem = path.name.rpartition(".tsv")[0]
     sidecars = [path.with_name(f"{stem}.json")]
     if stem.endswith("_physio"):
-        folders = path.absolute().parents[:4]  # Data type, session, subject and root.
+        folders = Path(os.path.normpath(path.absolute())).parents[:4]  # Up to the root.
         roots = (n for n, f in enumerate(folders, 1) if (f / "dataset_description.json").exists())
         found = (f for folder in folders[: next(roots, 4)] for f in folder.glob("*physio.json"))
         sidecars = [f for f in found if {*f.stem.split("_")} <= {*stem.split("_")}]
         sidecars.sort(key=lambda file: (len(file.parts), file.stem.count("_")))
-    complete = {"SamplingFrequency", "Columns"} <= {*_described(sidecars)}
-    return [path, *sidecars] if complete else [path]
+    settings = [*map(_settings, sidecars)]
+    complete = {"SamplingFrequency", "Columns"} <= {key for each in settings for key in each or ()}
+    is_damaged = stem.endswith("_physio") and None in settings
+    return [path, *sidecars] if complete or is_damaged else [path]
 
 
 def read(path: Path, fs: float | None) -> Contents:
-    described = _described(files(path)[1:])
+    described: dict = {}
+    for sidecar in files(path)[1:]:
+        if (settings := _settings(sidecar)) is None:
+            raise FileError(f"{sidecar}, which describes it, is absent or no valid JSON. Mend it.")
+        described |= settings  # For each key, the lower file wins.
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
         check_loadable(len(raw := file.read(MAX_LOADED_BYTES + 1)))
     rows = [line for line in decode.lines(raw) if line]

@@ -12,6 +12,7 @@ from ecgkit._io.infer import names
 # The range of rates within which a time column without a unit is interpreted.
 PLAUSIBLE_HZ = (20, 50_000)
 _JITTER = 64  # The most samples by which a time stamp may be off and still count as jitter.
+_CRYSTAL_WANDER = 2e-5  # As a fraction of the duration.
 _SHORTEST_RUN = 8  # Rows. Fewer stamps than these, far from the rest, are corrupt.
 # The counts at which a clock wraps around: at 16 to 32 bits or at a full second, in any unit.
 _PERIODS = [n / scale for n in (2**16, 2**24, 2**31, 2**32, 10**6) for scale in (1, 1e3, 1e6)]
@@ -152,14 +153,13 @@ def from_times(times: np.ndarray, may_restart: bool) -> Clock | None:
 def drift(clock: Clock, positions: np.ndarray, fs: float) -> np.ndarray | None:
     """Each row's true time in samples, if the rate changes as that of a loop without a timer does.
 
-    Jitter is smoothed away. A crystal's drift is far too slow to count.
+    Jitter is smoothed away, and a crystal's wander does not count.
     """
-    size, lag = 2 * round(fs / 2) + 1, min(round(5 * fs), len(clock.late) // 2) or 1
+    size = 2 * round(fs / 2) + 1
     late = uniform_filter1d(median_filter(clock.late, size, mode="nearest"), size // 4 + 1)
-    spans = positions[lag:] - positions[:-lag]
-    changes = np.abs(late[lag:] - late[:-lag]) / spans
     jitter = np.quantile(np.abs(clock.late - late), 0.9)
-    if np.ptp(late) < max(4, 0.05 * fs, 4 * jitter) or np.quantile(changes, 0.9) < 0.003:
+    reach = np.ptp(np.quantile(late, [0.05, 0.95]))  # A few late packets are no drift.
+    if reach < max(4, 0.05 * fs, 4 * jitter, _CRYSTAL_WANDER * positions[-1]):
         return None
     return np.maximum.accumulate(positions + late - late[0])
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecgkit._io.channels import Channel, Contents, FileError, Role, joined, warn
+from ecgkit._io.formats.wfdb import annotations
 from ecgkit._io.infer import ecg_likeness, names
 
 
@@ -158,14 +159,17 @@ def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Co
         )
     chosen = [index for index in picked if channels[index].fs == fastest]
     length = max(len(channels[index].samples) for index in chosen)
-    kept, asked = [], iter(chosen)  # The leads appear in the order in which they were requested.
+    kept, asked = {}, iter(chosen)  # The leads appear in the order in which they were requested.
     for index, channel in enumerate(channels):
         if index in chosen:
-            lead = channels[next(asked)]
+            lead = channels[source := next(asked)]
             short = len(lead.samples) < length
             samples = joined([(0, lead.samples)], length) if short else lead.samples
-            kept.append(replace(lead, samples=samples, role="ecg", edf_scale=None))
+            kept[source] = replace(lead, samples=samples, role="ecg", edf_scale=None)
         elif index in picked or channel.role != "ecg":
-            kept.append(replace(channel, role="other"))
+            kept[index] = replace(channel, role="other")
+    events = contents.events
+    if [*kept] != [*range(len(channels))]:
+        events = annotations.renumbered(events, {old: new for new, old in enumerate(kept)})
     left_out = [c.name for i, c in enumerate(channels) if c.role == "ecg" and i not in picked]
-    return replace(contents, channels=kept, left_out=left_out)
+    return replace(contents, channels=[*kept.values()], events=events, left_out=left_out)

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from ecgkit._io import segments
 from ecgkit._io.channels import FileError, warn
 from ecgkit._io.infer import names
 from ecgkit._io.infer.rows import Column, text_column
@@ -19,12 +20,15 @@ _EMPTY_ROWS_IN_A_GAP = 5
 
 
 def _rows(
-    lines: list[str], body: layout.Body, width: int, oddities: Counter[str]
+    lines: list[str], body: layout.Body, width: int, oddities: Counter[str], pause: int
 ) -> Iterator[list[str]]:
-    """The body's rows, all ``width`` cells wide. A garbled row becomes a missing sample."""
+    """The body's rows, all ``width`` cells wide. A garbled row becomes a missing sample.
+
+    Where the header comes again, a new recording begins after ``pause`` missing samples.
+    """
     usual, missing = len(body.kinds), [""] * width
     repeated = {line for line in lines[: body.start] if re.search(r"[^\W\d]", line)}
-    empty = 0
+    empty, has_restarted = 0, False
     for index in range(body.start, body.stop):
         line = lines[index]
         plainly_data = line[:2].lstrip("-")[:1].isdigit()  # Lets most lines skip the slower checks.
@@ -33,10 +37,14 @@ def _rows(
             empty += bool(line.strip(" ")) or usual == 1
             continue
         if not plainly_data and (layout.is_comment(line) or line in repeated):
+            has_restarted |= line in repeated and not layout.message(line)
             continue
         if body.kinds[0] != "text" and (message := layout.message(line)):
             oddities[message] += 1
             continue
+        if has_restarted and pause:
+            oddities["restarts"] += 1
+            empty, has_restarted = pause, False
         if empty >= _EMPTY_ROWS_IN_A_GAP:
             yield from [missing] * empty
         oddities["empty"] += empty * (empty < _EMPTY_ROWS_IN_A_GAP)
@@ -71,12 +79,20 @@ def _apply_text(columns: list[Column], index: int) -> None:
         columns[-2] = replace(columns[-2], unit=columns[-2].unit or min(units))
 
 
-def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> list[Column]:
+def read(
+    lines: list[str], body: layout.Body, labels: list[header.Label], fs: float = 0
+) -> list[Column]:
     kinds = body.kinds + ["missing"] * (len(labels) - len(body.kinds))
+    timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
+    # Time or a counter shows for itself where it starts again, and a nameless column may be one.
+    first = labels[0].name
+    counted = timed or (len(labels) > 1 and (not first or names.is_counter(first)))
     parts: list[list] = [[] for _ in labels]
     unreadable, marks, count = [0] * len(labels), dict[int, str](), 0
     oddities: Counter[str] = Counter()
-    rows = _rows(lines, body, len(labels), oddities)
+    rows = _rows(
+        lines, body, len(labels), oddities, 0 if counted else round(segments.UNKNOWN_PAUSE * fs)
+    )
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
         count += len(chunk)
         for index, column in enumerate(zip(*chunk, strict=True)):
@@ -123,7 +139,8 @@ def read(lines: list[str], body: layout.Body, labels: list[header.Label]) -> lis
             values = np.concatenate(parts[index])
             values[np.isinf(values)] = np.nan
             columns.append(Column(label.name, label.unit, values, label.role))
-    timed = "clock" in kinds or any(names.is_time(label.name, label.unit) for label in labels)
+    if oddities["restarts"]:
+        warn(f"Its header comes again, so a new recording begins there. {segments.SHORTENED}")
     if 0 < oddities["empty"] < count / 2 and not timed:
         warn(
             f"{oddities['empty']} empty rows were skipped. If they are "

@@ -29,9 +29,9 @@ _MESSAGE = re.compile(
 # A log's line has its level after any time stamp, as in "[INFO] ...", "[ 812][I] ..." and
 # "I (812) ...".
 _LOG = re.compile(
-    r"(\[[-\d\s:.,T]+\]\s*|([-\d]+[ T])?\d+:\d\d:\d\d([.,]\d+)?\s+)?"
+    r"(\x1b\[[\d;]*m)?(\[[-\d\s:.,T]+\]\s*|([-\d]+[ T])?\d+:\d\d:\d\d([.,]\d+)?\s+)?"
     r"([\[<] *(?i:info?|debug|warn|warning|error|[dewiv]) *[\]>]|"
-    r"(INFO|DEBUG|WARN|WARNING|ERROR):? +[A-Za-z]|[DEWIV] \(\d+\) )"
+    r"(INFO|DEBUG|WARN|WARNING|ERROR):? +[A-Za-z]|DEBUG\b|[DEWIV] \(\d+\) )"
 )
 # Any other message has several words, and does not start with one that stands for a value.
 _PROSE = re.compile(
@@ -55,7 +55,7 @@ def message(line: str) -> Literal["status", "unknown", ""]:
     if _LOG.match(line):
         return "" if re.search(r"(?i)(lead|electrode).*off", line) else "status"
     is_report = _MESSAGE.fullmatch(line)
-    if not (is_report or _PROSE.match(line)) or re.search(r"(?i)\blo\b|off\b", line):
+    if not (is_report or _PROSE.match(line)) or re.search(r"(?i)\b(lo|(leads?_?)?off)\b", line):
         return ""
     labels, marks = [*zip(*re.findall(_PAIR, line, re.I), strict=True)] or [("bpm",), (":",)]
     roles = [names.role(label) for label in labels]

@@ -86,7 +86,7 @@ def sample_rows(lines: list[str], fs: float | None) -> Contents:
     if _OWN_CSV.match("\n".join(lines[:2])):
         labels[1:] = map(_as_written, labels[1:])
     stated = header.stated_rate(above + lines[body.stop :], lenient=fs is not None) or from_interval
-    contents = table.to_contents(columns.read(lines, body, labels), stated, fs)
+    contents = table.to_contents(columns.read(lines, body, labels, fs or stated or 0), stated, fs)
     return replace(
         contents, start=cells.moment(lines[body.start]) or header.start(above) or contents.start
     )

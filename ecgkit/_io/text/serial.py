@@ -24,12 +24,24 @@ def _unstamped(found: re.Match[str]) -> str:
     return f"{name}_{unit}:{value}" if unit and names.role(name) != "other" else f"{name}:{value}"
 
 
+def _clock(series: list[np.ndarray]) -> np.ndarray:
+    """The times at which any lead has a sample. Leads that are printed in turn differ by a tick."""
+    clock = max(series, key=len)
+    for times in series:
+        if len(times) != len(clock) or np.abs(times - clock).max() > 1:
+            if not (np.diff(clock) > 0).all() or not (np.diff(times) > 0).all():
+                raise FileError(
+                    "its leads' times repeat or restart, and differ. Save one lead at a time."
+                )
+            apart = np.abs(clock[_nearest(clock, times)] - times)
+            clock = np.union1d(clock, times[apart > 0.75 * np.median(np.diff(clock))])
+    return clock
+
+
 def _nearest(clock: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The row of each time. Leads that are printed one after another may differ by a tick."""
+    """The row of each time."""
     if len(times) == len(clock) and np.abs(times - clock).max() <= 1:
         return np.arange(len(clock))
-    if not (np.diff(clock) > 0).all():
-        raise FileError("its leads' times repeat or restart, and differ. Save one lead at a time.")
     return np.interp(times, clock, np.arange(len(clock))).round().astype(int)
 
 
@@ -46,7 +58,7 @@ def _stamped_table(lines: list[str]) -> list[str]:
     if not leads:
         return []
     times = {name: np.array([time for time, _ in series[name]], float) for name in leads}
-    clock = max(times.values(), key=len)
+    clock = _clock([*times.values()])
     table = np.full((len(clock), 1 + len(leads)), "", object)
     table[:, 0] = [*map(str, clock)]
     for column, name in enumerate(leads, 1):

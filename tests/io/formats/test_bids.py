@@ -46,3 +46,12 @@ def test_each_key_is_inherited_from_the_lowest_file_that_has_it(tmp_path, lower)
     }.items():
         (root / sidecar).write_text(json.dumps(described))
     check(ecgkit.read(path), ["ecg"], "", ECG)
+
+
+def test_a_sidecar_that_cannot_be_read_is_not_passed_over(tmp_path):
+    (folder := tmp_path / "sub-01").mkdir()
+    (tmp_path / "physio.json").write_text('{"SamplingFrequency": 360, "Columns": ["cardiac"]}')
+    (folder / "sub-01_physio.json").write_text('{"SamplingFrequency": 250,}')
+    (folder / "sub-01_physio.tsv").write_text(rows(ECG))
+    with pytest.raises(ValueError, match=r"sub-01_physio\.json.*no valid JSON"):
+        ecgkit.read(folder / "sub-01_physio.tsv")

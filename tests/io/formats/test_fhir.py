@@ -121,3 +121,33 @@ def test_data_may_be_absent(read):
     with pytest.warns(EcgkitWarning, match="no samples"):
         recording = read("a.json", json.dumps({"resourceType": "Observation", "component": parts}))
     check(recording, ["I"], "uV", 10 + 2.5 * np.r_[COUNTS, np.full(1250, np.nan), COUNTS])
+
+
+@pytest.mark.parametrize("position", [0, 1])
+def test_an_absent_part_lasts_as_long_as_in_the_lead_beside_it(read, position):
+    parts = [
+        component({"coding": [{"code": code}], "text": f"part {n}"}, own[500 * n :][:500])
+        for code, own in zip(("131329", "131331"), TWO.values(), strict=True)
+        for n in range(4)
+    ]
+    parts[position] = {"code": parts[position]["code"], "dataAbsentReason": {"text": "error"}}
+    expected = 10 + 2.5 * np.column_stack([*TWO.values()])
+    expected[500 * position :][:500, 0] = np.nan
+    text = json.dumps({"resourceType": "Observation", "component": parts})
+    check(read("a.json", text), ["I", "V1"], "uV", expected)
+
+
+@pytest.mark.parametrize("length", [400, 600], ids=["short pauses", "overlaps"])
+def test_observations_stay_at_their_stamps(read, length):
+    sent = [
+        observation(COUNTS[500 * n :][:length], effectiveDateTime=f"2024-01-01T10:00:0{2 * n}Z")
+        for n in range(4)
+    ]
+    expected = np.where(np.arange(2000) % 500 < length, 10 + 2.5 * COUNTS, np.nan)
+    check(read("a.json", bundle_of(sent)), ["I"], "uV", expected[: 1500 + length])
+
+
+def test_an_earlier_version_of_a_withdrawn_observation_is_withdrawn_too(read):
+    history = [observation(COUNTS, id="a", status=each) for each in ("entered-in-error", "final")]
+    with pytest.raises(ValueError, match="withdrawn"):
+        read("a.json", bundle_of(history))

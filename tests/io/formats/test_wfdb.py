@@ -134,11 +134,30 @@ def test_a_replaced_record_takes_its_annotations_with_it_and_other_files_stay(tm
         ecgkit.write(path, Recording(ECG, FS), force=True)
     (tmp_path / "r.atr").unlink()
     ecgkit.write(path, Recording(ECG, FS, events=[(1, 0, "tilt")]))
-    for annotator in ("atr", "qrs"):
-        wfdb.wrann("r", annotator, np.array([50]), **labels)
-    (tmp_path / "r.html").write_text("a report")
-    ecgkit.write(path, Recording(-ECG, FS), force=True)
-    assert {file.suffix for file in tmp_path.iterdir()} == {".hea", ".dat", ".html"}
+    ecgkit.write(path, Recording(ECG, FS), force=True)
+    assert {file.name for file in tmp_path.iterdir()} == {"r.hea", "r.dat"}
+    wfdb.wrann("r", "man", np.array([50]), **labels)
+    with pytest.warns(ecgkit.EcgkitWarning, match="r_replaced1.man"):
+        ecgkit.write(path, Recording(-ECG, FS), force=True)
+    assert wfdb.rdann(str(tmp_path / "r_replaced1"), "man").symbol == ["V"]
+    assert not ecgkit.read(path).events
+
+
+def test_a_record_whose_name_differs_in_letter_case_keeps_its_annotations_to_itself(tmp_path):
+    ecgkit.write(tmp_path / "Up.hea", Recording(ECG, FS, events=[(1, 0, "tilt")]))
+    ecgkit.write(tmp_path / "up.hea", Recording(ECG, FS), force=True)
+    assert not ecgkit.read(tmp_path / "up.hea").events
+
+
+def test_annotations_follow_their_signals_when_leads_are_selected(tmp_path):
+    ecgkit.write(tmp_path / "r.hea", Recording(np.outer(ECG, [1, 2, 3]), FS, ["I", "II", "V4"]))
+    fields = {"chan": np.arange(3), "subtype": np.array([0, 0, 0b0100_0101])}
+    wfdb.wrann("r", "ref", np.array([5, 6, 7]), [*"NN~"], write_dir=str(tmp_path), **fields)
+    wfdb.wrann("r", "atr", np.array([5]), ["N"], write_dir=str(tmp_path))
+    ecgkit.write(tmp_path / "out.hea", ecgkit.read(tmp_path / "r.hea", leads=["V4", "II"]))
+    found = wfdb.rdann(str(tmp_path / "out"), "ref")
+    assert (found.chan.tolist(), found.subtype[2]) == ([255, 1, 0], 0b0001_0001)
+    assert wfdb.rdann(str(tmp_path / "out"), "atr").chan.tolist() == [0]
 
 
 def test_quality_marks_are_noise_annotations_on_their_own_lead(tmp_path):

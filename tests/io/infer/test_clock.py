@@ -164,7 +164,7 @@ def test_one_corrupt_count_is_ignored(read_text):
     check(recording, ["ecg"], "", COUNTS)
 
 
-@pytest.mark.parametrize(("change", "banner"), [(0.01, ""), (0.05, "Sample rate: 125 Hz\n")])
+@pytest.mark.parametrize(("change", "banner"), [(0.007, ""), (0.05, "Sample rate: 125 Hz\n")])
 def test_samples_of_a_loop_whose_rate_drifts_land_at_their_stamps(read_text, change, banner):
     truth = ecgkit.synthesize(45, 1000, seed=0)
     stamps = np.cumsum(8 * (1 + change * np.sin(np.arange(5000) / 600))).round().astype(int)

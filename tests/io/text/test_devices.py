@@ -207,3 +207,16 @@ def test_teleplot_leads_are_paired_by_their_stamps(read, batch, late):
     del lines[101]
     expected[50 * batch : 51 * batch, 1] = np.nan
     check(read("a.txt", "\n".join(lines)), ["I", "II"], "", expected)
+
+
+def test_teleplot_leads_that_cover_different_times_keep_every_sample(read):
+    lines = teleplot("I", ECG)[:1200] + teleplot("II", -ECG)[1000:]
+    expected = np.column_stack([ECG, -ECG])
+    expected[1200:, 0] = expected[:1000, 1] = np.nan
+    check(read("a.txt", "\n".join(lines)), ["I", "II"], "", expected)
+
+
+def test_where_the_header_comes_again_a_new_recording_begins(read):
+    with pytest.warns(EcgkitWarning, match="header comes again"):
+        recording = read("a.txt", 2 * ("ecg\n" + rows(ECG)), fs=FS)
+    check(recording, ["ecg"], "", np.r_[ECG, np.full(5 * FS, np.nan), ECG])

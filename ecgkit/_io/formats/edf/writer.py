@@ -127,12 +127,15 @@ def _gaps(
     channels: list[Channel], duration: float, records: int, offset: float
 ) -> dict[int, bytes]:
     gaps: dict[int, set[tuple[float, float]]] = defaultdict(set)
-    for channel in (channel for channel in channels if channel.role == "ecg"):
+    for channel in channels:
         found = [
             runs(~np.isfinite(block)) + at * BLOCK for at, block in enumerate(channel.blocks())
         ]
-        padding = np.array([[len(channel.samples), records * round(duration * channel.fs)]])
-        for start, stop in np.concatenate([*found, padding]) / channel.fs:
+        if channel.role == "ecg":
+            found.append(np.array([[len(channel.samples), records * round(duration * channel.fs)]]))
+        elif np.diff(np.concatenate(found)).sum() > len(channel.samples) / 2:
+            continue  # A sparse channel, such as a heart rate, would mark the whole ECG as bad.
+        for start, stop in np.concatenate(found) / channel.fs:
             if stop > start:
                 gaps[min(int(start / duration), records - 1)].add((start, stop))
     texts: dict[int, bytes] = defaultdict(bytes)

@@ -26,7 +26,7 @@ _NOISE, _COMMENT, _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _NOTE = 14, 22, 59, 60, 61
 _EVENT, _EVENT_AT_ZERO, _CONTINUED = 101, 102, 103
 _NOTE_SIZE = 255
 _TIMED = re.compile(r"(.*) duration: (\d+(?:\.\d+)?(?:e[+-]\d+)?)", re.S)
-_QUALITY_MARK = re.compile(r"(BAD )?(.*): (?:unusable|usable with care) \(.*")
+QUALITY_MARK = re.compile(r"(BAD )?(.*): (?:unusable|usable with care) \(.*")
 _LARGEST_FILE = 2**26
 _EXTENSION = re.compile(r"(?!(hea|dat|mat|xws|edf|bdf|rec|csv|txt|np[yz]|zip|wav)-?$)[\w-]+", re.I)
 
@@ -73,8 +73,11 @@ def symbols_in(path: Path) -> tuple[list[int], list[str]]:
 
 def files(header: Path, signal_files: Sequence[Path]) -> list[Path]:
     """A record's annotation files. They can have any extension, so their content is checked."""
-    found = []
-    for file in siblings.same_stem(header):
+    found, beside = [], siblings.same_stem(header)
+    # Another record's name may differ only in letter case.
+    headers = [file for file in beside if file.suffix.lower() == ".hea" and file.exists()]
+    taken = {file.stem for file in headers if not (header.exists() and header.samefile(file))}
+    for file in (file for file in beside if file.stem not in taken - {header.stem}):
         named = _EXTENSION.fullmatch(file.suffix[1:]) and file not in signal_files
         if named and file.is_file() and 2 <= file.stat().st_size <= _LARGEST_FILE:
             raw = file.read_bytes()
@@ -127,6 +130,24 @@ def labelled_by_file(events: Sequence[Event]) -> Sequence[Event]:
     ]
 
 
+def renumbered(events: Sequence[Event], places: dict[int, int]) -> list[Event]:
+    """The events after the signals have moved to ``places``. One that is gone becomes number 255.
+
+    A file that has only channel 0 describes the whole record, and keeps that channel.
+    """
+    by_signal = {event.wfdb[0] for event in events if event.wfdb and event.wfdb[3]}
+    found = list(events)
+    for index, event in enumerate(events):
+        if event.wfdb:
+            extension, code, subtype, channel, *rest = event.wfdb
+            channel = places.get(channel, 255) if extension in by_signal else channel
+            if code == _NOISE and subtype != 255:  # 255 means that every signal is unreadable.
+                moves = [(old, new) for old, new in places.items() if max(old, new) < 4]
+                subtype = sum((subtype >> old & 0x11) << new for old, new in moves)
+            found[index] = Event(*event, (extension, code, subtype, channel, *rest))
+    return found
+
+
 def _word(code: int, value: int) -> bytes:
     return struct.pack("<H", code << 10 | value)
 
@@ -173,7 +194,7 @@ def _noise(events: Sequence[Event], contents: Contents) -> tuple[list[tuple], li
     rest, ends = [], dict.fromkeys(leads, 0)
     for event in events:
         start, stop = round(event.onset * fs), round((event.onset + event.duration) * fs)
-        mark, note = _QUALITY_MARK.fullmatch(event.text), _timed_note(event)
+        mark, note = QUALITY_MARK.fullmatch(event.text), _timed_note(event)
         free = [index for index in places[mark[2]] if ends[index] <= start] if mark else []
         if mark and free and start < min(stop, length) and len(note) <= _NOTE_SIZE:
             changes[start, free[0]] = 0x11 if mark[1] else 0x01, note
@@ -189,8 +210,8 @@ def _noise(events: Sequence[Event], contents: Contents) -> tuple[list[tuple], li
     return rows, rest
 
 
-def write(header: Path, contents: Contents) -> None:
-    """Write each event at its nearest sample. WFDB's annotations return to their own files."""
+def write(header: Path, contents: Contents) -> list[str]:
+    """Write each event at its nearest sample, and return the files' extensions."""
     fs, foreign = contents.leads[0].fs, []
     found: dict[str, list[tuple]] = defaultdict(list)
     own_symbols: dict[str, dict[int, str]] = defaultdict(dict)
@@ -207,9 +228,10 @@ def write(header: Path, contents: Contents) -> None:
     noise, foreign = _noise(foreign, contents)
     found["quality"] += noise
     found["event"] += _comments(foreign, fs)
-    for extension, rows in found.items():
-        if rows:
-            header.with_suffix(f".{extension}").write_bytes(_encoded(rows, own_symbols[extension]))
+    for extension in (written := [extension for extension in found if found[extension]]):
+        raw = _encoded(found[extension], own_symbols[extension])
+        header.with_suffix(f".{extension}").write_bytes(raw)
+    return written
 
 
 def _encoded(found: list[tuple], own_symbols: dict[int, str]) -> bytes:

@@ -121,6 +121,18 @@ def _header(path: Path) -> _Header:
     )
 
 
+def _metadata(header: _Header) -> metadata.Metadata | None:
+    parts = [line.removeprefix(PART_MARK) for line in header.comments if line.startswith(PART_MARK)]
+    return next(filter(None, map(metadata.parse, [*header.comments, "".join(parts)])), None)
+
+
+def own_annotators(path: Path) -> list[str]:
+    """The extensions of the annotation files that ecgkit wrote with this header."""
+    with suppress(ValueError, OSError):
+        return (_metadata(_header(path)) or {}).get("annotators", [])
+    return []
+
+
 def _stored_files(path: Path, nested: bool = False) -> list[Path]:
     try:
         header = _header(path)
@@ -247,8 +259,7 @@ def read(path: Path, _fs: float | None) -> Contents:
     channels = _segmented(header) if header.segments else [c for c in _channels(header) if c]
     if not channels:
         raise FileError("it holds no signal.")
-    parts = [line.removeprefix(PART_MARK) for line in header.comments if line.startswith(PART_MARK)]
-    meta = next(filter(None, map(metadata.parse, [*header.comments, "".join(parts)])), None)
+    meta = _metadata(header)
     channels = [*map(metadata.applied, channels, metadata.current(meta, channels, LABEL_SIZE))]
     events = [
         event

@@ -55,7 +55,7 @@ def write(path: Path, contents: Contents) -> None:
             sums += digital.sum(axis=0, dtype=np.int64)
             firsts = firsts or digital[0].tolist()
             file.write(digital.tobytes())
-    annotations.write(path, contents)
+    meta = metadata.describe(channels, annotators=annotations.write(path, contents))
 
     rate = np.format_float_positional(lead.fs, trim="-")
     lines = [f"{path.stem} {len(channels)} {rate} {len(lead.samples)}"]
@@ -69,5 +69,5 @@ def write(path: Path, contents: Contents) -> None:
         unit = re.sub(r"[^\w%/^-]", "", quantisation.ascii_text(channel.unit))[:_UNIT_SIZE] or "adu"
         coding = f"{bits} {gains[n]}({baselines[n]})/{unit} {bits} 0"
         lines.append(f"{path.stem}.dat {coding} {firsts[n]} {checksums[n]} 0 {labels[n]}")
-    lines += [f"# {comment}" for comment in _comments(metadata.describe(channels))]
+    lines += [f"# {comment}" for comment in _comments(meta)]
     path.write_bytes("".join(f"{line}\n" for line in lines).encode())
