@@ -98,7 +98,7 @@ class Contents:
     events: Sequence[Event] = ()
     start: datetime | None = None
     rate_from: str = "the header"
-    left_out: Sequence[str] = ()  # The names of the leads that the caller did not select.
+    left_out: Sequence[str] = ()  # The names of channels that are absent, or were not selected.
 
     @property
     def leads(self) -> list[Channel]:

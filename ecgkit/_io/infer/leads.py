@@ -171,5 +171,5 @@ def select(contents: Contents, wanted: Sequence[str], given: float | None) -> Co
     events = contents.events
     if [*kept] != [*range(len(channels))]:
         events = annotations.renumbered(events, {old: new for new, old in enumerate(kept)})
-    left_out = [c.name for i, c in enumerate(channels) if c.role == "ecg" and i not in picked]
+    left_out = [*contents.left_out, *(c.name for i, c in enumerate(channels) if i not in kept)]
     return replace(contents, channels=[*kept.values()], events=events, left_out=left_out)

@@ -37,7 +37,7 @@ def _rows(
             empty += bool(line.strip(" ")) or usual == 1
             continue
         if not plainly_data and (layout.is_comment(line) or line in repeated):
-            has_restarted |= line in repeated and not layout.message(line)
+            has_restarted |= line in repeated and not layout.is_status(line)
             continue
         if body.kinds[0] != "text" and (message := layout.message(line)):
             oddities[message] += 1

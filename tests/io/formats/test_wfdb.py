@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import ecgkit
 from ecgkit import Recording
-from ecgkit._io import channels
+from ecgkit._io import channels, reading
 
 
 def test_wfdb_headers_that_the_library_misreads(read, tmp_path):
@@ -40,6 +40,13 @@ def test_wfdb_in_pieces_equals_the_library_in_one(tmp_path, monkeypatch, fmt):
     monkeypatch.setattr(channels, "BLOCK", 333)
     assert_array_equal(ecgkit.read(tmp_path / "r.hea").signal, digital / 80)
     assert_array_equal(wfdb.rdrecord(tmp_path / "r").p_signal, digital / 80)
+
+
+def test_a_signal_whose_file_is_absent_is_named(tmp_path):
+    COUNTS.tofile(tmp_path / "r.dat")
+    (tmp_path / "r.hea").write_text("r 2 250\nr.dat 16 1 16 0 0 0 0 II\nr.xyz 16 1 16 0 0 0 0 vx\n")
+    with pytest.warns(ecgkit.EcgkitWarning, match="vx is left out"):
+        assert reading.open_contents(tmp_path / "r.hea").left_out == ["vx"]
 
 
 def test_wfdb_takes_32_bits_where_16_would_lose_the_signal(tmp_path):

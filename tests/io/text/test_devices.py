@@ -218,5 +218,5 @@ def test_teleplot_leads_that_cover_different_times_keep_every_sample(read):
 
 def test_where_the_header_comes_again_a_new_recording_begins(read):
     with pytest.warns(EcgkitWarning, match="header comes again"):
-        recording = read("a.txt", 2 * ("ecg\n" + rows(ECG)), fs=FS)
-    check(recording, ["ecg"], "", np.r_[ECG, np.full(5 * FS, np.nan), ECG])
+        recording = read("a.txt", 2 * ("Lead II\n" + rows(ECG)), fs=FS)
+    check(recording, ["Lead II"], "", np.r_[ECG, np.full(5 * FS, np.nan), ECG])

@@ -266,4 +266,5 @@ def read(path: Path, _fs: float | None) -> Contents:
         for file in annotations.files(path, [signal.file for signal in header.signals])
         for event in annotations.read(file, header.fs)
     ]
-    return Contents(channels, events, header.start)
+    absent = [s.name for s in header.signals if s.format != "0" and not s.file.exists()]
+    return Contents(channels, events, header.start, left_out=absent)
