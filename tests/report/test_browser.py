@@ -393,7 +393,10 @@ def test_ten_seconds_of_twelve_leads_are_printed_to_scale_on_one_page(show, make
 def test_raw_traces_are_printed_if_on_screen_or_unusable(show, known):
     tab = show(known, "#lead=3&calipers=3-12.3-12.5")
     printed(tab)
-    assert re.search(r"200 ms .* Rated good.* 0.81 raw and 0.40", tab.inner_text("#printout p"))
+    (caption,) = [
+        text for text in tab.locator("figcaption").all_inner_texts() if "Calipers" in text
+    ]
+    assert re.match(r"(?s)10 s to 20 s.* 200 ms .* Rated good.* 0.81 raw and 0.40", caption)
     labels = tab.locator("#printout .raw .label tspan").all_text_contents()
     assert labels == ["aVR", "aVR", "aVR", "V5"]
     assert tab.locator("#printout .cleaned .label tspan").all_text_contents() == TWELVE * 3

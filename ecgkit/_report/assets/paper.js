@@ -62,7 +62,7 @@ function rowsOf(lead, traces, sheet) {
     const [low, high] = extent([samples[trace], ...outline[trace]]);
     const level = median(samples[trace]) ?? (median(outline[trace][0]) + median(outline[trace][1])) / 2;
     const isMarked = trace === (traces.includes("cleaned") ? "cleaned" : traces[0]);
-    return { lead, trace, samples, outline, low, high, level, isMarked };
+    return { lead, trace, samples, outline, low, high, level, isMarked, marks: isMarked ? marksIn(lead, sheet.start, stop) : [] };
   });
 }
 
@@ -101,14 +101,14 @@ function labelSvg(row, y, remarks) {
   return `<text class="label" x="4" y="${short(y)}"><tspan font-weight="bold">${escaped(row.lead.name)}</tspan> ${row.trace}${said && ` (${escaped(said)})`}</text>`;
 }
 
-// A lead's marks, as shading between two heights, with text where it fits.
-function shadingSvg(lead, sheet, { top, bottom, textY, leastX = 0 }) {
+// Marks, as shading between two heights, with text where it fits.
+function shadingSvg(shown, sheet, { top, bottom, textY, leastX = 0, opacity = 0.13 }) {
   if (sheet.seconds > LONGEST_DETAIL_SECONDS) return "";
-  return marksIn(lead, sheet.start, sheet.start + sheet.seconds).map((mark) => {
+  return shown.map((mark) => {
     const [left, right] = [mark.start, mark.stop].map((time) => clamp(xOf(sheet, time), 0, sheet.width));
     const x = Math.max(left, leastX);
     const text = [mark.text, mark.text.split(";")[0], mark.text.split(":")[0]].find((each) => 6.3 * each.length < right - x);
-    return `<rect x="${left}" y="${top}" width="${right - left}" height="${bottom - top}" fill="${report.levelColours[mark.level]}" opacity="0.13"/>
+    return `<rect x="${left}" y="${top}" width="${right - left}" height="${bottom - top}" fill="${report.levelColours[mark.level]}" opacity="${opacity}"/>
       ${text ? `<text class="mark" x="${x + 4}" y="${textY}">${escaped(text)}</text>` : ""}`;
   }).join("");
 }

@@ -8,6 +8,7 @@ const PRINTED_SECONDS = [30, 120];
 const SQUARE_MM = 5;
 const PULSE_MM = { margin: 10, width: 5, height: 10 };
 const PAGE_MM = 180; // The tallest grid that fits A4 and Letter, under its caption.
+const READING_MM = 10; // For two more lines of caption.
 const TRACE_MM = 100; // A taller trace is cropped.
 const CLOSEST_MM = 11; // From baseline to baseline, which leaves room for the pulse.
 const CLEARANCES_MM = [6, 5, 4, 3, 2, 1]; // Between two traces: the most that fits.
@@ -47,23 +48,28 @@ function withReach(row, sheet) {
   return { ...row, level, above, below, columns, cropped: up + down > TRACE_MM };
 }
 
+// The calipers' reading is printed with each strip that shows one of their lines on their lead.
+function hasReading(rows, sheet) {
+  return caliperTimes().some((time) => time >= sheet.start && time < sheet.start + sheet.seconds) && rows.some((row) => row.lead.index === view.calipers.lead);
+}
+
 // The distances from the top of the grid to the first baseline, on to each next one, and to the
 // bottom, in mm. Undefined if the rows do not fit a page.
-function spacing(rows) {
+function spacing(rows, sheet) {
   const between = rows.slice(1).map((row, at) => Math.max(...row.columns.map(({ above }, column) => above + rows[at].columns[column].below)));
   const outer = [Math.max(rows[0].above, PULSE_MM.height) + 1, Math.max(rows.at(-1).below, SQUARE_MM) + 1];
-  const room = PAGE_MM - sum(outer), spaced = (factor, clear) => between.map((gap) => Math.max(CLOSEST_MM, gap / factor + clear));
+  const room = PAGE_MM - (hasReading(rows, sheet) ? READING_MM : 0) - sum(outer), spaced = (factor, clear) => between.map((gap) => Math.max(CLOSEST_MM, gap / factor + clear));
   const choices = [...CLEARANCES_MM.map((clear) => spaced(1, clear)), ...SQUEEZES.map((factor) => spaced(factor, CLEARANCES_MM.at(-1)))];
   const inner = choices.find((gaps) => sum(gaps) <= room);
   return inner && [outer[0], ...inner, outer[1]];
 }
 
 // Halves the rows, between two leads if there are several, until each part fits a page.
-function pagesOf(rows) {
-  if (spacing(rows)) return [rows];
+function pagesOf(rows, sheet) {
+  if (spacing(rows, sheet)) return [rows];
   const leads = [...new Set(rows.map((row) => row.lead))], middle = leads[Math.ceil(leads.length / 2)];
   const cut = middle ? rows.findIndex((row) => row.lead === middle) : 1;
-  return [...pagesOf(rows.slice(0, cut)), ...pagesOf(rows.slice(cut))];
+  return [...pagesOf(rows.slice(0, cut), sheet), ...pagesOf(rows.slice(cut), sheet)];
 }
 
 const printedScale = ({ lead }) => (lead.unit === "mV" && lead.square === 0.5 ? "10 mm/mV" : `10 mm per ${squareOf(lead, 1 / 2)}`);
@@ -75,15 +81,18 @@ function printedRowSvgs(row, sheet, baseline, scale) {
   const pulse = `M${-9 * MM} 0H${-7 * MM}v${-PULSE_MM.height * MM}h${PULSE_MM.width * MM}V0H${-0.5 * MM}`;
   const remarks = [scale, row.cropped && "cut off"], textY = -4 * MM;
   const labelWidth = 6 * [row.lead.name, row.trace, ...remarks.filter(Boolean)].join("  ").length;
-  const shading = row.isMarked ? shadingSvg(row.lead, sheet, { top: -7 * MM, bottom: 3 * MM, textY, leastX: labelWidth }) : "";
+  const shading = shadingSvg(row.marks, sheet, { top: -7 * MM, bottom: 3 * MM, textY, leastX: labelWidth });
+  // Noise would bury that shading and its text, so an unusable mark also gets a bar in front.
+  const unusable = row.marks.filter((mark) => mark.level === UNUSABLE);
+  const bars = shadingSvg(unusable, sheet, { top: -3.3 * MM, bottom: -2.5 * MM, textY, leastX: labelWidth, opacity: 1 });
   return [
     `${shading}${labelSvg(row, textY, remarks)}<path class="pulse" d="${pulse}" fill="none" stroke="${report.traceColours[row.trace]}" stroke-width="1.1"/>`,
-    `<svg y="${-above * MM}" width="${sheet.width}" height="${height}">${traceSvg(boxed, sheet)}${calipersSvg(boxed, sheet)}</svg>`,
+    `<svg y="${-above * MM}" width="${sheet.width}" height="${height}">${traceSvg(boxed, sheet)}${calipersSvg(boxed, sheet)}</svg>${bars}`,
   ].map((svg) => `<g class="${row.trace}" transform="translate(0 ${baseline * MM})">${svg}</g>`);
 }
 
 function figureHtml(rows, sheet) {
-  const gaps = spacing(rows), height = Math.ceil(sum(gaps) / SQUARE_MM - 1e-6) * sheet.square;
+  const gaps = spacing(rows, sheet), height = Math.ceil(sum(gaps) / SQUARE_MM - 1e-6) * sheet.square;
   const isShared = new Set(rows.map(printedScale)).size === 1, margin = PULSE_MM.margin * MM;
   const earlier = PULSE_MM.margin / MM_PER_SECOND;
   const grid = gridSvg({ ...sheet, start: sheet.start - earlier, seconds: sheet.seconds + earlier, width: sheet.width + margin }, height, 0);
@@ -91,12 +100,12 @@ function figureHtml(rows, sheet) {
   const traces = [0, 1].flatMap((layer) => layers.map((svgs) => svgs[layer]));
   const scale = isShared ? ` and ${printedScale(rows[0])}` : "", square = isShared ? ` by ${squareOf(rows[0].lead)}` : "";
   const caption = `at ${MM_PER_SECOND} mm/s${scale}. A large square is 200 ms${square}, and 5 mm if printed at 100 %.`;
-  return `<figure><figcaption><b>${clock(sheet.start)} to ${clock(sheet.start + sheet.seconds)}</b> of ${clock(report.seconds)}, ${escaped(caption)}</figcaption>
+  return `<figure><figcaption><b>${clock(sheet.start)} to ${clock(sheet.start + sheet.seconds)}</b> of ${clock(report.seconds)}, ${escaped(caption)}
+    ${hasReading(rows, sheet) ? `<br>${escaped(printedReading())}` : ""}</figcaption>
     <svg width="${margin + sheet.width}" height="${height + AXIS}">${grid}<g transform="translate(${margin})">${traces.join("")}${timeAxisSvg(sheet, height)}</g></svg></figure>`;
 }
 
 function printedReading() {
-  if (!view.calipers) return "";
   const { lead, interval, values, quality } = reading(view.calipers), [a, b] = caliperTimes().map((time) => clock(time, 3));
   const both = (at) => `${values.raw[at]} raw and ${values.cleaned[at]} cleaned`;
   const amplitudes = [[2, "B − A"], [3, "peak to peak"]].filter(([at]) => values.raw[at] !== NO_VALUE).map(([at, name]) => `${name} is ${both(at)}`);
@@ -106,13 +115,13 @@ function printedReading() {
 
 function drawPrintout() {
   const [first, last] = printedTimes(), isOutline = tilesIn(first, last).some((tile) => !storedTiles.has(tile));
-  let html = `<p>${isOutline ? "The report holds only an outline of the printed part. " : ""}${escaped(printedReading())}</p>`;
+  let html = isOutline ? "<p>The report holds only an outline of the printed part.</p>" : "";
   // Less than a small square is no reason for another strip.
   for (let start = first; start < last - SQUARE_SECONDS / 5; start += STRIP_SECONDS) {
     const seconds = Math.min(STRIP_SECONDS, last - start);
     const sheet = { start, seconds, width: MM_PER_SECOND * MM * seconds, square: SQUARE_MM * MM };
     const rows = report.leads.flatMap((lead) => rowsOf(lead, printedTraces(lead, sheet), sheet)).map((row) => withReach(row, sheet));
-    html += pagesOf(rows).map((part) => figureHtml(part, sheet)).join("");
+    html += pagesOf(rows, sheet).map((part) => figureHtml(part, sheet)).join("");
   }
   byId("printout").innerHTML = html;
   // For the foot of each page.

@@ -41,7 +41,7 @@ function rowSvg(row, sheet) {
   const { lead, height } = row, zero = yOf(sheet, row, Math.floor(row.top / lead.square) * lead.square);
   const scale = shareSquare(report.leads) ? unitOf(lead) : `${squareOf(lead)} a large square`;
   return `${numbersSvg(row, sheet)}<svg class="${row.trace}" width="${sheet.width}" height="${height}">
-    ${gridSvg(sheet, height, zero)}${row.isMarked ? shadingSvg(lead, sheet, { top: 0, bottom: height, textY: height - 3 }) : ""}
+    ${gridSvg(sheet, height, zero)}${shadingSvg(row.marks, sheet, { top: 0, bottom: height, textY: height - 3 })}
     ${labelSvg(row, 11, [scale, row.cropped && "cut off: press Shorter"])}${traceSvg(row, sheet)}<g class="calipers"></g></svg>`;
 }
 
