@@ -100,7 +100,7 @@ def _budgets(names: Collection[str]) -> Iterator[str]:
     if steps := max(_steps(name) for name in names if name != "ecgkit"):
         yield (
             f"The baseline networks were all retrained on two databases, for {steps:,} batches of "
-            f"{BATCH} windows of {WINDOW} samples."
+            f"{BATCH} windows of {WINDOW} samples. Their input is high-passed at 0.5 Hz."
         )
     if "ecgkit" in names:
         yield (
