@@ -20,6 +20,9 @@ from recipes.denoiser import quality_limits, recipe
 from recipes.denoiser.validation import Validation
 
 FINE_TUNING_RATE = 1.5e-4
+# Over 4,000 steps these gained 0.2 dB less than the first network's widths, and (24, 32, 48, 64)
+# 0.3 dB less. The first keeps its widths, so that users' fine-tuned weights still load.
+SECOND_WIDTHS = (24, 40, 64, 80)
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ def main() -> None:
         output = options.output or shipped.ONNX_FILE.parent
         widths = options.widths or _unet.WIDTHS
         first = Training(data, options.seed, widths, options.steps, options.fine_tune)
-        second = replace(first, seed=options.seed + 1)
+        second = replace(first, seed=options.seed + 1, widths=options.widths or SECOND_WIDTHS)
         train([first] if options.fine_tune else [first, second], output)
     if not options.output:
         quality_limits.calibrate(data)
