@@ -170,7 +170,8 @@ def in_words(plan: pd.Series, rows: list[Row]) -> str:
     published = f" Published: {plan.published}." if plan.published else ""
     lines = [f"{plan.claim}{reading}: {first}{published}"]
     for row in others:
-        lines.append(f"- {row.database or 'The same data'}, {row.average} mean: {row}")
+        outcome = f"{row.ours}." if row.verdict == NOT_JUDGED and row.ours else row
+        lines.append(f"- {row.database or 'The same data'}, {row.average} mean: {outcome}")
     if plan.what_changed and first.reading == plan.reading and first.verdict != NOT_JUDGED:
         lines.append(
             f"- Earlier verdicts. In pilots: {plan.pilots}. By the first fixed test: "

@@ -230,7 +230,7 @@ class Run:
         if self._caveat:
             changes |= dict.fromkeys(["generalisation", "by_interval"], "")
             changes |= {"verdict": _verdicts.NOT_JUDGED, "why": self._caveat}
-            rows = [row for row in rows if row.average == rows[0].average]
+            rows = [row for row in rows if row.average == rows[0].average and row.ours] or rows[:1]
         self._readings[claim, reading] = rows = [replace(row, **changes) for row in rows]
         if not reading:
             self._claims[claim] = rows[0]
@@ -249,10 +249,12 @@ class Run:
         A paper's notebook also gives the paper's ``claim``, and its verdicts then go on the page
         too. ``figure`` names the one that tells most.
         """
+        if self._caveat:
+            found = f"*{self._caveat}.* {'This run does not judge the paper.' if claim else found}"
         found, claim = (" ".join(text.split()) for text in (found, claim))
         record = {"format_version": 1, "title": title, "claim": claim, "found": found}
         atomic.write_text(self.folder / HEADLINE_FILE, json.dumps(record | {"figure": figure}))
-        _show(f"*{self._caveat}.* {found}" if self._caveat else found)
+        _show(found)
 
     def found(self, *points: str) -> None:
         """Show and save "What we found": Markdown points, made from the run's own numbers.

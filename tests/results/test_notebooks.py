@@ -40,7 +40,7 @@ def test_nothing_private_is_used(notebook):
             names += [getattr(node, "module", ""), *(alias.name for alias in node.names)]
         elif isinstance(node, ast.Attribute):
             names.append(node.attr)
-    assert not [name for name in names if "._" in f".{name}"]
+    assert not [name for name in names if re.search(r"(^|\.)_(?!_)", name)]
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,7 @@ def judge(folder, own, profile="paper", **parameters):
     elsewhere = {"east": errors(WINS), "west": errors(LOSSES)}
     run.verdict("pretraining helps", beats, on=errors(own), elsewhere=elsewhere)
     run.verdict("pretraining helps", beats, on=errors(LOSSES), reading="another")
+    run.headline("Doe 2030", "We reproduced it.", claim="It wins.")
     return run.finish().iloc[0]
 
 
@@ -171,7 +172,7 @@ def test_too_few_of_the_papers_patients_are_inconclusive_whichever_way_they_fall
 def test_a_reduced_run_measures_but_does_not_judge(tmp_path, changes):
     claim = judge(tmp_path, WINS, **changes)
     assert "50.0 % lower" in claim.ours
-    for file in ("claims.csv", "readings.csv"):
+    for file in ("claims.csv", "readings.csv", "headline.json"):
         assert "reproduced" not in (tmp_path / file).read_text()
 
 
