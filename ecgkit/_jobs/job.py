@@ -1,7 +1,9 @@
 """Cleaning one file: read, denoise, write, report."""
 
+import re
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -19,8 +21,11 @@ from ecgkit._jobs.overwriting import Permission
 from ecgkit._jobs.settings import Settings
 from ecgkit._report import wording
 from ecgkit._utils import atomic
+from ecgkit._utils.checks import collected_warnings
 
 _REPORTS = {".html": "page", ".png": "picture"}
+# A warning about another file takes that file's name from a header, where it may be a patient's.
+_NAMES_A_FILE = re.compile(r"\w\.[A-Za-z]| is missing")
 # Some readers capture their library's warnings, which only one thread can do at a time.
 _opening = threading.Lock()
 
@@ -87,8 +92,26 @@ def _output(
     )
 
 
+@contextmanager
+def _noting_warnings(notes: list[str]) -> Iterator[None]:
+    """Warn as usual, and add to ``notes`` what a reader of the report should know too."""
+    try:
+        with collected_warnings() as warned:
+            yield
+    finally:
+        for text in dict.fromkeys(warned):
+            warn(text)
+            if not _NAMES_A_FILE.search(text):
+                notes.append(f"Warning: {text}")
+
+
 def _write_report(
-    path: Path, job: Job, contents: Contents, cleaned: cleaning.Cleaned, highpass: float
+    path: Path,
+    job: Job,
+    contents: Contents,
+    cleaned: cleaning.Cleaned,
+    highpass: float,
+    warned: list[str],
 ) -> None:
     from ecgkit._report.leads import Lead  # These import scipy.signal, which takes a second.
     from ecgkit._report.report import Report
@@ -103,6 +126,7 @@ def _write_report(
         [
             *wording.on_left_out([*(other.name for other in contents.others), *contents.left_out]),
             *remarks.caveats(job.settings, job.output, cleaned.quality, cleaned.slowdown),
+            *warned,
         ],
         job.settings.full_report,
     )
@@ -126,10 +150,13 @@ def run(job: Job, permission: Permission, tell_batch: atomic.Check | None = None
         if tell_batch:
             tell_batch(files)
 
-    settings, method, contents = job.settings, job.settings.cleaner(), _open(job, permission)
+    settings, method, warned = job.settings, job.settings.cleaner(), list[str]()
+    with _noting_warnings(warned):
+        contents = _open(job, permission)
     total = sum(len(lead.samples) for lead in contents.leads)
     hidden = True if tell_batch else None
     with (
+        _noting_warnings(warned),
         reading.naming(job.source),
         tqdm(None, "Cleaning", total, False, unit="sample", unit_scale=True, disable=hidden) as bar,
     ):
@@ -143,7 +170,7 @@ def run(job: Job, permission: Permission, tell_batch: atomic.Check | None = None
     with ExitStack() as drafts:
         if job.report:  # It appears only once the output has been written.
             draft = drafts.enter_context(atomic.replacing(job.report, check))
-            _write_report(draft, job, contents, cleaned, highpass)
+            _write_report(draft, job, contents, cleaned, highpass, warned)
         writing.write_contents(job.output, output, check)
     return Result(
         remarks.facts(contents),

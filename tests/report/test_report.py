@@ -77,6 +77,19 @@ def test_a_flat_lead_and_a_noise_lead_are_named_in_the_opening(cli, ecg):
     assert Path("out.html").read_text().count('"spectra":[]') == 1  # The flat lead has none.
 
 
+@pytest.mark.filterwarnings("default")
+def test_warnings_reach_the_report_but_no_name_from_a_header_does(cli, ecg):
+    (200 * ecg[:SHORT]).astype("<i2").tofile("in.dat")
+    Path("in.hea").write_text(
+        f"in 2 360 {SHORT}\nin.dat 16 200 16 0 0 0 0 II\nSecret.xyz 16 200 16 0 0 0 0 vx\n"
+    )
+    warned = cli("denoise in.hea -o out.npz --fs 400 --report out.html")[2]
+    page = Path("out.html").read_text()
+    assert all("Warning: Using the given rate, 400 Hz" in text for text in (warned, page))
+    assert "not shown here: vx." in page
+    assert "Secret" in warned and "Secret" not in page
+
+
 def test_a_fraction_is_never_rounded_to_none_or_all():
     shown = list(map(percent, (0, 1e-5, 0.125, 1 - 1e-5, 1)))
     assert shown == ["0 %", "under 0.1 %", "12.5 %", "over 99.9 %", "100 %"]
