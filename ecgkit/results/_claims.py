@@ -70,7 +70,7 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
     margin = float(size) * (1 if unit == "dB" else abs(published) / 100)
     better = None if plan.kind == "match" else _better(plan)
     verdict = _verdicts.verdict(ours, margin, published, better=better)
-    found = dict(zip(("estimate", "low", "high"), ours, strict=True))
+    found: dict = dict(zip(("estimate", "low", "high"), ours, strict=True))
     if doing_nothing is not None and (doing_nothing < published) == (better == "lower"):
         found["why"] = f"doing nothing, at {doing_nothing:.3g}, beats the published value"
     return found | {
@@ -85,13 +85,15 @@ def _of_number(plan: pd.Series, ours: Span, doing_nothing: float | None) -> dict
 def _of_effects(plan: pd.Series, effects: Mapping[str, Effect]) -> dict:
     """A claim of several comparisons needs them all to hold, so the worst one decides."""
     size, unit = plan.margin.split()
+    if any(each.unit != unit for each in effects.values()):
+        raise ValueError(f"The claim {plan.name!r} needs an effect in {unit}, as its margin is.")
     published = {"beats": None, "no worse": 0.0}.get(plan.kind, plan.published)
     published, margin = None if published is None else float(published), float(size)
     # An effect counts a fall in %, and a rise in dB.
     sign = 1 if (_better(plan) == "lower") == (unit == "%") else -1
     if published and unit == "%":
         margin *= 1 - sign * published / 100  # Of the value that the published change leaves.
-    leads = {n: (sign * e.mean, *sorted([sign * e.low, sign * e.high])) for n, e in effects.items()}
+    leads = {n: e[:3] if sign > 0 else (-e.mean, -e.high, -e.low) for n, e in effects.items()}
     verdicts = {name: _verdicts.verdict(lead, margin, published) for name, lead in leads.items()}
     name = min(leads, key=lambda each: (_verdicts.WORST_FIRST.index(verdicts[each]), leads[each]))
     found, verdict, (_, low, high) = effects[name], verdicts[name], leads[name]
@@ -125,6 +127,11 @@ def judged(
     if plan.kind in _verdicts.VERDICTS:  # No measurement could change it.
         shown = with_interval(ours) if type(ours) is tuple else str(ours)
         found = {"ours": shown, "verdict": plan.kind, "why": plan.note}
+    elif isinstance(ours, str) != (plan.kind == "count"):
+        raise ValueError(
+            f"The claim {plan.name!r} is of the kind {plan.kind!r}, and got {ours!r}. A count "
+            "takes text, a published number takes our own, and a comparison takes an effect."
+        )
     elif isinstance(ours, str):
         found = {"ours": ours, "verdict": REPRODUCED if ours == plan.published else NOT_REPRODUCED}
     elif isinstance(ours, Effect):
@@ -151,7 +158,7 @@ def judged_on(
 ) -> list[Row]:
     """A verdict for each database: by the planned average, and for a central claim by both."""
     first, other = ("geometric", "plain") if plan.average == "geometric" else ("plain", "geometric")
-    rows = []
+    rows: list[Row] = []
     for database, table in tables.items():
         patients = table.patient.nunique() if "patient" in table else 0
         for average in (first, other) if plan.central else (first,):

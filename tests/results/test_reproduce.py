@@ -166,7 +166,7 @@ def test_an_edited_notebook_never_shows_stored_results(smoke_runs, number, tmp_p
     cells[0] += f"\nprofile, output = 'smoke', {str(tmp_path)!r}"
     storing = [n for n, text in enumerate(cells) if re.search(r"run.(experiment|stored)\(", text)]
     # Notebook 08 stores through a function.
-    last = storing[-1]
+    last = storing[1] if number in ("01", "02") else storing[-1]  # After the second experiment.
     if number == "06":  # Only figures lie between its two stored tables.
         cells, last = [*cells[: storing[0] + 1], cells[last]], storing[0] + 1
     elif number == "08":

@@ -176,6 +176,13 @@ def test_a_reduced_run_measures_but_does_not_judge(tmp_path, changes):
         assert "reproduced" not in (tmp_path / file).read_text()
 
 
+def test_evidence_of_the_wrong_kind_is_refused():
+    with pytest.raises(ValueError, match="a comparison takes an effect"):
+        _claims.judged(planned("beats"), "")
+    with pytest.raises(ValueError, match="needs an effect in dB"):
+        _claims.judged(planned("beats", margin="1 dB"), beats(errors(WINS), geometric=True))
+
+
 def test_an_unknown_claim_lists_the_known_ones(tmp_path):
     with pytest.raises(ValueError, match=r"no claim 'typo'.*E error"):
         Run("01_antczak_stacked_lstm", "paper", seed=0, output=tmp_path).verdict("typo")
