@@ -58,7 +58,8 @@ function hasReading(rows, sheet) {
 function spacing(rows, sheet) {
   const between = rows.slice(1).map((row, at) => Math.max(...row.columns.map(({ above }, column) => above + rows[at].columns[column].below)));
   const outer = [Math.max(rows[0].above, PULSE_MM.height) + 1, Math.max(rows.at(-1).below, SQUARE_MM) + 1];
-  const room = PAGE_MM - (hasReading(rows, sheet) ? READING_MM : 0) - sum(outer), spaced = (factor, clear) => between.map((gap) => Math.max(CLOSEST_MM, gap / factor + clear));
+  const room = PAGE_MM - (hasReading(rows, sheet) ? READING_MM : 0) - sum(outer);
+  const spaced = (factor, clear) => between.map((gap) => Math.max(CLOSEST_MM, gap / factor + clear));
   const choices = [...CLEARANCES_MM.map((clear) => spaced(1, clear)), ...SQUEEZES.map((factor) => spaced(factor, CLEARANCES_MM.at(-1)))];
   const inner = choices.find((gaps) => sum(gaps) <= room);
   return inner && [outer[0], ...inner, outer[1]];
