@@ -6,11 +6,13 @@ import logging
 import os
 import re
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
+from jupyter_core.utils import ensure_event_loop
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 from papermill.log import logger
@@ -49,7 +51,7 @@ class _WidgetlessEngine(Engine):
             extra_arguments=["--log-level=ERROR", "--IPKernelApp.capture_fd_output=False"],
         )
         client.widget_registry = {}
-        return client.execute()
+        return client.execute(cwd=options["folder"], env=os.environ | options["environment"])
 
 
 papermill_engines.register("ecgkit", _WidgetlessEngine)
@@ -109,7 +111,10 @@ def _tidy(path: Path, synthetic: bool) -> None:
     nbformat.write(notebook, path)
 
 
-def run(notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
+def run(
+    notebook: Path, executed: Path, parameters: dict[str, Any], environment: dict[str, str]
+) -> None:
+    """Only the kernel gets another folder and environment, so that threads can each run one."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         papermill.execute_notebook(
@@ -120,8 +125,11 @@ def run(notebook: Path, executed: Path, parameters: dict[str, Any]) -> None:
             kernel_name="python3",
             progress_bar={"desc": notebook.stem, "leave": False, "disable": None},
             request_save_on_cell_execute=False,
-            cwd=notebook.parent,
+            folder=notebook.parent,
+            environment=environment,
         )
     finally:
+        if threading.current_thread() is not threading.main_thread():
+            ensure_event_loop().close()  # Jupyter opens one in each thread, and leaves it open.
         if executed.exists():
             _tidy(executed, parameters["synthetic"])

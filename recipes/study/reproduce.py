@@ -22,6 +22,13 @@ from recipes.study import engine, page, unchanged
 _DATABASES = re.compile(r"^# Databases: (.*?)\.?$", re.M)
 _OWN_DATA = {"path", "folder"}  # The parameters that name a reader's own recordings.
 _RENDERS_AT_ONCE = 4
+_RENDERING = {
+    _project.NO_TRAINING_VARIABLE: "1",
+    "CUDA_VISIBLE_DEVICES": "",  # Or each notebook at once would claim the GPU.
+    "TF_NUM_INTRAOP_THREADS": "1",
+    "TF_NUM_INTEROP_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+}
 _WORKERS = {"jobs", "scheduler"}
 
 
@@ -66,6 +73,18 @@ def _download_data(notebooks: list[Path], profile: str) -> bool:
     return True
 
 
+def _environment(stored: Path, render: bool) -> dict[str, str]:
+    """A notebook runs in another folder, so every path is made absolute."""
+    paths = {name: os.environ.get(name) for name in ("ECGKIT_DATA", "ECGKIT_CACHE")}
+    paths[_project.STORED_VARIABLE] = str(stored)
+    absolute = {name: _absolute(path) for name, path in paths.items() if path}
+    return absolute | _RENDERING if render else absolute
+
+
+def _absolute(path: object) -> str:
+    return str(Path(str(path)).expanduser().resolve())
+
+
 def execute(notebook: Path, folder: Path, parameters: dict[str, Any], render: bool) -> str | None:
     """Run one notebook into ``folder``. Returns what went wrong, if anything did.
 
@@ -74,9 +93,9 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, Any], render: bo
     draft = folder.with_name(f"{folder.name}.unfinished")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
-    os.environ[_project.STORED_VARIABLE] = str(folder.resolve())
+    parameters = parameters | {"output": str(draft.resolve())}
     try:
-        engine.run(notebook, draft / notebook.name, parameters | {"output": str(draft.resolve())})
+        engine.run(notebook, draft / notebook.name, parameters, _environment(folder, render))
     except papermill.PapermillExecutionError as error:
         if error.ename == "Outdated":
             (folder / page.OUTDATED_FILE).write_text(error.evalue, "utf-8")
@@ -133,9 +152,6 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--results", type=Path, default=Path("results"))
     options = parser.parse_args(arguments)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    for name in ("ECGKIT_DATA", "ECGKIT_CACHE"):  # The notebooks run in another folder.
-        if os.environ.get(name):
-            os.environ[name] = str(Path(os.environ[name]).expanduser().resolve())
 
     notebooks, settings = select(options.notebooks, options.only), dict(options.set)
     accepted = {nb: set(papermill.inspect_notebook(nb)) - {"PROFILES"} for nb in notebooks}
@@ -143,12 +159,9 @@ def main(arguments: list[str] | None = None) -> int:
         known = ", ".join(sorted(set().union(*accepted.values())))
         sys.exit(f"No selected notebook has a parameter {', '.join(unknown)}. They have: {known}.")
     for name in _OWN_DATA.intersection(settings):
-        settings[name] = str(Path(str(settings[name])).expanduser().resolve())
+        settings[name] = _absolute(settings[name])
     smoke = options.profile == "smoke"
     if options.render:
-        os.environ[_project.NO_TRAINING_VARIABLE] = "1"
-        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # Or each notebook at once would claim the GPU.
-        os.environ |= {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
         stored = options.results / options.profile
         for each in [each for each in notebooks if not (stored / each.stem).exists()]:
             command = f"make reproduce PROFILE={options.profile} ONLY={each.name[:2]}"
@@ -180,7 +193,7 @@ def main(arguments: list[str] | None = None) -> int:
     jobs = min(joblib.cpu_count(), len(notebooks), _RENDERS_AT_ONCE) if options.render else 1
     if jobs > 1:  # The largest first, so that no core is idle at the end.
         notebooks.sort(key=lambda each: -_size(options.results / label / each.stem))
-    problems = joblib.Parallel(jobs or 1, batch_size=1)(map(joblib.delayed(run), notebooks))
+    problems = joblib.Parallel(jobs or 1, "threading")(map(joblib.delayed(run), notebooks))
     failures = {nb.stem: text for nb, text in zip(notebooks, problems, strict=True) if text}
     if label == "paper":
         page.write(options.results, options.results.parent)

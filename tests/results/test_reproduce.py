@@ -4,8 +4,6 @@ import ast
 import json
 import linecache
 import re
-import subprocess
-import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -24,8 +22,9 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 def reproduce(results, *arguments):
-    command = [sys.executable, "-m", "recipes.study.reproduce", "--results", results, *arguments]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    """The exit status."""
+    given = ["--results", results, "--notebooks", ROOT / "notebooks", *arguments]
+    return _reproduce.main([*map(str, given)])
 
 
 def parameters_of(notebook):
@@ -44,17 +43,21 @@ def test_notebooks_are_committed_without_outputs(notebook):
 def smoke_runs(tmp_path_factory):
     """Starts a notebook's smoke run, two at a time, and waits for it."""
     results = tmp_path_factory.mktemp("results")
+
+    def run(notebook):
+        parameters = {"profile": "smoke", "synthetic": True}
+        parameters |= dict.fromkeys({"jobs"} & parameters_of(notebook), 1)
+        folder = results / "smoke" / notebook.stem
+        return _reproduce.execute(notebook, folder, parameters, render=False), folder
+
     with ThreadPoolExecutor(2) as pool:
         started = {}
 
         def finished(notebook):
             for each in NOTEBOOKS[NOTEBOOKS.index(notebook) :][:3]:
                 if each not in started:
-                    jobs = ["--set", "jobs=1"] if "jobs" in parameters_of(each) else []
-                    started[each] = pool.submit(
-                        reproduce, results, "--profile", "smoke", "--only", each.name[:2], *jobs
-                    )
-            return started[notebook].result(), results / "smoke" / notebook.stem
+                    started[each] = pool.submit(run, each)
+            return started[notebook].result()
 
         yield finished
 
@@ -62,8 +65,8 @@ def smoke_runs(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 def test_smoke(smoke_runs, notebook):
-    process, folder = smoke_runs(notebook)
-    assert process.returncode == 0, process.stderr
+    problem, folder = smoke_runs(notebook)
+    assert not problem
     run = json.loads((folder / "run.json").read_text())
     assert run["synthetic"]
     assert set(run["parameters"]) >= parameters_of(notebook) - {
@@ -75,6 +78,7 @@ def test_smoke(smoke_runs, notebook):
         "jobs",
         "scheduler",
     }
+    assert set(run["data"]) <= _reproduce.databases(notebook)
     claims = pd.read_csv(folder / "claims.csv")
     assert list(claims)[:4] == ["claim", "published", "ours", "verdict"]
     assert set(claims.verdict) <= {"not judged", "met", "missed"}
@@ -201,24 +205,23 @@ def write_notebook(path, source):
 def test_an_output_widget_is_not_answered_so_its_text_stays_in_the_cell(tmp_path):
     source = "import ipywidgets\nwith ipywidgets.Output():\n    print('drawn', flush=True)"
     write_notebook(tmp_path / "09_widget.ipynb", source)
-    process = reproduce(tmp_path, "--notebooks", tmp_path, "--profile", "smoke")
-    assert process.returncode == 0, process.stderr
+    assert reproduce(tmp_path, "--notebooks", tmp_path, "--profile", "smoke") == 0
     executed = nbformat.read(tmp_path / "smoke" / "09_widget" / "09_widget.ipynb", as_version=4)
     assert "".join(output.text for output in executed.cells[-1].outputs) == "drawn\n"
 
 
 @pytest.mark.slow
-def test_with_no_data_and_one_broken_notebook(tmp_path):
+def test_with_no_data_and_one_broken_notebook(tmp_path, capsys):
     write_notebook(tmp_path / "01_broken.ipynb", "1 / 0")
     write_notebook(tmp_path / "02_sound.ipynb", "# Databases: qtdb\nassert synthetic")
     earlier = tmp_path / "quick-synthetic" / "01_broken" / "claims.csv"
     earlier.parent.mkdir(parents=True)
     earlier.write_text("kept")
-    process = reproduce(tmp_path, "--notebooks", tmp_path)
-    assert process.returncode == 1
-    assert process.stdout.startswith("No real data")
-    assert "ECGKIT_DATA" in process.stdout
-    assert "01_broken failed in cell 3 (`1 / 0`): ZeroDivisionError" in process.stderr
+    assert reproduce(tmp_path, "--notebooks", tmp_path) == 1
+    said = capsys.readouterr()
+    assert said.out.startswith("No real data")
+    assert "ECGKIT_DATA" in said.out
+    assert "01_broken failed in cell 3 (`1 / 0`): ZeroDivisionError" in said.err
     assert (tmp_path / "quick-synthetic" / "02_sound" / "02_sound.ipynb").exists()
     assert earlier.read_text() == "kept"
 
@@ -228,9 +231,8 @@ def test_with_no_data_and_one_broken_notebook(tmp_path):
     [(["--only", "77"], "There are: 00, 01"), (["--only", "3", "--set", "epoks=1"], "epochs")],
 )
 def test_a_wrong_selection_lists_the_choices(tmp_path, arguments, message):
-    process = reproduce(tmp_path, *arguments)
-    assert process.returncode
-    assert message in process.stderr
+    with pytest.raises(SystemExit, match=message):
+        reproduce(tmp_path, *arguments)
 
 
 def test_a_folder_that_cannot_be_renamed_stays_whole(tmp_path, monkeypatch):
@@ -272,8 +274,7 @@ def test_rendering_hides_the_gpu_and_changes_no_file(tmp_path, monkeypatch):
     executed.parent.mkdir(parents=True)
     copies = []
     for _ in range(2):
-        process = reproduce(tmp_path, "--notebooks", tmp_path, "--render")
-        assert process.returncode == 0, process.stderr
+        assert reproduce(tmp_path, "--notebooks", tmp_path, "--render") == 0
         copies.append(executed.read_bytes())
     assert nbformat.read(executed, 4).cells[-1].outputs[0].data["text/plain"] == "''"
     assert copies[0] == copies[1]

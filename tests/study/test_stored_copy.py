@@ -45,7 +45,6 @@ def test_a_notebook_names_its_databases(notebook):
 @pytest.mark.slow
 def test_the_stored_copy_leads_back_to_the_editable_one(notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("ECGKIT_STORED", "")  # The runner sets it, and this undoes that.
     assert reproduce.main(["--profile", "smoke", "--set", "folder=mine"]) == 0
     folder = tmp_path / "results" / "smoke-custom" / notebook.stem
     notice, text, _, changed, figure = nbformat.read(folder / notebook.name, 4).cells
