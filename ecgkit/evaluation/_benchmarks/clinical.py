@@ -1,7 +1,7 @@
 """The clinical test: whether a method preserves the features that a diagnosis depends on."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -103,7 +103,7 @@ class ClinicalTest:
         return [(segment, r_peaks.detect(segment.clean)) for segment in cases]
 
     def _around_labels(
-        self, symbols: tuple[str, ...], leads: tuple[int, ...]
+        self, symbols: Sequence[str], leads: tuple[int, ...]
     ) -> Iterator[list[tuple[Segment, np.ndarray]]]:
         """For each QT record, the segments around such beats, each with their samples in it."""
         for record in self._records:
