@@ -16,6 +16,7 @@ from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from ecgkit import plots
+from ecgkit._io.infer.names import spreadsheet_safe
 from ecgkit._utils import atomic
 from ecgkit.datasets import PhysioNet, StandIns, _catalog, _Subset
 from ecgkit.results import _claims, _experiment, _project, _provenance, _scores, _store, _verdicts
@@ -31,6 +32,15 @@ _PROFILES = ("smoke", "quick", "paper")
 
 def _is_count(size: object) -> bool:
     return type(size) is int and size > 0
+
+
+def _as_text(cell: Any) -> Any:
+    """A user's file or lead may be named like a formula."""
+    return spreadsheet_safe(cell) if isinstance(cell, str) else cell
+
+
+def _as_text_cells(column: pd.Series) -> pd.Series:
+    return column.map(_as_text) if column.dtype.kind == "O" else column
 
 
 def _show(text: str) -> None:
@@ -178,6 +188,7 @@ class Run:
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Save a table as ``name.csv``, with its index if that has a name, and return it."""
         flat = table.reset_index(allow_duplicates=True) if any(table.index.names) else table
+        flat = flat.apply(_as_text_cells).rename(columns=_as_text)
         _scores.write(self._marked(flat), self.folder / f"{name}.csv")
         return table
 
@@ -251,8 +262,9 @@ class Run:
         """
         if self._caveat:
             found = f"*{self._caveat}.* {'This run does not judge the paper.' if claim else found}"
-        found, claim = (" ".join(text.split()) for text in (found, claim))
-        record = {"format_version": 1, "title": title, "claim": claim, "found": found}
+        if claim:  # Each fills one cell of a table.
+            found, claim = (" ".join(text.split()) for text in (found, claim))
+        record = {"format_version": 1, "title": title, "claim": claim, "found": found.strip()}
         atomic.write_text(self.folder / HEADLINE_FILE, json.dumps(record | {"figure": figure}))
         _show(found)
 

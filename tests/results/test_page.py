@@ -68,8 +68,11 @@ def test_the_stored_list_of_changed_verdicts_is_current():
 
 
 def test_a_notebook_that_tests_no_paper_gets_a_section(folder):
-    Run("12_mine", "paper", seed=0, output=folder.with_name("12_mine")).headline("Why?", "So.")
-    assert "## Why?\n\nSo. ([Notebook 12](paper/12_mine/" in _page.page(folder.parent)
+    run = Run("12_mine", "paper", seed=0, output=folder.with_name("12_mine"))
+    run.headline("Why?", "| a |\n|---|\n\nSo.\n")
+    assert "## Why?\n\n| a |\n|---|\n\nSo. ([Notebook 12](paper/12_mine/" in _page.page(
+        folder.parent
+    )
 
 
 def test_an_outdated_run_is_marked_with_the_reason(folder):

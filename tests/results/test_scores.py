@@ -92,6 +92,13 @@ def test_methods_scored_on_different_patients_are_refused():
         effect(table_of([[1, 2, 3]], [1, 2]), "network", "filter")
 
 
+def test_a_name_in_a_table_is_never_a_formula(tmp_path):
+    table = pd.DataFrame({"=a": [-1.5, 2], "n": pd.array([1, None]), "note": ["@b", None]})
+    table.index = pd.Index(["=1+1", "II"], name="lead")
+    assert Run("09_any", "paper", seed=0, output=tmp_path).table("leads", table) is table
+    assert (tmp_path / "leads.csv").read_text() == "lead,'=a,n,note\n'=1+1,-1.5,1,'@b\nII,2,,\n"
+
+
 def test_stored_scores_are_found_by_number(tmp_path):
     run = Run("02_any", "paper", seed=0, output=tmp_path / "02_any")
     run.scores(pd.DataFrame({"patient": ["007"], "mse": [0.25]}))
