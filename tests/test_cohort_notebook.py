@@ -1,5 +1,6 @@
 """Notebook 10's measures against known truth, and its handling of a reader's folder."""
 
+import json
 import re
 from pathlib import Path
 
@@ -41,6 +42,11 @@ def executed(methods=None, **parameters):
             names["METHODS"] = {key: names["METHODS"][key] for key in ("Raw", names["FOCUS"])}
             names["METHODS"] |= methods
     return names
+
+
+def conclusions(output):
+    headline = json.loads((output / "headline.json").read_bytes())["found"]
+    return headline + (output / "what_we_found.md").read_text("utf-8")
 
 
 def heart(fs=FS, st=0.1):
@@ -121,6 +127,40 @@ def test_rmssd_against_labels_is_that_of_normal_beats(nb):
 def test_sleep_stages_and_automatic_marks_are_no_labels(nb):
     labels = reference(nb, [(30 * n, 30, "R") for n in range(9)] + wave_events(" [pu0]"))
     assert len(labels.beats) == len(labels.waves) == 0
+
+
+@pytest.mark.parametrize(
+    ("events", "waves"),
+    [
+        ([event for n, event in enumerate(wave_events()) if n // 5 % 3 == 0], 6),
+        ([(at, 0, "A") for at in (2, 6, 10, 14)], 0),
+        ([(at + 0.4, 0, text) for at, _, text in wave_events()], 0),
+    ],
+    ids=["some beats", "task markers", "another clock"],
+)
+def test_labels_that_do_not_fit_the_beats_are_set_aside(nb, events, waves):
+    labels, notes = nb["credible"](reference(nb, events), [BEATS], NOTHING)
+    assert (len(labels.beats), len(labels.waves), bool(notes)) == (0, waves, True)
+
+
+def test_labels_stay_if_only_the_raw_signal_contradicts_them(nb):
+    labels, notes = nb["credible"](reference(nb, wave_events()), [BEATS[::4], BEATS], NOTHING)
+    assert (len(labels.beats), len(labels.waves), notes) == (17, 17, [])
+
+
+def test_a_change_from_the_raw_signal_is_neither_capped_nor_penalised(nb):
+    cases = nb["cases_where"]([True] * 3, np.arange(3), np.array([550, 250, np.nan]), 400)
+    moved = nb["summary"](cases, cases, None)
+    assert (moved["error"], moved["bias"], moved["failed"]) == pytest.approx((150, 0, 100 / 3))
+
+
+def test_each_recording_is_listed_once(nb, tmp_path):
+    for name in ("ecgs/a.hea", "ecgs/a.edf", "elsewhere/b.csv"):
+        save(tmp_path / name, heart(), events=wave_events())
+    for link in ("linked", "linked again"):
+        (tmp_path / "ecgs" / link).symlink_to(tmp_path / "elsewhere")
+    found = nb["recording_files"](tmp_path / "ecgs")
+    assert found == [tmp_path / "ecgs" / name for name in ("a.edf", "a.hea", "linked/b.csv")]
 
 
 def test_a_wave_that_is_not_found_counts_as_the_limit(nb):
@@ -218,6 +258,7 @@ def test_intervals_are_paired_over_patients_and_need_five(nb):
     expected = stats.ttest_1samp([-2, -1, -3, -1, -2], 0).confidence_interval()
     assert (row["low"], row["high"]) == pytest.approx(tuple(expected))
     assert (row["patients"], row["better"], row["verdict"]) == (5, 5, "lower")
+    assert nb["paired"](errors, "mine", "Raw", 2)["verdict"] == "negligible"
     assert nb["paired"](errors[:4], "mine", "Raw", 1)["verdict"] == "too few patients"
 
 
@@ -263,8 +304,8 @@ def test_a_folder_of_mixed_formats(tmp_path):
     assert set(names["worse"].query("method == 'halves'").measure) == {"ST level"}
     assert scores.query("measure == 'R-peak errors'").error.max() == 0
     assert set(names["effects"].patients) == {2}
-    found = (tmp_path / "out" / "what_we_found.md").read_text("utf-8")
-    assert re.search("(?s)4 recordings of 3 patients.*Too few patients.*not scored: 2", found)
+    found = conclusions(tmp_path / "out")
+    assert re.search("(?s)4 recordings of 3 patients.*too few patients.*2 files could not", found)
 
 
 @pytest.mark.usefixtures("no_figure_files")
@@ -273,12 +314,16 @@ def test_without_labels_it_names_the_recording_that_moved_most(tmp_path):
     quiet = ecgkit.synthesize(15, FS, noise=0.003, respiration=0, seed=0)
     save(tmp_path / "ecgs/quiet.npz", quiet)
     save(tmp_path / "ecgs/noisy.npz", quiet + noise)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/effects.csv").write_text("of an earlier cohort")
     broken = {"broken": lambda signal, fs: None}
     names = executed(broken, folder=tmp_path / "ecgs", output=tmp_path / "out")
     assert names["effects"].empty
+    assert "broken" not in set(names["moves"].method)
+    assert not (tmp_path / "out/effects.csv").exists()
     assert names["places"].set_index("measure").record["ST level"] == "noisy.npz"
-    found = (tmp_path / "out" / "what_we_found.md").read_text("utf-8")
-    assert re.search("(?s)No labels.*a method failed: 2", found)
+    found = conclusions(tmp_path / "out")
+    assert re.search("(?s)no labels.*broken failed on 2", found)
 
 
 def test_a_folder_is_never_written_to_the_stored_results(tmp_path):
