@@ -14,6 +14,7 @@ from ecgkit.results._verdicts import INCONCLUSIVE, NOT_JUDGED, NOT_REPRODUCED, R
 
 # A table of claims may lack these columns. Release 0.3's has none of them.
 _OPTIONAL = "better average reading fewest_patients pilots first_verdict what_changed".split()
+TOO_FEW = "too few patients"
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ def judged(
         found = {"ours": "", "verdict": NOT_JUDGED, "why": "these settings do not measure it"}
     found |= {"by_interval": found["verdict"], "patients": patients or found.get("patients")}
     if "margin" in found and (found["patients"] or 0) < int(plan.fewest_patients or 0):
-        why = "; ".join(filter(None, ["too few patients", found.get("why")]))
+        why = "; ".join(filter(None, [TOO_FEW, found.get("why")]))
         found |= {"verdict": INCONCLUSIVE, "why": why}
     known = {"id": plan.name, "central": plan.central, "average": plan.average}
     return Row(plan.claim, plan.published or "yes", **known, **found)
@@ -170,6 +171,11 @@ def judged_on(
     return rows
 
 
+def what_changed(plan: pd.Series, why: str) -> str:
+    """Why a verdict differs from earlier ones, given the reason for today's."""
+    return plan.what_changed + "; the later rule on too few patients" * (TOO_FEW in why)
+
+
 def in_words(plan: pd.Series, rows: list[Row]) -> str:
     """A claim's verdicts under one reading, in Markdown."""
     first, *others = rows
@@ -182,6 +188,6 @@ def in_words(plan: pd.Series, rows: list[Row]) -> str:
     if plan.what_changed and first.reading == plan.reading and first.verdict != NOT_JUDGED:
         lines.append(
             f"- Earlier verdicts. In pilots: {plan.pilots}. By the first fixed test: "
-            f"{plan.first_verdict}. What changed: {plan.what_changed}."
+            f"{plan.first_verdict}. What changed: {what_changed(plan, first.why)}."
         )
     return "\n".join(f"> {line}" for line in lines)

@@ -86,7 +86,7 @@ def _cell(row: Any) -> str:
     is_advantage = pd.notna(row.seeds)
     number = f"{round(row.estimate) + 0:+}" if is_advantage else f"{row.estimate:.2g}"
     text = f"{_MARKS[row.by_interval]} {number}" + " dB" * (row.unit == "dB")
-    return text if row.verdict == row.by_interval else f"[{text}]"
+    return f"[{text}]" if _claims.TOO_FEW in str(row.why) else text
 
 
 def _firmness(papers: list[_Result]) -> str:
@@ -126,7 +126,7 @@ def _section(result: _Result) -> str:
     published = (" (published: " + claims.published + ")").where(claims.published != "yes", "")
     table = {
         "Claim": claims.claim + published,
-        "We measured": claims.ours.map(_short).str.replace(r"; worst of.*", "", regex=True),
+        "We measured": claims.ours.map(_short).str.removesuffix(" comparisons"),
         "Replication": claims.verdict + (": " + claims.why).where(claims.why != "", ""),
     }
     if any(claims.generalisation):
@@ -147,7 +147,8 @@ def _changed(papers: list[_Result]) -> pd.DataFrame:
             history = plan.pilots, plan.first_verdict, claim.verdict
             if len({*"; ".join(history).split("; ")} - {""}) > 1:
                 title = f"**{claim.claim}**" if plan.central else claim.claim
-                rows.append((result.link(result.number), title, *history, plan.what_changed))
+                cause = _claims.what_changed(plan, claim.why)
+                rows.append((result.link(result.number), title, *history, cause))
     columns = ["Notebook", "Claim", "In pilots", "By the first fixed test", "Now", "What changed"]
     return pd.DataFrame(rows, columns=columns)
 

@@ -207,7 +207,10 @@ def test_an_earlier_table_of_claims_opens_and_no_direction_is_guessed(tmp_path, 
 def test_the_table_of_claims_follows_the_rule():
     table = pd.read_csv(_project.root() / _project.CLAIMS)
     tested = table[~table.kind.isin([*_verdicts.VERDICTS, "count", "match"])]
-    assert set(tested.margin[~(tested.published_effect < 10)]) == {"10 %", "1 dB"}
+    claims_less = (tested.published_effect < 10) | tested.claim.str.contains("slightly")
+    assert set(tested.margin[~claims_less]) == {"10 %", "1 dB"}
+    on_ptb = tested[tested.test_set == "unseen patients of PTB"]
+    assert set(on_ptb.fewest_patients) == {30, 90}
     assert set(tested.better) == {"lower", "higher"}
     assert set(tested.average) <= {"plain", "geometric"}
     assert tested[["metric", "test_set"]].notna().all(axis=None)
