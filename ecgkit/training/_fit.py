@@ -61,7 +61,7 @@ def fit(
     jit: bool = False,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Train ``model`` in place with Adam, on windows x samples.
+    """Train an uncompiled ``model`` in place with Adam, on windows x samples.
 
     Every epoch is stored in the run cache, under a key made of the architecture, the code of any
     custom layer or function, the starting weights, the data, the training code, the library
@@ -86,6 +86,12 @@ def fit(
     pandas.DataFrame
         ``loss``, ``validation_loss`` and ``seconds``, indexed by epoch from 1.
     """
+    if model.compiled:
+        raise ValueError(
+            "The model is compiled, but fit would ignore that and use Adam. Leave out "
+            "model.compile, or load it with compile=False, and pass loss= and learning_rate=. "
+            "For another optimiser, call model.fit yourself (in a notebook, inside run.stored)."
+        )
     if epochs < 1 or batch_size < 1:
         raise ValueError(f"epochs and batch_size must be 1 or more, got {epochs}, {batch_size}.")
     if not isinstance(loss, str):
@@ -135,17 +141,20 @@ def fit(
         cosine if schedule == "cosine" else rate, global_clipnorm=clip_norm
     )
     model.compile(adam, loss, jit_compile=jit)
-    history = _rounds.train(
-        model,
-        get_batch,
-        steps=steps,
-        every=per_epoch,
-        folder=folder,
-        validate=validate,
-        keep_best=keep_best,
-        patience=patience,
-        keep_all=True,
-    )
+    try:
+        history = _rounds.train(
+            model,
+            get_batch,
+            steps=steps,
+            every=per_epoch,
+            folder=folder,
+            validate=validate,
+            keep_best=keep_best,
+            patience=patience,
+            keep_all=True,
+        )
+    finally:
+        model.compiled, model.optimizer = False, None  # So that it can be fitted again.
     history.index = pd.RangeIndex(1, len(history) + 1, name="epoch")
     return history.reindex(columns=["loss", "validation_loss", "seconds"])
 

@@ -32,6 +32,14 @@ def test_an_interrupted_run_resumes_from_its_last_epoch_to_the_same_weights(
     assert len(steps) == 7 + 3
 
 
+def test_a_users_compile_is_never_silently_replaced():
+    model = small_model()
+    assert fitted(model) != fitted(model)  # Its own compile does not count.
+    model.compile("rmsprop", "mae")
+    with pytest.raises(ValueError, match=r"Leave out model\.compile"):
+        fitted(model)
+
+
 def test_a_repeated_or_shorter_run_comes_from_the_cache(steps):
     short, long = fitted(epochs=1), fitted()
     assert (fitted(epochs=1), fitted(), len(steps)) == (short, long, 9)
