@@ -30,7 +30,7 @@ def _set_up_keras() -> None:
             warnings.warn(
                 f"Keras's {name} was {found!r}. ecgkit has set it to {needed!r} for this process, "
                 f'and needs models that are built with that. Put "{name}": "{needed}" in '
-                "~/.keras/keras.json to silence this.",
+                "your keras.json to silence this.",
                 EcgkitWarning,
                 stacklevel=1,
             )

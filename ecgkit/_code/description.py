@@ -6,6 +6,7 @@ gets a random entry, so that it never matches.
 
 import ast
 import dataclasses
+import glob
 import inspect
 import json
 import os
@@ -16,6 +17,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -314,7 +316,7 @@ class _Describer:
             scope |= _imported(tree, known.get("__package__"))
             used = dict(self._resolved(each, scope) for each in _chains(tree) if each[0] in scope)
         constants = [value for each in source.with_inner(code) for value in each.co_consts]
-        used |= _named_outside(constants, [*used.values()], [*_chains(tree)] if tree else [])
+        used |= _named_outside(constants, [*used.values()], tree or ast.Pass())
         # pandas reads the variables that a query names, as in "age > @limit".
         queried = re.findall(r"@(\w+)", " ".join(text for text in constants if type(text) is str))
         used |= {name: known[name] for name in queried if name in known}
@@ -341,14 +343,24 @@ class _Describer:
         return name, value
 
 
-def _named_outside(
-    constants: list[Any], used: list[Any], chains: list[list[str]]
-) -> dict[str, Any]:
+def _file_patterns(tree: ast.AST) -> Iterator[str]:
+    """Each f-string that ends in an extension, with a wildcard for each of its fields."""
+    for parts in (node.values for node in ast.walk(tree) if isinstance(node, ast.JoinedStr)):
+        texts = (glob.escape(str(p.value)) if isinstance(p, ast.Constant) else "*" for p in parts)
+        if re.search(r"\.\w+$", pattern := "".join(texts)):
+            yield pattern
+
+
+def _named_outside(constants: list[Any], used: list[Any], tree: ast.AST) -> dict[str, Any]:
     """The files, environment variables and global random state that a function may read."""
+    chains = [*_chains(tree)]
     texts = [each for each in [*constants, *used] if isinstance(each, str) and 0 < len(each) < 256]
     folders = [each for each in [*texts, *used] if isinstance(each, str | Path) and each]
     folders = [folder for folder in folders if os.path.isdir(folder)]  # noqa: PTH112
     paths = [*constants, *(f"{folder}/{name.lstrip('/')}" for folder in folders for name in texts)]
+    for pattern, folder in product(_file_patterns(tree), ["", *folders]):
+        within = Path(glob.escape(str(folder)), pattern.removeprefix("*/"))
+        paths += sorted(glob.glob(str(within)))  # noqa: PTH207 (Path takes no absolute pattern)
     found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
     if any({"environ", "getenv"}.intersection(chain) for chain in chains):
         found |= {f"${name}": os.environ[name] for name in texts if name in os.environ}

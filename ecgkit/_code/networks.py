@@ -24,6 +24,8 @@ def changed_settings() -> dict[str, Any]:
         return {}
     settings = {
         "epsilon": (keras.config.epsilon(), 1e-7),
+        "floatx": (keras.config.floatx(), "float32"),
+        "dtype policy": (keras.config.dtype_policy().name, "float32"),
         "max_epochs": (keras.config.max_epochs(), None),
         "max_steps_per_epoch": (keras.config.max_steps_per_epoch(), None),
         # ecgkit's fit has no argument for the optimiser, so people replace Keras's.

@@ -162,9 +162,13 @@ def test_a_worker_gives_the_same_digest():
     assert joblib.Parallel(2)([call]) == [_code.digest(function)]
 
 
-def test_a_file_that_the_code_names_counts_by_its_content(tmp_path):
-    file = tmp_path / "weights.txt"
-    function = run_cell(f"def result(): return open({str(file)!r}).read()")
+@pytest.mark.parametrize(
+    "path", ["'HERE/taps_3.txt'", "f'HERE/taps_{order}.txt'", "f'{folder}/taps_{order}.txt'"]
+)
+def test_a_file_that_the_code_names_counts_by_its_content(path, tmp_path):
+    file = tmp_path / "taps_3.txt"
+    cell = f"folder, order = 'HERE', 3\ndef result(): return open({path}).read()"
+    function = run_cell(cell.replace("HERE", tmp_path.as_posix()))
     digests = set()
     for content in "121":
         file.write_text(content)
@@ -283,4 +287,5 @@ def test_kerass_global_settings_count(monkeypatch):
     before = _code.describe({"value": 1})
     monkeypatch.setattr(keras.optimizers, "Adam", keras.optimizers.SGD)
     monkeypatch.setattr(keras.config, "max_epochs", lambda: 1)
-    assert len(_code.changes(before, _code.describe({"value": 1}))) == 2
+    monkeypatch.setattr(keras.config, "dtype_policy", lambda: keras.DTypePolicy("bfloat16"))
+    assert len(_code.changes(before, _code.describe({"value": 1}))) == 3
