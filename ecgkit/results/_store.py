@@ -89,10 +89,12 @@ class Store:
         name, reason = next(iter(reasons.items()))
         others = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
         message = f"{name}{others} must be computed again: {reason}."
-        if all(each := [*map(self._seconds, reasons)]):
-            message += f" Computing what is stored took {_duration(seconds := sum(each))} in all."
-        elif seconds := sum(self._seconds(folder.name) for folder in self.stored.glob("*/")):
-            # Another seed or size has no stored result, but will take about as long.
+        each = [*map(self._seconds, reasons)]
+        if all(each):
+            message += f" Last time, that took {_duration(sum(each))}."
+        # The edit may outdate later results too, and another seed or size takes about as long.
+        seconds = sum(self._seconds(folder.name) for folder in self.stored.glob("*/"))
+        if seconds > (sum(each) + 1 if all(each) else 0):
             message += f" All that this notebook has stored took {_duration(seconds)}."
         if os.environ.get(_project.NO_TRAINING_VARIABLE):
             raise Outdated(message)

@@ -176,11 +176,15 @@ def _other(result: _Result) -> str:
     return f"## {result.title}\n\n{_short(result.found)} ({link})\n\n{result.picture()}"
 
 
+def remedy(outdated: Path) -> str:
+    profile, number = outdated.parent.name, outdated.name[:2]
+    return f'Run `make reproduce PROFILE={profile} ONLY={number} SET="retrain=False"`.'
+
+
 def _outdated(paper: Path) -> str:
     return "\n\n".join(
         f"> **The results of notebook {file.parent.name[:2]} are outdated.** "
-        f"{file.read_text('utf-8')} Run "
-        f'`make reproduce PROFILE=paper ONLY={file.parent.name[:2]} SET="retrain=False"`.'
+        f"{file.read_text('utf-8')} {remedy(file.parent)}"
         for file in sorted(paper.glob(f"*/{OUTDATED_FILE}"))
     )
 

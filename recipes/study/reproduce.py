@@ -99,7 +99,7 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, Any], render: bo
     except papermill.PapermillExecutionError as error:
         if error.ename == "Outdated":
             (folder / page.OUTDATED_FILE).write_text(error.evalue, "utf-8")
-            return f"its stored results: {error.evalue}"
+            return f"its stored results: {error.evalue} {page.remedy(folder)}"
         first_line = error.source.strip().splitlines()[0]
         return f"cell {error.exec_count} (`{first_line}`): {error.ename}: {error.evalue}"
     except Exception as error:  # A dead kernel or a damaged notebook must not stop the others.
@@ -183,10 +183,10 @@ def main(arguments: list[str] | None = None) -> int:
         began, folder = time.perf_counter(), options.results / label / notebook.stem
         own = {name: value for name, value in settings.items() if name in accepted[notebook]}
         parameters = {**own, "profile": options.profile, "synthetic": synthetic}
-        print(f"{notebook.stem} ...", flush=True)
+        sys.stdout.write(f"{notebook.stem} ...\n")  # In one piece, since threads share the output.
         problem = execute(notebook, folder, parameters, options.render)
         outcome = f"FAILED in {problem}" if problem else "done"
-        print(f"  {notebook.stem[:2]} {outcome} ({time.perf_counter() - began:.0f} s)", flush=True)
+        sys.stdout.write(f"  {notebook.stem[:2]} {outcome} ({time.perf_counter() - began:.0f} s)\n")
         return problem
 
     # A notebook that trains uses every core itself. One that only renders uses one.

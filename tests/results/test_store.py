@@ -146,7 +146,9 @@ def test_an_edited_table_is_announced_and_then_computed_again(tmp_path, monkeypa
     assert table(1, jobs=2) == (10, "")
     file = run.folder / "trainings" / "slow" / "settings.json"
     file.write_text(json.dumps(json.loads(file.read_text()) | {"seconds": 7200}))
+    shutil.copytree(file.parent, file.parent.with_name("later"))
     value, said = table(2)
     assert value == 20
-    expected = ["factor was 1, and is now 2", "took 2.0 hours", 'profile = "quick"', "computing on"]
+    expected = ["factor was 1, and is now 2", "that took 2.0 hours", "stored took 4.0 hours"]
+    expected += ['profile = "quick"', "computing on"]
     assert sorted(expected, key=said.index) == expected
