@@ -13,7 +13,7 @@ from ecgkit.results._scores import Effect, with_interval
 from ecgkit.results._verdicts import INCONCLUSIVE, NOT_JUDGED, NOT_REPRODUCED, REPRODUCED, Span
 
 # A table of claims may lack these columns. Release 0.3's has none of them.
-_OPTIONAL = "better average reading fewest_patients pilots first_verdict what_changed".split()
+_OPTIONAL = "better average reading fewest_patients seeds pilots first_verdict what_changed".split()
 TOO_FEW = "too few patients"
 
 

@@ -117,6 +117,12 @@ class Run:
             if not self._caveat and repr(parameters[name]) != repr(default):
                 self._caveat = f"{name} was changed: not the planned experiment"
 
+    def check_training(self, *doubts: str) -> None:
+        """Show what :func:`doubt` said of each network. With any doubt, no verdict follows."""
+        print(*[*filter(None, doubts)] or ["No training is in doubt."], sep="\n")
+        if any(doubts):
+            self._caveat = self._caveat or "a training is in doubt"
+
     def experiment(
         self,
         name: str,
@@ -210,7 +216,14 @@ class Run:
     ) -> None:
         """Give the verdict on the claim that has this ``id`` in ``notebooks/claims.csv``.
 
-        A reduced, synthetic or resized run shows its measurement, and gives no verdict.
+        A reduced, synthetic or resized run shows its measurement, and gives no verdict. Nor does
+        one with fewer ``seeds`` than the claim's row. That row's other columns say:
+
+        - ``kind``: "beats", "no worse" or "effect size" for a comparison; "number" to reach a
+          ``published`` value, or "match" to equal it; "count" for a text; or a fixed verdict.
+        - ``better``: "lower" or "higher". ``margin``: such as "10 %" or "1 dB".
+        - ``average``: "plain" or "geometric". ``central``: "yes" puts it on the results page.
+        - ``fewest_patients``: with fewer, the verdict is "inconclusive".
 
         Parameters
         ----------
@@ -237,6 +250,8 @@ class Run:
             rows = [_claims.judged(plan, ours, doing_nothing)]
         else:
             rows = _claims.judged_on(plan, ours, {"": on, **(elsewhere or {})}, doing_nothing)
+        if not reading and rows[0].seeds < int(plan.seeds or 0):
+            self._caveat = self._caveat or "fewer seeds than planned"
         changes: dict[str, Any] = {"reading": reading or plan.reading}
         if self._caveat:
             changes |= dict.fromkeys(["generalisation", "by_interval"], "")

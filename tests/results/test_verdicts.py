@@ -143,12 +143,14 @@ def beats(rows, geometric):
 WINS, LOSSES = np.linspace(0.4, 0.6, 30), np.linspace(1.9, 2.1, 30)
 
 
-def judge(folder, own, profile="paper", **parameters):
-    """Notebook 02's claim asks for 30 of the paper's patients."""
+def judge(folder, own, profile="paper", seeds=5, doubt="", **parameters):
+    """Notebook 02's claim asks for 30 of the paper's patients, and five seeds."""
     run = Run("02_any", profile, seed=0, output=folder)
     run.apply_profile({profile: {"epochs": 20}}, parameters)
     elsewhere = {"east": errors(WINS), "west": errors(LOSSES)}
-    run.verdict("pretraining helps", beats, on=errors(own), elsewhere=elsewhere)
+    run.check_training("", doubt)
+    own = pd.concat(errors(own).assign(seed=seed) for seed in range(seeds))
+    run.verdict("pretraining helps", beats, on=own.reset_index(), elsewhere=elsewhere)
     run.verdict("pretraining helps", beats, on=errors(LOSSES), reading="another")
     run.headline("Doe 2030", "We reproduced it.", claim="It wins.")
     return run.finish().iloc[0]
@@ -168,7 +170,10 @@ def test_too_few_of_the_papers_patients_are_inconclusive_whichever_way_they_fall
         assert judge(tmp_path, own[:29]).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("changes", [{"profile": "quick"}, {"profile": "smoke"}, {"epochs": 2}])
+@pytest.mark.parametrize(
+    "changes",
+    [{"profile": "quick"}, {"profile": "smoke"}, {"epochs": 2}, {"seeds": 4}, {"doubt": "Flat."}],
+)
 def test_a_reduced_run_measures_but_does_not_judge(tmp_path, changes):
     claim = judge(tmp_path, WINS, **changes)
     assert "50.0 % lower" in claim.ours
