@@ -50,9 +50,9 @@ def test_a_clean_recording_is_good_throughout(heart):
 def test_each_fault_is_marked_where_it_is_and_by_its_name(faulty):
     quality = quality_of(faulty)
     assert Recording(faulty, FS, events=quality.events).events == (
-        (4, 2, "ECG: usable with care (clipped)", None),
-        (10, 2, "BAD ECG: unusable (missing or flat)", None),
-        (20, 10, "BAD ECG: unusable (no heartbeat recognised)", None),
+        (4, 2, "ECG: usable with care (clipped)"),
+        (10, 2, "BAD ECG: unusable (missing or flat)"),
+        (20, 10, "BAD ECG: unusable (no heartbeat recognised)"),
     )
     np.testing.assert_array_equal(quality.usable, (TIME < 10) | (TIME >= 12) & (TIME < 20))
     np.testing.assert_allclose(quality.level_fractions(), [[16 / 30, 2 / 30, 12 / 30]])

@@ -135,6 +135,8 @@ def swipe(tab, start, stop):
     places = [[{"x": x, "y": y}] for x, y in np.linspace(start, stop, 4).tolist()]
     kinds = ["touchStart", *["touchMove"] * 3, "touchEnd"]
     for kind, points in zip(kinds, [*places, []], strict=True):
+        if kind == "touchEnd":  # Or it is a fling, and Chromium takes the next tap to stop that.
+            tab.wait_for_timeout(150)
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
 
