@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -9,6 +10,12 @@ from ecgkit import Recording, _cli
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ["MPLBACKEND"] = "Agg"
+# The tests run side by side and take a few steps each. Their time would go to idle threads, to
+# optimising kernels, and to collecting garbage among the many objects of a traced network.
+for pool in ("OMP_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"):
+    os.environ.setdefault(pool, "1")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+gc.set_threshold(50_000)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 

@@ -287,3 +287,11 @@ def test_a_body_surface_map_is_no_array_of_records(hiss):
     leads = sources @ [np.cos(angles), np.sin(angles)]
     leads += np.random.default_rng(0).normal(0, hiss, leads.shape)
     assert denoise(leads, 500, method="bandpass").shape == leads.shape
+
+
+def test_the_number_of_threads_changes_nothing(noisy, monkeypatch):
+    leads, results = np.tile(np.column_stack([noisy, np.roll(noisy, 99)]), (3, 1)), []
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(denoise(leads, FS, return_std=True))
+    np.testing.assert_array_equal(*results)
