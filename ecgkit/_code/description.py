@@ -343,12 +343,16 @@ class _Describer:
         return name, value
 
 
-def _file_patterns(tree: ast.AST) -> Iterator[str]:
-    """Each f-string that ends in an extension, with a wildcard for each of its fields."""
-    for parts in (node.values for node in ast.walk(tree) if isinstance(node, ast.JoinedStr)):
-        texts = (glob.escape(str(p.value)) if isinstance(p, ast.Constant) else "*" for p in parts)
-        if re.search(r"\.\w+$", pattern := "".join(texts)):
-            yield pattern
+def _as_pattern(node: ast.AST) -> str:
+    """The text or path that an expression builds, with a wildcard for each part that varies."""
+    match node:
+        case ast.Constant(str(text)):
+            return re.sub(r"%\S*?[sdi]|\{.*?\}", "*", text.replace("[", "[[]"))
+        case ast.JoinedStr(parts):
+            return "".join(map(_as_pattern, parts))
+        case ast.BinOp(left, ast.Add() | ast.Div() as join, right):
+            return _as_pattern(left) + "/" * isinstance(join, ast.Div) + _as_pattern(right)
+    return "*"
 
 
 def _named_outside(constants: list[Any], used: list[Any], tree: ast.AST) -> dict[str, Any]:
@@ -358,8 +362,10 @@ def _named_outside(constants: list[Any], used: list[Any], tree: ast.AST) -> dict
     folders = [each for each in [*texts, *used] if isinstance(each, str | Path) and each]
     folders = [folder for folder in folders if os.path.isdir(folder)]  # noqa: PTH112
     paths = [*constants, *(f"{folder}/{name.lstrip('/')}" for folder in folders for name in texts)]
-    for pattern, folder in product(_file_patterns(tree), ["", *folders]):
-        within = Path(glob.escape(str(folder)), pattern.removeprefix("*/"))
+    patterns = [each for each in map(_as_pattern, ast.walk(tree)) if re.search(r"\*.*\.\w+$", each)]
+    patterns += [each.removeprefix("*/") for each in patterns]  # That part may be the folder.
+    for pattern, folder in product(patterns, ["", *folders]):
+        within = Path(glob.escape(str(folder)), pattern)
         paths += sorted(glob.glob(str(within)))  # noqa: PTH207 (Path takes no absolute pattern)
     found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
     if any({"environ", "getenv"}.intersection(chain) for chain in chains):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import uuid
 from functools import partial
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -271,6 +272,29 @@ def test_state_outside_the_function_counts(tmp_path, monkeypatch):
         assert not _code.changes(before, _code.describe({"compute": compute}))
         edit()
         assert _code.changes(before, _code.describe({"compute": compute}))
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda n: np.loadtxt(f"data/p{n}/ecg.txt"),
+        lambda n: np.loadtxt("data/p%d/ecg.txt" % n),  # noqa: UP031
+        lambda n: np.loadtxt("data/p{}/ecg.txt".format(n)),  # noqa: UP032
+        lambda n: np.loadtxt("data/p" + str(n) + "/ecg.txt"),
+        lambda n: np.loadtxt(Path("data") / f"p{n}" / "ecg.txt"),
+        lambda _: np.loadtxt(next(Path("data").glob("*/ecg.txt"))),
+    ],
+)
+def test_a_file_counts_however_its_path_is_built(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (file := Path("data/p7/ecg.txt")).parent.mkdir(parents=True)
+    file.write_text("1")
+    before = _code.describe({"read": read})
+    file.write_text("2")
+    assert read(7) == 2
+    assert _code.changes(before, _code.describe({"read": read})) == [
+        "read > file data/p7/ecg.txt has changed"
+    ]
 
 
 def test_a_replaced_fit_counts(monkeypatch):
