@@ -364,7 +364,7 @@ def _named_outside(constants: list[Any], used: list[Any], tree: ast.AST) -> dict
     paths = [*constants, *(f"{folder}/{name.lstrip('/')}" for folder in folders for name in texts)]
     patterns = [each for each in map(_as_pattern, ast.walk(tree)) if re.search(r"\*.*\.\w+$", each)]
     patterns += [each.removeprefix("*/") for each in patterns]  # That part may be the folder.
-    for pattern, folder in product(patterns, ["", *folders]):
+    for pattern, folder in product(dict.fromkeys(patterns), ["", *folders]):
         within = Path(glob.escape(str(folder)), pattern)
         paths += sorted(glob.glob(str(within)))  # noqa: PTH207 (Path takes no absolute pattern)
     found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
