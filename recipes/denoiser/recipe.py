@@ -57,22 +57,18 @@ class Phase:
 # The penalties, and clean windows under a low floor, have large gradients that all say "change
 # nothing". From random weights they stall the training, so the first phase turns them down.
 _MOSTLY_NOISY = Mix(paired=0.12, quiet=(0.05, 0.16, 0.7), uneven=0.35)
-# A finding that only a second lead shows clearly is the slowest thing to learn.
-_MORE_LEADS = Mix(
+# The slowest things to learn are a finding that only a second lead shows clearly, and small beats
+# among giant ones.
+_HARDER = Mix(
     leads=((1, 0.53), (2, 0.39), (3, 0.04), (4, 0.02), (8, 0.02)),
     strangers=0.12,
     helped_cost=0.9,
+    changes=tuple((dict(Mix.changes) | {"giant premature beats": 0.11}).items()),
     uneven=0.55,
 )
 PHASES = (
     Phase(55_000, {0: 1.4e-3, 1: 6e-4}, penalty=0.07, floor=4e-3, mix=_MOSTLY_NOISY),
-    Phase(
-        40_000,
-        {0: 6e-4, 0.4: 4.5e-4, 1: 0},
-        penalty=1,
-        floor=1e-3,
-        mix=_MORE_LEADS,
-    ),
+    Phase(40_000, {0: 6e-4, 0.4: 4.5e-4, 1: 0}, penalty=1, floor=1e-3, mix=_HARDER),
 )
 
 
