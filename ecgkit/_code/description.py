@@ -17,7 +17,6 @@ import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
-from itertools import product
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -62,6 +61,8 @@ _STATELESS = ("Run", "PhysioNet", "_Subset", "StandIns")
 _STABLE = {"numpy", "scipy", "pandas", "sklearn", "keras", "tensorflow", "matplotlib", "pywt"}
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 _FIND_VARIABLES = {"globals", "eval", "exec"}  # With these, a function may use any variable.
+_PATH_WORDS = {"path", "Path", "listdir", "scandir", "walk"}  # They reach any file of a folder.
+_SUFFIX = r"\.\w+$"
 _CLASS_BOOKKEEPING = ("_abc_impl", "__repr__", "__annotate_func__", "__annotate__", "__replace__")
 _SEPARATOR, _CODE, _UNKNOWN, _LONGEST = " > ", "code ", "unknown ", 60
 
@@ -239,7 +240,8 @@ class _Describer:
             parts = {"state": value.bit_generator.state}
         elif isinstance(value, Path) and value.is_dir():
             # Reading every file could take long, so a folder never matches on another machine.
-            parts = {"files": [(file.name, file.lstat().st_mtime_ns) for file in value.rglob("*")]}
+            found = ((file.name, file.lstat()) for file in value.rglob("*"))
+            parts = {"files": [(name, each.st_size, each.st_mtime_ns) for name, each in found]}
         elif _home(kind).startswith("ecgkit.") and kind.__name__ in _STATELESS:
             parts = {}
         elif _home(kind).startswith("ecgkit.") and hasattr(value, "__dict__"):
@@ -355,19 +357,30 @@ def _as_pattern(node: ast.AST) -> str:
     return "*"
 
 
+def _named_places(texts: list[str], tree: ast.AST) -> dict[str, Any]:
+    """The files that fit a path which the code builds, and the folders whose every file might."""
+    built = {*map(_as_pattern, ast.walk(tree)), *map(glob.escape, texts)}
+    tails = {each[1:] for each in built if each.startswith("*/")}
+    # The "/data" of f"{root}/data" is no folder of its own.
+    inner = {text for text in texts if text[0] == "/" and any(text in tail for tail in tails)}
+    folders = [text for text in filter(os.path.isdir, {*texts} - inner) if text.strip("./")]
+    tails |= {f"/{each}" for each in built if re.search(_SUFFIX, each)}
+    built |= {f"{glob.escape(folder)}{tail}" for folder in [".", *folders] for tail in tails}
+    # Any suffix may follow, since a WFDB record is named without one.
+    patterns = [f"{each}*" for each in built if re.search(rf"{_SUFFIX}|^[^*]*\w/", each)]
+    paths = [os.path.normpath(path) for each in patterns for path in glob.glob(each)]  # noqa: PTH207
+    found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
+    if any(map(_PATH_WORDS.intersection, _chains(tree))):
+        found |= {f"folder {folder}": Path(folder) for folder in folders}
+    return found
+
+
 def _named_outside(constants: list[Any], used: list[Any], tree: ast.AST) -> dict[str, Any]:
     """The files, environment variables and global random state that a function may read."""
     chains = [*_chains(tree)]
     texts = [each for each in [*constants, *used] if isinstance(each, str) and 0 < len(each) < 256]
-    folders = [each for each in [*texts, *used] if isinstance(each, str | Path) and each]
-    folders = [folder for folder in folders if os.path.isdir(folder)]  # noqa: PTH112
-    paths = [*constants, *(f"{folder}/{name.lstrip('/')}" for folder in folders for name in texts)]
-    patterns = [each for each in map(_as_pattern, ast.walk(tree)) if re.search(r"\*.*\.\w+$", each)]
-    patterns += [each.removeprefix("*/") for each in patterns]  # That part may be the folder.
-    for pattern, folder in product(dict.fromkeys(patterns), ["", *folders]):
-        within = Path(glob.escape(str(folder)), pattern)
-        paths += sorted(glob.glob(str(within)))  # noqa: PTH207 (Path takes no absolute pattern)
-    found: dict[str, Any] = {f"file {path}": path for path in paths if _is_file(path)}
+    found = {f"file {text}": text for text in constants if _is_file(text)}
+    found |= _named_places(texts, tree)
     if any({"environ", "getenv"}.intersection(chain) for chain in chains):
         found |= {f"${name}": os.environ[name] for name in texts if name in os.environ}
     drawn = {chain[2] for chain in chains if len(chain) > 2 and chain[1] == "random"}

@@ -3,6 +3,7 @@
 import importlib
 import linecache
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -274,6 +275,10 @@ def test_state_outside_the_function_counts(tmp_path, monkeypatch):
         assert _code.changes(before, _code.describe({"compute": compute}))
 
 
+def with_its_suffix(record):
+    return np.loadtxt(Path(record).with_suffix(".txt"))
+
+
 @pytest.mark.parametrize(
     "read",
     [
@@ -283,18 +288,40 @@ def test_state_outside_the_function_counts(tmp_path, monkeypatch):
         lambda n: np.loadtxt("data/p" + str(n) + "/ecg.txt"),
         lambda n: np.loadtxt(Path("data") / f"p{n}" / "ecg.txt"),
         lambda _: np.loadtxt(next(Path("data").glob("*/ecg.txt"))),
+        lambda _: np.loadtxt(next(Path("data").rglob("*.txt"))),
+        lambda n: np.loadtxt(os.path.join("data", f"p{n}", "ecg.txt")),  # noqa: PTH118
+        lambda n: with_its_suffix(f"data/p{n}/ecg"),
+        lambda _: with_its_suffix("data/p7/ecg"),
+        lambda _: np.loadtxt("/".join(["data", "p7/ecg.txt"])),
     ],
 )
-def test_a_file_counts_however_its_path_is_built(read, tmp_path, monkeypatch):
+def test_a_file_counts_if_the_code_names_its_path_or_its_folder(read, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (file := Path("data/p7/ecg.txt")).parent.mkdir(parents=True)
     file.write_text("1")
     before = _code.describe({"read": read})
-    file.write_text("2")
-    assert read(7) == 2
-    assert _code.changes(before, _code.describe({"read": read})) == [
-        "read > file data/p7/ecg.txt has changed"
-    ]
+    assert not _code.changes(before, _code.describe({"read": read}))
+    file.write_text("22")
+    assert read(7) == 22
+    assert re.match(
+        "read > (file|folder) data", _code.changes(before, _code.describe({"read": read}))[0]
+    )
+
+
+def test_a_word_that_is_also_a_folders_name_is_only_a_word(tmp_path, monkeypatch):
+    def split():
+        return "test"
+
+    def place(root):
+        return f"{root}/usr"
+
+    assert not any("/usr" in label for label in _code.describe({"place": place}))
+
+    monkeypatch.chdir(tmp_path)
+    before = _code.describe({"split": split})
+    Path("test").mkdir()
+    Path("test/notes.txt").touch()
+    assert not _code.changes(before, _code.describe({"split": split}))
 
 
 def test_a_replaced_fit_counts(monkeypatch):
