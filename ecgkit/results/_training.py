@@ -22,6 +22,10 @@ Train = Callable[..., Any]  # train(fit, **task) gives a Keras model.
 Score = Callable[..., pd.DataFrame]  # score(model) gives a row per test patient.
 
 
+def _in_words(setting: Any) -> Any:
+    return getattr(setting, "__name__", type(setting).__name__) if callable(setting) else setting
+
+
 def _stage(model: Any, noisy: Any, clean: Any, settings: dict[str, Any]) -> dict[str, Any]:
     """The record of a call of ``fit``. Its arguments show what the package's code contributed."""
     from ecgkit import training  # Imports TensorFlow, which reading the scores does not need.
@@ -31,6 +35,7 @@ def _stage(model: Any, noisy: Any, clean: Any, settings: dict[str, Any]) -> dict
     defaults = inspect.signature(training.fit).parameters
     shown = {name: settings.get(name, defaults[name].default) for name in SETTINGS_SHOWN}
     given = {"network": model, "noisy": noisy, "clean": clean, **settings, **shown}
+    shown = {name: _in_words(value) for name, value in shown.items()}
     return shown | {"arguments": _code.describe(given, package=(), weights=False)}
 
 

@@ -1,13 +1,16 @@
 """Training and running a model on fixed windows."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import keras
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ecgkit import _code
 from ecgkit._denoise import features, network
 from ecgkit.training import _cache, _fingerprint, _rounds, _tracing
 
@@ -52,9 +55,9 @@ def fit(
     epochs: int,
     batch_size: int,
     validation: tuple[ArrayLike, ArrayLike] | None = None,
-    loss: str = "mse",
+    loss: str | Callable[[Any, Any], Any] = "mse",
     learning_rate: float = 1e-3,
-    schedule: str = "constant",
+    schedule: str | _rounds.RateRule = "constant",
     clip_norm: float | None = None,
     keep_best: bool = False,
     patience: int | None = None,
@@ -70,8 +73,12 @@ def fit(
 
     Parameters
     ----------
+    loss
+        The name of a Keras loss, or a function of the target and the output.
     schedule
-        ``"cosine"`` lowers the rate to zero over ``epochs``, which is then part of the key.
+        ``"cosine"`` lowers the rate to zero over ``epochs``, which is then part of the key. A
+        function replaces ``learning_rate``: it gets the list of validation losses so far, and
+        returns the next epoch's rate, or 0 to stop.
     clip_norm
         Scale down any gradient whose norm, over all weights, is larger.
     keep_best
@@ -94,15 +101,24 @@ def fit(
         )
     if epochs < 1 or batch_size < 1:
         raise ValueError(f"epochs and batch_size must be 1 or more, got {epochs}, {batch_size}.")
-    if not isinstance(loss, str):
-        raise TypeError(f"loss must be the name of a Keras loss, such as 'mse', got {loss!r}.")
-    if schedule not in _SCHEDULES:
-        raise ValueError(f"schedule must be one of {', '.join(_SCHEDULES)}, got {schedule!r}.")
+    if not (isinstance(loss, str) or callable(loss)):
+        raise TypeError(f"loss must be a function, or a name such as 'mse', got {loss!r}.")
+    if isinstance(schedule, keras.optimizers.schedules.LearningRateSchedule) or not (
+        callable(schedule) or schedule in _SCHEDULES
+    ):
+        raise ValueError(
+            f"schedule must be {', '.join(_SCHEDULES)} or a function of the validation losses, "
+            f"got {schedule!r}."
+        )
+    next_rate = schedule if callable(schedule) else None
     for name, value in {"clip_norm": clip_norm, "patience": patience}.items():
         if value is not None and not value > 0:
             raise ValueError(f"{name} must be above zero, or None, got {value!r}.")
-    if (keep_best or patience) and not validation:
-        raise ValueError("keep_best and patience need a validation pair. Pass validation=.")
+    if (keep_best or patience or next_rate) and not validation:
+        raise ValueError(
+            "keep_best, patience and a schedule that is a function need a validation pair. "
+            "Pass validation=."
+        )
     inputs, targets = _checked_pair(noisy, clean)
     held_out = _checked_pair(*validation) if validation else ()
     build(model, inputs[:1])
@@ -113,7 +129,8 @@ def fit(
             **_fingerprint.of(model),
             "code": _CODE,
             "data": _cache.digest(inputs, targets, *held_out),
-            "arguments": [int(batch_size), loss, float(learning_rate), bool(jit), int(seed)],
+            "arguments": [int(batch_size), float(learning_rate), bool(jit), int(seed)],
+            "loss_and_schedule": _code.digest(loss, schedule),
             "cosine_steps": steps if schedule == "cosine" else None,
             "clip_norm": clip_norm and float(clip_norm),
             "patience": patience and int(patience),
@@ -151,6 +168,7 @@ def fit(
             validate=validate,
             keep_best=keep_best,
             patience=patience,
+            next_rate=next_rate,
             keep_all=True,
         )
     finally:

@@ -17,6 +17,7 @@ from ecgkit.training import _cache, _tracing
 
 Batch = tuple[Any, np.ndarray]  # The input, or a tuple of inputs, and the target.
 Row = dict[str, float]
+RateRule = Callable[[list[float]], float]  # From the validation losses so far to the next rate.
 
 
 class RatePerStep(keras.optimizers.schedules.LearningRateSchedule):
@@ -36,24 +37,32 @@ class _Checkpoints(keras.callbacks.Callback):
     """Saves each round's state with the history so far, and stops the run when it is over.
 
     Keras's ``BackupAndRestore`` leaves out the dropout state and does not write atomically, and its
-    ``EarlyStopping`` forgets the best round when a run resumes.
+    ``EarlyStopping`` and ``ReduceLROnPlateau`` forget the best round when a run resumes.
     """
 
     def __init__(
-        self, state: list[Any], folder: Path, steps: int, patience: int | None, keep_all: bool
+        self,
+        state: list[Any],
+        folder: Path,
+        steps: int,
+        patience: int | None,
+        keep_all: bool,
+        next_rate: RateRule | None,
     ) -> None:
         super().__init__()
         self.state, self.folder, self.steps = state, folder, steps
-        self.patience, self.keep_all = patience, keep_all
+        self.patience, self.keep_all, self.next_rate = patience, keep_all, next_rate
         self.history: list[Row] = []
         self.step = 0
 
     def _file(self, number: int, name: str) -> Path:
         return self.folder / (f"round-{number:04d}.npz" if self.keep_all else f"{name}.npz")
 
+    def _losses(self) -> list[float]:
+        return [row.get("validation_loss", np.nan) for row in self.history]
+
     def _best_round(self) -> int:
-        losses = [row.get("validation_loss", np.nan) for row in self.history]
-        return 1 + int(np.argmin(np.nan_to_num(losses, nan=np.inf)))
+        return 1 + int(np.argmin(np.nan_to_num(self._losses(), nan=np.inf)))
 
     def resume(self, rounds: int) -> None:
         """Load the latest checkpoint among the first ``rounds``, if there is one."""
@@ -66,11 +75,16 @@ class _Checkpoints(keras.callbacks.Callback):
         _cache.restore(self._file(self._best_round(), "best"), self.state)
 
     def finished(self) -> bool:
-        waited = len(self.history) - self._best_round() if self.history else 0
-        return self.step >= self.steps or waited >= (self.patience or np.inf)
+        if not self.history:
+            return False
+        waited = len(self.history) - self._best_round()
+        is_stopped = self.next_rate is not None and not self.next_rate(self._losses())
+        return self.step >= self.steps or waited >= (self.patience or np.inf) or is_stopped
 
     def on_epoch_begin(self, epoch: int, logs: Any = None) -> None:
         self._began = time.perf_counter()
+        if self.next_rate:
+            self.model.optimizer.learning_rate = float(self.next_rate(self._losses()))
 
     def on_train_batch_end(self, batch: int, logs: Any = None) -> None:
         self.step += 1
@@ -117,6 +131,7 @@ def train(
     validate: Callable[[], Row] = dict,
     keep_best: bool = False,
     patience: int | None = None,
+    next_rate: RateRule | None = None,
     keep_all: bool = False,
     shapes_vary: bool = False,
 ) -> pd.DataFrame:
@@ -133,6 +148,8 @@ def train(
         End with the weights of the round with the least ``validation_loss``.
     patience
         Stop this many rounds after that one.
+    next_rate
+        Gives each round's learning rate, or 0 to stop.
     keep_all
         Keep every round's checkpoint, so that a shorter run can use them too.
     shapes_vary
@@ -145,8 +162,8 @@ def train(
     """
     model.optimizer.build(model.trainable_variables)
     state = [*model.variables, *model.optimizer.variables]  # Dropout's seeds are among them.
-    checkpoints, rounds = _Checkpoints(state, folder, steps, patience, keep_all), -(-steps // every)
-    checkpoints.resume(rounds)
+    checkpoints = _Checkpoints(state, folder, steps, patience, keep_all, next_rate)
+    checkpoints.resume(rounds := -(-steps // every))
     if not checkpoints.finished():
         first = checkpoints.step
         batches = (get_batch(step) for step in range(first, steps))

@@ -115,8 +115,36 @@ def test_keep_best_and_patience_also_work_on_cached_runs(steps):
     assert fit_one_weight(**passing, patience=2)[0] == pytest.approx(0.5, rel=1e-3)
 
 
+def test_a_schedule_sets_each_epochs_rate_and_stops_also_after_resuming(steps):
+    def schedule(losses):
+        return [0.1, 0.4, 0.2, 0][len(losses)]
+
+    options = {"schedule": schedule, "validation": (ONES, ONES)}
+    assert fit_one_weight(**options, epochs=1)[0] == pytest.approx(0.1, rel=1e-3)
+    for _ in range(2):
+        weight, history = fit_one_weight(**options)
+        assert (weight, len(history), len(steps)) == pytest.approx((0.7, 3, 3), rel=1e-3)
+    assert fit_one_weight(**options | {"schedule": lambda _: 0.2})[0] == pytest.approx(1.6, 1e-3)
+
+
+def test_a_loss_of_your_own_trains_validates_and_keys_the_cache():
+    for sign in (1, -1):
+        weight, history = fit_one_weight(
+            loss=lambda _, output, sign=sign: sign * output, validation=(2 * ONES, ONES), epochs=2
+        )
+        assert (weight, history.validation_loss[2]) == pytest.approx((-0.2 * sign, -0.4), rel=1e-3)
+
+
 @pytest.mark.parametrize(
-    "bad", [{"schedule": "step"}, {"clip_norm": 0}, {"patience": -1}, {"keep_best": True}]
+    "bad",
+    [
+        {"schedule": "step"},
+        {"schedule": len},
+        {"schedule": keras.optimizers.schedules.CosineDecay(0.1, 5), "validation": (ONES, ONES)},
+        {"clip_norm": 0},
+        {"patience": -1},
+        {"keep_best": True},
+    ],
 )
 def test_a_bad_option_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
