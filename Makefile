@@ -61,9 +61,9 @@ lab: $(READY)
 
 # Faster convolutions, and a malloc that keeps its memory instead of faulting it in at every step.
 train: export TF_ENABLE_ONEDNN_OPTS ?= 1
-train: export MALLOC_MMAP_MAX_ ?= 0
-train: export MALLOC_TRIM_THRESHOLD_ ?= 4000000000
-train: export MALLOC_ARENA_MAX ?= 1
+train baselines: export MALLOC_MMAP_MAX_ ?= 0
+train baselines: export MALLOC_TRIM_THRESHOLD_ ?= 4000000000
+train baselines: export MALLOC_ARENA_MAX ?= 1
 train: $(READY)
 	@"$(BIN)/python" -m recipes.denoiser.train $(ARGS)
 

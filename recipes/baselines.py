@@ -21,17 +21,20 @@ from ecgkit.evaluation import CommonTest
 from ecgkit.evaluation._training import common_task
 from ecgkit.models import _unet
 from ecgkit.training import _sweep
-from recipes import baseline_scores
+from recipes import baseline_scores, qt_networks
 
 STEPS = 24_000  # Of 16 windows of 512 samples, for every network.
 TUNING_SEGMENTS = 12
 CURVES_FILE = "learning_curves.csv"
+# The package holds each network's first seed. Further ones are only for the leaderboard.
+FURTHER_SEEDS = Path(__file__).parents[1] / "results" / "seeds"
 
 
 class _Network(NamedTuple):
     build: Callable[..., Any]
     options: dict[str, Any]
     starts: int = 1  # Random initialisations, of which the best after a short trial goes on.
+    seeds: int = 1
 
 
 def _single_channel_unet(seed: int) -> keras.Model:
@@ -49,14 +52,21 @@ def _antczak_v2_without_dropout(seed: int) -> keras.Model:
     return keras.Sequential([keras.Input((None, 1)), *kept], name=model.name)
 
 
+def _of_notebook_07(name: str) -> _Network:
+    """Its peak rate is the one that its authors start from."""
+    return _Network(partial(qt_networks.build, name), {"jit": True, "peak_rate": 1e-3}, seeds=3)
+
+
 # The slowest first, so that parallel trainings end together. At the usual learning rate ten LSTM
 # layers never leave a flat line, and many initialisations of the autoencoder do not at any rate.
 NETWORKS = {
+    "tcdae": _of_notebook_07("tcdae"),
     "antczak_v2": _Network(_antczak_v2_without_dropout, {"peak_rate": 1e-3}),
     "keshavarzi_rnn": _Network(models.keshavarzi_rnn, {}),
     "nonyelu": _Network(models.nonyelu, {}),
     "antczak_v1": _Network(models.antczak_v1, {}),
-    "unet": _Network(_single_channel_unet, {"jit": True, "peak_rate": 1e-3}),
+    **{name: _of_notebook_07(name) for name in ("deepfilter", "cbam_dae", "fcn_dae")},
+    "unet": _Network(_single_channel_unet, {"jit": True, "peak_rate": 1e-3}, seeds=3),
     "eurasto": _Network(models.eurasto, {"jit": True, "unit_range": True}, starts=4),
     "keshavarzi_svr": _Network(models.keshavarzi_svr, {}),
 }
@@ -101,23 +111,28 @@ def _halve(path: Path) -> None:
         draft.write_bytes(model.SerializeToString())
 
 
-def train(name: str, data: PhysioNet, steps: int, folder: Path) -> tuple[dict, pd.DataFrame]:
-    """Train a network and save it in ``folder``. Returns its settings and its learning curve."""
-    build, options, starts = NETWORKS[name]
+def train(
+    name: str, data: PhysioNet, steps: int, folder: Path, seed: int = 0
+) -> tuple[dict, pd.DataFrame]:
+    """Train a network and save it in ``folder``. Returns its settings and its learning curve.
+
+    ``seed`` decides the noise, the batches and the initial weights.
+    """
+    build, options, starts, _ = NETWORKS[name]
 
     def fit(model: Any, steps: int) -> common_task.Trained:
-        return common_task.train(model, data, 0, steps=steps, **options)
+        return common_task.train(model, data, seed, steps=steps, **options)
 
-    def trial_loss(seed: int) -> float:
-        return fit(build(seed=seed), steps=max(steps // 10, 1)).history.validation_loss.min()
+    def trial_loss(start: int) -> float:
+        return fit(build(seed=start), steps=max(steps // 10, 1)).history.validation_loss.min()
 
-    seed = min(range(starts), key=trial_loss) if starts > 1 else 0
-    trained = fit(model := build(seed=seed), steps=steps)
+    start = min(range(seed * starts, (seed + 1) * starts), key=trial_loss) if starts > 1 else seed
+    trained = fit(model := build(seed=start), steps=steps)
     trained.save(path := folder / f"{name}.onnx")
     _halve(path)
     frame = common_task.FRAME
     weights = model.count_params() if isinstance(model, keras.Model) else (frame + 1) * frame
-    settings = {"steps": steps, "initialisation": seed, "weights": weights, **options}
+    settings = {"steps": steps, "initialisation": start, "weights": weights, **options}
     return settings, trained.history.assign(baseline=name)
 
 
@@ -132,27 +147,42 @@ def _store(folder: Path, name: str, settings: dict[str, Any], curve: pd.DataFram
         atomic.write_text(curves, table.to_csv(index=False, float_format="%.5g"))
 
 
-def make(names: list[str], data: PhysioNet, steps: int, folder: Path, jobs: int = -1) -> None:
-    """Tune or train each named baseline, and store it as soon as it is done."""
+def planned(names: list[str], seeds: list[int] | None) -> list[tuple[str, int, Path]]:
+    """Each baseline with each of its seeds, or those among ``seeds``, and the folder for it."""
+    return [
+        (name, seed, FURTHER_SEEDS / str(seed) if seed else _catalog.FOLDER)
+        for name in names
+        for seed in range(NETWORKS[name].seeds if name in NETWORKS else 1)
+        if seeds is None or seed in seeds
+    ]
 
-    def one(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
+
+def make(plan: list[tuple[str, int, Path]], data: PhysioNet, steps: int, jobs: int = -1) -> None:
+    """Tune or train each planned baseline, and store it as soon as it is done."""
+
+    def one(task: tuple[str, int, Path]) -> tuple[dict[str, Any], pd.DataFrame]:
+        name, seed, folder = task
         if name in NETWORKS:
-            return train(name, data, steps, folder)
+            return train(name, data, steps, folder, seed)
         return tune(name, CommonTest(data, "validation", stretches=TUNING_SEGMENTS)), pd.DataFrame()
 
-    for name, result in zip(names, _sweep.each(one, names, jobs=jobs, scheduler=None), strict=True):
+    results = _sweep.each(one, plan, jobs=jobs, scheduler=None)
+    for (name, seed, folder), result in zip(plan, results, strict=True):
         _store(folder, name, *result)
-        print(f"{name}: {result[0]}", flush=True)
+        print(f"{name}, seed {seed}: {result[0]}", flush=True)
 
 
 def main() -> None:
     known = [*NETWORKS, *_classical.METHODS]
     parser = argparse.ArgumentParser(prog="make baselines", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(known)}")
+    parser.add_argument("--seeds", type=int, nargs="+", help="default: all that a network has")
     options = parser.parse_args()
     if unknown := set(options.names).difference(known):
         parser.error(f"{', '.join(unknown)} is none of {', '.join(known)}")
-    make(options.names or known, PhysioNet(), STEPS, _catalog.FOLDER)
+    if not (plan := planned(options.names or known, options.seeds)):
+        parser.error("none of these baselines has such a seed: they count from 0")
+    make(plan, PhysioNet(), STEPS)
     baseline_scores.store()
 
 

@@ -15,7 +15,7 @@ from ecgkit.evaluation import interval
 from ecgkit.results import _project
 
 FILE = "patient_scores.csv.gz"
-_ACRONYMS = ("mse", "rmse", "snr", "mae", "prd")
+_ACRONYMS = ("mse", "rmse", "snr", "mae", "prd", "ssd")
 _NO_INTERVAL = "one measurement, so no interval"
 
 

@@ -1,10 +1,14 @@
-"""The QT benchmark's networks, losses and published schedule."""
+"""Notebook 07's published networks, losses and schedule."""
 
 import keras
 import numpy as np
 import pytest
+from keras import layers
 
-from recipes.qt_networks import losses, train
+from ecgkit.baselines import _catalog
+from recipes import baselines, qt_networks
+
+NOTEBOOK = qt_networks.definitions()
 
 
 @pytest.mark.parametrize(
@@ -12,18 +16,34 @@ from recipes.qt_networks import losses, train
     [("fcn_dae", 81_000), ("cbam_dae", 218_000), ("deepfilter", 69_000), ("tcdae", 1_000_000)],
 )
 def test_each_has_the_size_of_its_authors_network(name, parameters):
-    model = train.NETWORKS[name].build()
+    model = baselines.NETWORKS[name].build(seed=0)
     assert model.output_shape == model.input_shape == (None, 512, 1)
     assert model.count_params() == pytest.approx(parameters, rel=0.01)
 
 
-def test_the_losses_of_a_worked_example():
+def test_deepfilters_dilated_module_equals_separate_dilated_branches():
+    given, beats = keras.Input((512, 3)), np.random.default_rng(0).normal(size=(2, 512, 3))
+    module = keras.Model(given, NOTEBOOK["dilated_branches"](given, 1, (5, 9)))
+    expected = []
+    for kernel in module.get_weights()[::2]:
+        for channel, activation in enumerate(["linear", "relu"]):
+            start = keras.initializers.Constant(kernel[..., [channel]])
+            options = {"padding": "same", "dilation_rate": 3, "kernel_initializer": start}
+            expected.append(layers.Conv1D(1, len(kernel), activation=activation, **options)(beats))
+    np.testing.assert_allclose(module(beats), np.concatenate(expected, axis=2), atol=1e-5)
+
+
+def test_dropout_drops_its_rate_anew_at_each_step_and_only_in_training():
+    dropout, ones = NOTEBOOK["dropout"](0.4), np.ones((100, 100), "float32")
+    first, second = (np.asarray(dropout(ones, training=True)) for _ in range(2))
+    assert np.unique(first) == pytest.approx([0, 1 / 0.6])
+    assert np.mean(first + second == 0) == pytest.approx(0.4**2, abs=0.02)
+    np.testing.assert_array_equal(dropout(ones), ones)
+
+
+def test_the_loss_of_a_worked_example():
     truth, estimate = np.float32([[[1], [0], [2]]]), np.float32([[[1.02], [0], [1]]])
-    assert float(losses.ssd_and_largest_error(truth, estimate)[0]) == pytest.approx(51.0004)
-    r = np.corrcoef([1, 0, 4], [1.02**2, 0, 1])[0, 1]
-    cosine = 3.02 / np.sqrt(5 * (1.02**2 + 1))
-    expected = np.exp(1 - r) * (0.02**2 + 0.05 * 0.975) / 3 - cosine
-    assert float(losses.weighted_huber(truth, estimate)[0]) == pytest.approx(expected, rel=1e-5)
+    assert float(NOTEBOOK["ssd_and_largest_error"](truth, estimate)[0]) == pytest.approx(51.0004)
 
 
 def test_the_schedule_is_that_of_kerass_callbacks():
@@ -40,21 +60,12 @@ def test_the_schedule_is_that_of_kerass_callbacks():
         if model.stop_training:
             break
         expected = pytest.approx(float(model.optimizer.learning_rate))
-        assert train.next_rate(curve[: epoch + 1], 0.05) == expected
-    assert train.next_rate(curve[: epoch + 1], 0.05) == 0
+        assert NOTEBOOK["published_schedule"](curve[: epoch + 1]) == expected
+    assert NOTEBOOK["published_schedule"](curve[: epoch + 1]) == 0
 
 
-def tiny():
-    stages = [keras.layers.Dropout(0.1), keras.layers.Conv1D(1, 3, padding="same")]
-    return keras.Sequential([keras.Input((32, 1)), *stages])
-
-
-def test_a_resumed_training_equals_an_uninterrupted_one(tmp_path, monkeypatch):
-    network = train.Network("Tiny", tiny, losses.mse, batch=4, jit=False)
-    beats = np.random.default_rng(0).normal(size=(12, 32)).astype("float32")
-    train.train(network, (beats, beats), most_epochs=3)
-    resumed, history = train.train(network, (beats, beats), most_epochs=5)
-    monkeypatch.setenv("ECGKIT_CACHE", str(tmp_path))
-    whole, _ = train.train(network, (beats, beats), most_epochs=5)
-    assert history.next_rate.tolist() == [1e-3, 1e-3, 5e-4, 5e-4, 2.5e-4]
-    np.testing.assert_array_equal(resumed.get_weights()[0], whole.get_weights()[0])
+def test_a_further_seed_never_replaces_the_packages_weights():
+    assert baselines.planned(["wavelet", "nonyelu", "unet"], [0, 2]) == [
+        *((name, 0, _catalog.FOLDER) for name in ("wavelet", "nonyelu", "unet")),
+        ("unet", 2, baselines.FURTHER_SEEDS / "2"),
+    ]

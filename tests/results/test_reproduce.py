@@ -139,6 +139,7 @@ EDITS = {
         ("few_stretches, conditions", "2, conditions", "train_and_score"),
     ],
     "07": [
+        ("best - 0.05", "best - 0.04", "published_schedule"),
         ("ecgkit.denoise(beat, benchmark.fs) for", "0 * beat for", "shipped"),
         ('{"network": models.unet()}', '{"network": models.unet(seed=1)}', "network"),
     ],
