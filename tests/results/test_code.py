@@ -3,7 +3,6 @@
 import importlib
 import linecache
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -275,6 +274,18 @@ def test_state_outside_the_function_counts(tmp_path, monkeypatch):
         assert _code.changes(before, _code.describe({"compute": compute}))
 
 
+def changes_after_writing(number, read):
+    """The file keeps its time, so only its content or its size can show the edit."""
+    (file := Path("data/p7/ecg.txt")).parent.mkdir(parents=True)
+    file.write_text("1")
+    before, status = _code.describe({"read": read}), file.stat()
+    assert not _code.changes(before, _code.describe({"read": read}))
+    file.write_text(number)
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert read(7) == int(number)
+    return _code.changes(before, _code.describe({"read": read}))
+
+
 def with_its_suffix(record):
     return np.loadtxt(Path(record).with_suffix(".txt"))
 
@@ -288,24 +299,26 @@ def with_its_suffix(record):
         lambda n: np.loadtxt("data/p" + str(n) + "/ecg.txt"),
         lambda n: np.loadtxt(Path("data") / f"p{n}" / "ecg.txt"),
         lambda _: np.loadtxt(next(Path("data").glob("*/ecg.txt"))),
-        lambda _: np.loadtxt(next(Path("data").rglob("*.txt"))),
-        lambda n: np.loadtxt(os.path.join("data", f"p{n}", "ecg.txt")),  # noqa: PTH118
         lambda n: with_its_suffix(f"data/p{n}/ecg"),
         lambda _: with_its_suffix("data/p7/ecg"),
         lambda _: np.loadtxt("/".join(["data", "p7/ecg.txt"])),
     ],
 )
-def test_a_file_counts_if_the_code_names_its_path_or_its_folder(read, tmp_path, monkeypatch):
+def test_a_file_counts_by_its_content_if_the_code_builds_its_path(read, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (file := Path("data/p7/ecg.txt")).parent.mkdir(parents=True)
-    file.write_text("1")
-    before = _code.describe({"read": read})
-    assert not _code.changes(before, _code.describe({"read": read}))
-    file.write_text("22")
-    assert read(7) == 22
-    assert re.match(
-        "read > (file|folder) data", _code.changes(before, _code.describe({"read": read}))[0]
-    )
+    assert changes_after_writing("2", read) == ["read > file data/p7/ecg.txt has changed"]
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda _: np.loadtxt(next(Path("data").rglob("*.txt"))),
+        lambda n: np.loadtxt(os.path.join("data", f"p{n}", "ecg.txt")),  # noqa: PTH118
+    ],
+)
+def test_a_folder_counts_if_the_code_can_reach_any_file_in_it(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert changes_after_writing("22", read) == ["read > folder data > files has changed"]
 
 
 def test_a_word_that_is_also_a_folders_name_is_only_a_word(tmp_path, monkeypatch):
