@@ -82,6 +82,13 @@ def flatlines(lead: np.ndarray, fs: float, at_end: float = FLATLINE_SECONDS) -> 
     return found[is_flat]
 
 
+def straight_lines(lead: np.ndarray, fs: float) -> np.ndarray:
+    """The (start, stop) of each segment with one exact slope, as where a gap was interpolated."""
+    steps = np.diff(lead)
+    found = runs(np.abs(np.diff(steps)) < 1e-6 * np.abs(steps[1:])) + 1
+    return found[found[:, 1] - found[:, 0] >= FLATLINE_SECONDS * fs]
+
+
 def lone_pulses(lead: np.ndarray, flat: np.ndarray, fs: float) -> np.ndarray:
     """The (start, stop) of each brief deflection from a perfectly flat level that it returns to.
 

@@ -67,7 +67,8 @@ def _evidence(
 
 def _filtered(highpassed: np.ndarray, fs: float) -> np.ndarray:
     """The input, low-passed except where a pacing spike or a sharp QRS stands out of the noise."""
-    fast = band_pass(highpassed, fs, LOWPASS_HZ)
+    # Steep, or what it leaves of a peak of noise would be restored as a faint pacing spike.
+    fast = band_pass(highpassed, fs, LOWPASS_HZ, order=8)
     power = running.rms(fast, _SPIKE_SECONDS, fs) ** 2
     floor = median_filter(
         power[STEP // 2 :: STEP], int(_FLOOR_SECONDS * fs / STEP) | 1, mode="mirror"

@@ -7,7 +7,8 @@ from ecgkit._denoise.bands import band_pass
 from ecgkit._denoise.quality import SECONDS
 from ecgkit._denoise.steps import CleanedChunk
 
-_SMALL_WAVE_BAND, _SMALL_WAVE_SECONDS = (2, 12), 0.15  # Those of a P wave.
+_LOWEST_HZ, _HIGHEST_HZ = 2, 20  # From a wide P wave to most of a narrow QRS.
+_SMALL_WAVE_SECONDS = 0.15
 
 
 def segment_edges(length: int, fs: float) -> np.ndarray:
@@ -19,7 +20,8 @@ def _small_waves(removed: np.ndarray, fs: float) -> np.ndarray:
     """Their band of ``removed``. Wander is continued past the ends: mirrored, it has a kink."""
     slow, margin = running.mean(removed, 0.05, fs), int(fs / 2)
     padded = np.pad(slow, margin, "reflect", reflect_type="odd") + np.pad(removed - slow, margin)
-    return band_pass(padded, fs, *_SMALL_WAVE_BAND)[margin:-margin]
+    below_powerline = band_pass(padded, fs, 0, _HIGHEST_HZ, order=12)
+    return band_pass(below_powerline, fs, _LOWEST_HZ)[margin:-margin]
 
 
 class Measurements:
@@ -52,7 +54,8 @@ class Measurements:
         estimate, played_fs = chunk.estimate, fs / self.slowdown
         assert estimate.std is not None and estimate.no_heartbeat is not None
         assert estimate.unfamiliar is not None
-        dead = np.isnan(estimate.cleaned) | artefacts.covered(chunk.flatlines, len(raw))
+        lifeless = [*chunk.flatlines, *artefacts.straight_lines(raw, fs)]
+        dead = np.isnan(estimate.cleaned) | artefacts.covered(lifeless, len(raw))
         cleaned, removed = estimate.cleaned.copy(), raw - estimate.cleaned
         for each in (cleaned, removed):
             artefacts.bridge(each, dead, played_fs)

@@ -15,7 +15,7 @@ SHARPNESS, FAINT_SHARPNESS = 7.0, 3.0
 # The least bend, in QRS amplitudes. Up to its own sampling rate, the network keeps small spikes.
 SMALLEST, SMALLEST_AT_LOW_RATES = 0.12, 1.0
 MOST_PER_SECOND = 8  # Three chambers paced at 160 a minute. Denser pulses are not a pacemaker's.
-LEAST_KEPT = 0.1  # Of a faint spike's bend. The network leaves less of a peak of noise.
+LEAST_KEPT = 0.08  # Of a faint spike's bend. The network leaves less of most peaks of noise.
 _CORE_SECONDS = 0.006  # On each side of the peak: a recorder's filter widens a pulse of up to 2 ms.
 _FLANK_SECONDS = 0.025
 _LEVEL_SECONDS = 0.25

@@ -15,7 +15,7 @@ from ecgkit._denoise.estimate import Estimate
 from ecgkit._denoise.network import CLEANED, LOG_ERROR, NO_HEARTBEAT, Network, threads
 
 REMOVAL_SECONDS = 0.3
-NEGLIGIBLE = 0.015  # A first pass stands if it never removes more than this fraction of the RMS.
+NEGLIGIBLE = 0.03  # A first pass stands if it never removes more than this fraction of the RMS.
 _FLAT = 1e-5  # A lead with less than this fraction of its usual scale has no signal in a window.
 
 

@@ -13,7 +13,7 @@ from ecgkit._denoise.running import STEP, ramp
 
 SECONDS = 5  # Each sign is a mean over this long.
 # Noise does not correlate with what was kept, but the rest of a shrunken wave does.
-SAME_SHAPE = (0.25, 0.4)
+SAME_SHAPE = (0.15, 0.3)
 # Motion comes with wander or muscle noise. This is the RMS removed from the heart's band, over that
 # removed below and above it. Footsteps can come alone too, so the wave must also be faint: its RMS
 # over that of what was kept.

@@ -165,7 +165,6 @@ def _on_our_tests(paper: Path) -> dict[str, object]:
         "leaderboard": tables.leaderboard(paper),
         "patients": board.patients.min(),
         "highpass": f"{board.gain['High-pass 0.5 Hz']:.1f}",
-        "qt_outcome": "loses to" if ssd["shipped"] > ssd["iir"] else "beats",
         "qt_shipped": f"{ssd['shipped']:.1f}",
         "qt_iir": f"{ssd['iir']:.1f}",
     }

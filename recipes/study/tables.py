@@ -72,13 +72,14 @@ def _lost_waves(paper: Path) -> str:
 
 def _worst_rating(paper: Path) -> str:
     table = _clinical(paper, "lone_p_waves", "noise", "level")
-    lost, misrated = table.halved, table.halved_and_good
+    lost = table.halved
+    all_lost, misrated = (round(each @ table.waves / 100) for each in (lost, table.halved_and_good))
     kind, level = lost.idxmax()
     where = f"{_NOISES[kind]} noise at {level:g} dB"
     return (
         f"In the worst case, {where}, {lost.max():.0f} % of single P waves lose half their "
-        f"amplitude. In no noise from 6 to 24 dB are more than {misrated.max():.1f} % both lost "
-        "and rated good."
+        f"amplitude. Over all noises from 6 to 24 dB, {all_lost} of {table.waves.sum():,.0f} do, "
+        f"and {misrated} of those are rated good."
     )
 
 

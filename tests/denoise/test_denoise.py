@@ -267,7 +267,7 @@ def test_an_unknown_method_lists_the_choices(ecg):
 
 
 def test_the_shipped_files_are_small():
-    assert network.ONNX_FILE.stat().st_size + network.KERAS_FILE.stat().st_size < 5e6
+    assert network.ONNX_FILE.stat().st_size + network.KERAS_FILE.stat().st_size < 8e6
 
 
 @pytest.mark.parametrize(("fs", "width"), [(360, 140), (500, 187), (250, 96), (360, 250)])

@@ -50,6 +50,19 @@ def test_a_lost_p_wave_is_not_rated_good(heart):
     assert lost
 
 
+def test_a_lost_narrow_beat_is_not_rated_good(heart):
+    places = np.arange(FS, 29 * FS, 493)
+    waves = 0.13 * np.ptp(heart) * (bumps(places, 0.01) - bumps(places + 10, 0.01))
+    lost = 0
+    for seed, snr in enumerate((6, 9, 12)):
+        noisy = noise.add(heart, noise.white(len(TIME), FS, seed=seed), snr=snr)
+        cleaned, marks = rated(noisy + waves)
+        is_lost = (cleaned - denoise(noisy, FS))[places] < 0.5 * waves[places]
+        assert marks[places[is_lost]].all()
+        lost += is_lost.sum()
+    assert lost
+
+
 def test_noise_is_judged_by_the_smaller_beats_of_a_bigeminy(ecg):
     added = 0.03 * np.ptp(ecg) * noise.white(len(TIME), FS, seed=1) + 0.03 * motion(0)
     large = 6 * np.ptp(ecg) * bumps(r_peaks(ecg)[::2], 0.025)
@@ -91,6 +104,15 @@ def test_a_brief_dropout_that_hides_a_beat_is_unusable(heart, seconds):
     start = peak - round(seconds * FS / 2)
     signal[start : start + round(seconds * FS)] = signal[start]
     assert "unusable (missing or flat)" in rated(signal)[1][peak]
+
+
+@pytest.mark.parametrize("seconds", [0.5, 2.4])
+def test_a_dropout_that_was_interpolated_is_no_pause(heart, seconds):
+    signal, gap = heart + HISS, abs(TIME - 9) < seconds / 2
+    signal[gap] = np.interp(TIME[gap], TIME[~gap], signal[~gap])
+    _, marks = rated(signal)
+    assert all("unusable (missing or flat)" in mark for mark in marks[gap])
+    assert not marks[(TIME < 6) | (TIME > 12)].any()
 
 
 def test_a_few_repeated_values_that_pad_the_end_are_no_dropout(heart):

@@ -35,7 +35,7 @@ def faulty(noisy):
     peak = 4 * FS + noisy[during(4, 6)].argmax()
     signal[peak - 3 : peak + 3] = 1.05 * noisy.max()
     signal[during(10, 12)] = np.nan
-    signal[during(20, 30)] = noise.white(10 * FS, FS, amplitude=0.2, seed=0)
+    signal[during(20, 30)] = noise.white(10 * FS, FS, amplitude=0.05, seed=0)
     return signal
 
 
