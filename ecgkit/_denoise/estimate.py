@@ -15,9 +15,8 @@ class Estimate:
     cleaned: np.ndarray
     std: np.ndarray | None = None  # The standard deviation of the error, in the signal's unit.
     no_heartbeat: np.ndarray | None = None  # The probability that no beats can be seen.
-    # From 0 to 1: how far the output is the filtered input, because it has beats of a shape that
-    # the network does not know.
-    unfamiliar: np.ndarray | None = None
+    faded: np.ndarray | None = None  # From 0 to 1: how far the output is the filtered input.
+    unfamiliar: np.ndarray | None = None  # The same, where beats are there but of an unknown shape.
     wander: np.ndarray | None = None  # The part of std that a high-pass below 0.5 Hz adds.
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -67,8 +67,7 @@ def _evidence(
 
 def _filtered(highpassed: np.ndarray, fs: float) -> np.ndarray:
     """The input, low-passed except where a pacing spike or a sharp QRS stands out of the noise."""
-    # Steep, or what it leaves of a peak of noise would be restored as a faint pacing spike.
-    fast = band_pass(highpassed, fs, LOWPASS_HZ, order=8)
+    fast = band_pass(highpassed, fs, LOWPASS_HZ)
     power = running.rms(fast, _SPIKE_SECONDS, fs) ** 2
     floor = median_filter(
         power[STEP // 2 :: STEP], int(_FLOOR_SECONDS * fs / STEP) | 1, mode="mirror"
@@ -113,3 +112,4 @@ def apply(estimate: Estimate, highpassed: np.ndarray, logit: np.ndarray | None, 
             rms = running.rms(passed - beats * estimate.cleaned, 1, fs)
             estimate.std[:] = np.hypot(estimate.std, weight * rms)
     estimate.cleaned += weight * (passed - estimate.cleaned)
+    estimate.faded = weight

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgkit._denoise.estimate import Estimate
+
 LOWEST_FS = 200
 # A spike's bend is at least this many times the mean bend around it.
 SHARPNESS, FAINT_SHARPNESS = 7.0, 3.0
 # The least bend, in QRS amplitudes. Up to its own sampling rate, the network keeps small spikes.
 SMALLEST, SMALLEST_AT_LOW_RATES = 0.12, 1.0
 MOST_PER_SECOND = 8  # Three chambers paced at 160 a minute. Denser pulses are not a pacemaker's.
-LEAST_KEPT = 0.08  # Of a faint spike's bend. The network leaves less of most peaks of noise.
+LEAST_KEPT = 0.04  # Of a faint spike's bend. The network leaves less of most peaks of noise.
+_MOST_FADED = 0.2
 _CORE_SECONDS = 0.006  # On each side of the peak: a recorder's filter widens a pulse of up to 2 ms.
 _FLANK_SECONDS = 0.025
 _LEVEL_SECONDS = 0.25
@@ -95,9 +98,13 @@ def extract(lead: np.ndarray, fs: float) -> Spikes | None:
     return Spikes(places, taken, around, lead[around])
 
 
-def restore(cleaned: np.ndarray, spikes: Spikes, fs: float) -> None:
-    """Add the spikes to ``cleaned``, in place."""
-    around, given = spikes.faint_places, spikes.faint_values
+def restore(estimate: Estimate, spikes: Spikes, fs: float) -> None:
+    """Add the spikes to ``estimate``, in place."""
+    assert estimate.faded is not None
+    # The fallback's filter leaves part of every peak of noise, so that tells nothing.
+    judged = estimate.faded[spikes.faint_places].max(axis=1) < _MOST_FADED
+    around, given = spikes.faint_places[judged], spikes.faint_values[judged]
+    cleaned = estimate.cleaned
     if len(around):
         offsets = np.arange(around.shape[1]) - around.shape[1] // 2
         second_difference = 2.0 * (offsets == 0) - (np.abs(offsets) == _lag(fs))

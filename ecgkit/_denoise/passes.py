@@ -51,7 +51,8 @@ def _clean_together(network: Network, inputs: np.ndarray, with_uncertainty: bool
     basis = derived_leads.basis(highpassed)
     inputs, estimates = inputs[basis.leads], []
     for given, output in zip(inputs, _two_passes(network, inputs), strict=True):
-        estimates.append(estimate := Estimate(output[:, CLEANED].copy()))
+        estimate = Estimate(output[:, CLEANED].copy(), faded=np.zeros(len(given), np.float32))
+        estimates.append(estimate)
         if with_uncertainty:
             estimate.no_heartbeat, estimate.unfamiliar = np.zeros((2, len(given)), np.float32)
             if settings.std_factor is not None:

@@ -113,7 +113,7 @@ def _restore(
     if result.std is not None:
         result.std[flat] += hidden_std
     if lead.spikes:
-        pacing_spikes.restore(result.cleaned, lead.spikes, fs)
+        pacing_spikes.restore(result, lead.spikes, fs)
     return result.scaled(lead.unit)
 
 

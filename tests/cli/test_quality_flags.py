@@ -82,8 +82,12 @@ def test_annotating_an_annotated_file_does_not_double_its_marks(cli):
     old = ecgkit.read("once.edf")
     marks = [*old.events, (2, 2, "ECG: usable with care (noise)")]
     ecgkit.write("once.edf", replace(old, events=marks), force=True)
+    ecgkit.write("unmarked.edf", replace(old, events=[]))
     cli("denoise once.edf -o twice.edf --annotate")
-    assert [event[:2] for event in ecgkit.read("twice.edf").events] == [(0, 10)]
+    cli("denoise unmarked.edf -o fresh.edf --annotate")
+    twice, fresh = (ecgkit.read(f"{name}.edf").events for name in ("twice", "fresh"))
+    assert twice == fresh
+    assert sum(event.duration for event in twice) == 10
 
 
 def test_masking_warns_that_other_programs_see_no_blank_in_edf(cli, faulty):

@@ -53,7 +53,7 @@ def case_scores(segment: Segment, level: float, output: np.ndarray) -> list[floa
 
 
 class CommonTest:
-    """Scores a ``method(signal, fs)`` on low-noise 20 s segments of real ECG with added noise.
+    """Scores a ``method(signal, fs)`` on low-noise segments of real ECG with added noise.
 
     The segments are single leads in mV at 360 Hz, high-passed at 0.5 Hz. Each is tested without
     noise, and with each noise at each level. A method may also be an ONNX file or a Keras model,
@@ -62,14 +62,16 @@ class CommonTest:
     Parameters
     ----------
     data
-        By default the QT and PTB databases, from a :class:`ecgkit.datasets.PhysioNet` or, for
-        synthetic data, :class:`ecgkit.datasets.StandIns`. Or another database's name, such as
-        ``"mitdb"``, or a folder of recordings, each a patient. Patients that the baselines were
-        trained or tuned on are left out of the test split, with a warning.
+        By default 20 s segments of the QT and PTB databases and, in the test split only, one lead
+        of each 10 s record of PTB-XL and Chapman. They come from a
+        :class:`ecgkit.datasets.PhysioNet` or, for synthetic data, from
+        :class:`ecgkit.datasets.StandIns`. Or another database's name, such as ``"mitdb"``, or a
+        folder of recordings, each a patient. Patients that the baselines were trained or tuned on
+        are left out of the test split, with a warning.
     split
         The patients to use: ``"validation"`` for tuning, or ``"test"`` for reporting.
     stretches
-        The number of 20 s segments to use, spread evenly over the patients. Default: all.
+        The number of segments to use, spread evenly over the patients. Default: all.
     noises
         Names of noises. NSTDB's recorded ones are baseline wander (``bw``), muscle artefact
         (``ma``), electrode motion (``em``), and their ``mix`` with powerline interference. The

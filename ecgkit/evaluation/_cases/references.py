@@ -20,6 +20,7 @@ from ecgkit._utils.recording import Recording
 from ecgkit._utils.resample import resample
 from ecgkit.datasets import PhysioNet, _catalog, _quiet
 from ecgkit.datasets._labels import BEAT_SYMBOLS
+from ecgkit.evaluation._cases.diagnosed import short_references
 from ecgkit.evaluation._cases.segments import (
     FS,
     LENGTH,
@@ -34,7 +35,11 @@ LEADS_PER_RECORD = 2
 SHORTEST_S = 5
 _SYMBOLS = dict(zip(ann_label_table.label_store, ann_label_table.symbol, strict=True))
 _DATABASES = [name for name in _catalog.RECORDS if name != "nstdb"]
-_DEFAULT = "the QT [@laguna1997] and PTB [@bousseljot1995] databases"
+_FOR_TRAINING = "the QT [@laguna1997] and PTB [@bousseljot1995] databases"
+_FOR_TESTING = (
+    "the QT [@laguna1997], PTB [@bousseljot1995], PTB-XL [@wagner2020] and Chapman [@zheng2020] "
+    "databases"
+)
 _SEEN = "Patients that a baseline may have been trained or tuned on ({}) are left out"
 _UNREAD = "Files that cannot be read ({}) are left out"
 _UNFIT = "Records without 5 to 20 s that are clean enough to serve as the truth ({}) are left out"
@@ -164,7 +169,9 @@ def _default(data: PhysioNet, split: str) -> list[Segment]:
     segments = reference_segments(data, split)
     labelled = {segment.record for segment in segments}.intersection(data.records("qtdb"))
     beats = {record: _labelled_beats(data, "qtdb", record) for record in labelled}
-    return [each.with_beats(beats.get(each.record, np.array([]))) for each in segments]
+    segments = [each.with_beats(beats.get(each.record, np.array([]))) for each in segments]
+    # The other splits are what the baselines were trained and tuned on.
+    return segments + short_references(data, split) if split == "test" else segments
 
 
 def find(
@@ -172,7 +179,8 @@ def find(
 ) -> References:
     """The default segments, or those of the database or folder ``place``. Warns of its remarks."""
     if place is None:
-        source = "synthetic stand-in data" if data.synthetic else _DEFAULT
+        real = _FOR_TESTING if split == "test" else _FOR_TRAINING
+        source = "synthetic stand-in data" if data.synthetic else real
         return References(_default(data, split), source, [])
     remarks: _Remarks = {_SEEN: [], _UNREAD: [], _UNFIT: [], _UNSCALED: []}
     if is_public := isinstance(place, str) and place in _DATABASES:
