@@ -158,11 +158,16 @@ def history(paper: Path) -> str:
     return f"{_HISTORY_HEADING}\n\n{table}\n\n<!-- Written by `make render`. -->\n"
 
 
+def leaderboard(paper: Path) -> str:
+    template = Template(_TEMPLATE.with_name("leaderboard.md").read_text("utf-8"))
+    return template.substitute(tables.leaderboard(paper))
+
+
 def _on_our_tests(paper: Path) -> dict[str, object]:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv", index_col="method")
+    board = tables.board(paper)
     ssd = pd.read_csv(paper / "07_qt_benchmark/scores.csv", index_col="method").ssd
     return {
-        "leaderboard": tables.leaderboard(paper),
+        "leaderboard": tables.headline(paper, with_networks=True),
         "patients": board.patients.min(),
         "highpass": f"{board.gain['High-pass 0.5 Hz']:.1f}",
         "qt_shipped": f"{ssd['shipped']:.1f}",
@@ -225,6 +230,7 @@ def refreshed(text: str, paper: Path) -> str:
 
 def write(results: Path, project: Path) -> None:
     atomic.write_text(results / "README.md", page(results / "paper"))
+    atomic.write_text(results / "leaderboard.md", leaderboard(results / "paper"))
     atomic.write_text(results / "changed_verdicts.md", history(results / "paper"))
     for document in [*project.glob("README.md"), *project.glob("docs/*.md")]:
         text = document.read_text("utf-8")

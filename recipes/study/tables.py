@@ -1,8 +1,7 @@
 """The Markdown tables that the results page and the manual make from the result files."""
 
 import re
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,9 @@ import pandas as pd
 
 from ecgkit.results import _verdicts
 
-_HEADLINE = ["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet", "Butterworth 0.5-40 Hz", "NeuroKit2"]
+_OURS = ["ecgkit.denoise", "U-Net as a baseline"]
+_HEADLINE = ["ecgkit.denoise", "Wavelet", "Butterworth 0.5-40 Hz", "NeuroKit2", "Noisy input"]
+_FACTS = ["patients", "seeds", "steps", "parameters"]
 _NOISES = {"bw": "wander", "ma": "muscle", "em": "electrode motion", "white": "white", "mix": "mix"}
 
 
@@ -35,17 +36,40 @@ def claims(folder: Path) -> pd.DataFrame:
     return table
 
 
-def leaderboard(paper: Path, only: Collection[str] = ()) -> str:
-    board = pd.read_csv(paper / "06_leaderboard/leaderboard.csv")
-    board = board[board.method.isin(only)] if only else board
-    interval = " (" + _fixed(board.gain_low) + " to " + _fixed(board.gain_high) + ")"
-    columns = {
-        "Method": board.method,
-        "SNR gain, dB": _fixed(board.gain) + interval,
-        "Kept in the worst light noise, %": _fixed(board.kept_light, 0),
-        "Kept in the worst heavy noise, %": _fixed(board.kept_heavy, 0),
+def board(paper: Path) -> pd.DataFrame:
+    return pd.read_csv(paper / "06_leaderboard/leaderboard.csv", index_col="method")
+
+
+def _by_method(columns: dict[str, pd.Series]) -> str:
+    return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
+
+
+def _ranking(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    interval = " (" + _fixed(rows.gain_low) + " to " + _fixed(rows.gain_high) + ")"
+    return {
+        "SNR gain, dB": _fixed(rows.gain) + interval,
+        "Kept in the worst light noise, %": _fixed(rows.kept_light, 0),
+        "Kept in the worst heavy noise, %": _fixed(rows.kept_heavy, 0),
     }
-    return markdown(pd.DataFrame(columns))
+
+
+def headline(paper: Path, with_networks: bool = False) -> str:
+    """The main rows, with the best of the papers' networks or with all networks."""
+    rows = board(paper)
+    networks = rows.index[rows.steps.notna()]
+    shown = networks if with_networks else networks.drop(_OURS)[:1]
+    return _by_method(_ranking(rows[rows.index.isin([*_HEADLINE, *shown])]))
+
+
+def leaderboard(paper: Path) -> dict[str, str]:
+    """The tables of the leaderboard's own page."""
+    rows = board(paper)
+    gains = {name.capitalize(): _fixed(rows[f"gain_in_{kind}"]) for kind, name in _NOISES.items()}
+    facts = {each.title(): _fixed(rows[each], 0) for each in _FACTS}
+    spread = _fixed(rows.worst_seed_gain) + " to " + _fixed(rows.best_seed_gain)
+    facts["Seeds' gains, dB"] = spread.where(rows.seeds > 1, "")
+    facts["Time, ms"] = _fixed(1000 * rows.seconds)
+    return {"scores": _by_method(_ranking(rows) | gains), "facts": _by_method(facts)}
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
@@ -92,7 +116,7 @@ def _recorded(paper: Path) -> str:
         f"Detection errors in {beats.beats.max():,} beats": beats.errors,
         **{f"SNR gain, {kind}, dB": _fixed(motion[kind]) for kind in ("steps", "squats")},
     }
-    return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
+    return _by_method(columns)
 
 
 def _speed(paper: Path) -> str:
@@ -102,7 +126,7 @@ def _speed(paper: Path) -> str:
 
 
 BLOCKS: dict[str, Callable[[Path], str]] = {
-    "headline": partial(leaderboard, only=[*_HEADLINE, "Noisy input"]),
+    "headline": headline,
     "worst_rating": _worst_rating,
     "abnormalities": _abnormalities,
     "lost_waves": _lost_waves,

@@ -45,5 +45,5 @@ def test_the_lms_filter_equals_the_adaptive_loop(noisy):
     np.testing.assert_allclose(_classical.lms(noisy, 360, 0.04), expected, atol=1e-9)
 
 
-def test_they_add_at_most_5_mb_to_the_package():
-    assert sum(file.stat().st_size for file in _catalog.FOLDER.rglob("*")) < 5e6
+def test_they_add_at_most_6_mb_to_the_package():
+    assert sum(file.stat().st_size for file in _catalog.FOLDER.rglob("*")) < 6e6

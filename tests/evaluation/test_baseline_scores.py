@@ -20,6 +20,7 @@ def test_the_shipped_scores_are_those_of_todays_code_and_weights(name):
     key, result = baseline_scores.read(baseline_scores.file_in(baseline_scores.SHIPPED, name))
     assert key["code"] == baseline_scores.code_digest(name), "See -m recipes.baseline_scores --help"
     assert result.findings.groupby(["noise", "level"]).ngroups == 10
+    assert result.scores.patient.nunique() >= 150
 
 
 def test_changed_labels_signals_and_damaged_files_are_scored_again(tmp_path, monkeypatch):

@@ -43,6 +43,16 @@ def test_a_method_that_halves_the_noise_gains_six_decibels(common):
         common.score(lambda signal, fs: signal[1:])
 
 
+@pytest.mark.parametrize(
+    ("split", "seconds"), [("test", {10, 20}), ("validation", {20}), ("train", {20})]
+)
+def test_only_the_test_split_has_short_records(split, seconds):
+    lengths = set()
+    test = CommonTest(StandIns(), split, noises="white", levels=6)
+    test.score(lambda signal, fs: lengths.add(len(signal) / fs) or signal)
+    assert lengths == seconds
+
+
 def test_a_linear_method_scales_every_finding_by_its_gain_in_any_noise(common):
     found = common.findings(lambda signal, fs: 0.6 * signal)
     assert found.kept.tolist() == pytest.approx([60] * 6 * 8)

@@ -62,9 +62,11 @@ def test_a_new_paper_needs_no_edit_to_any_module(folder):
     assert changed in _page.history(folder.parent)
 
 
-def test_the_stored_list_of_changed_verdicts_is_current():
-    stored = (ROOT / "results/changed_verdicts.md").read_text("utf-8")
-    assert stored == _page.history(ROOT / "results/paper")
+@pytest.mark.parametrize(
+    ("name", "make"), [("changed_verdicts", _page.history), ("leaderboard", _page.leaderboard)]
+)
+def test_the_further_pages_are_current(name, make):
+    assert (ROOT / f"results/{name}.md").read_text("utf-8") == make(ROOT / "results/paper")
 
 
 def test_a_notebook_that_tests_no_paper_gets_a_section(folder):
