@@ -186,7 +186,8 @@ def stream_gain() -> Rows:
 def stream_findings() -> Rows:
     if lacks_data("qtdb", "ptbdb", "nstdb"):
         return
-    test, conditions = CommonTest(stretches=12), [("em", 18), ("bw", 6), ("mix", 6)]
+    test = CommonTest(split="validation", stretches=12)  # Its segments all last 20 s.
+    conditions = [("em", 18), ("bw", 6), ("mix", 6)]
     whole, live = (
         test.findings(method, conditions=conditions).groupby(["noise", "finding"]).kept.mean()
         for method in (ecgkit.denoise, streamed)

@@ -48,7 +48,7 @@ def compare(
         Option(
             metavar="NAME_OR_FOLDER",
             help="A database such as mitdb, or a folder of clean recordings. Default: the test "
-            "patients of the QT and PTB databases.",
+            "patients of the QT, PTB, PTB-XL and Chapman databases.",
         ),
     ] = None,
     noise: Annotated[
