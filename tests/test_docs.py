@@ -66,7 +66,7 @@ def test_the_example_of_fine_tuning_runs_on_a_few_synthetic_segments(tmp_path, m
 def test_the_readmes_headline_figures_are_the_measured_ones():
     readme = (ROOT / "README.md").read_text("utf-8")
     board = pd.read_csv(PAPER / "06_leaderboard" / "leaderboard.csv", index_col="method")
-    for row in board.loc[["ecgkit.denoise", "Wavelet"]].itertuples():
+    for row in board.loc[["ecgkit.denoise", "Nonyelu UBLSTM", "Wavelet"]].itertuples():
         gain = f"{row.gain:.1f} ({row.gain_low:.1f} to {row.gain_high:.1f})"
         assert f"| {row.Index} | {gain} | {row.kept_light:.0f} | {row.kept_heavy:.0f} |" in readme
 

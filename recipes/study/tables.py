@@ -40,8 +40,8 @@ def board(paper: Path) -> pd.DataFrame:
     return pd.read_csv(paper / "06_leaderboard/leaderboard.csv", index_col="method")
 
 
-def _by_method(columns: dict[str, pd.Series]) -> str:
-    return markdown(pd.DataFrame(columns).rename_axis("Method").reset_index())
+def _indexed(heading: str, columns: dict[str, pd.Series]) -> str:
+    return markdown(pd.DataFrame(columns).rename_axis(heading).reset_index())
 
 
 def _ranking(rows: pd.DataFrame) -> dict[str, pd.Series]:
@@ -58,7 +58,7 @@ def headline(paper: Path, with_networks: bool = False) -> str:
     rows = board(paper)
     networks = rows.index[rows.steps.notna()]
     shown = networks if with_networks else networks.drop(_OURS)[:1]
-    return _by_method(_ranking(rows[rows.index.isin([*_HEADLINE, *shown])]))
+    return _indexed("Method", _ranking(rows[rows.index.isin([*_HEADLINE, *shown])]))
 
 
 def leaderboard(paper: Path) -> dict[str, str]:
@@ -69,7 +69,10 @@ def leaderboard(paper: Path) -> dict[str, str]:
     spread = _fixed(rows.worst_seed_gain) + " to " + _fixed(rows.best_seed_gain)
     facts["Seeds' gains, dB"] = spread.where(rows.seeds > 1, "")
     facts["Time, ms"] = _fixed(1000 * rows.seconds)
-    return {"scores": _by_method(_ranking(rows) | gains), "facts": _by_method(facts)}
+    return {
+        "scores": _indexed("Method", _ranking(rows) | gains),
+        "facts": _indexed("Method", facts),
+    }
 
 
 def _clinical(paper: Path, name: str, *index: str) -> pd.DataFrame:
@@ -83,7 +86,7 @@ def _abnormalities(paper: Path) -> str:
         noises = table.filter(like=f", {level}")
         worst = noises.idxmin(axis=1).str.removesuffix(f", {level}")
         columns[level] = _fixed(noises.min(axis=1), 0) + " (" + worst + ")"
-    return markdown(pd.DataFrame(columns).rename_axis("Kept, %").reset_index())
+    return _indexed("Kept, %", columns)
 
 
 def _lost_waves(paper: Path) -> str:
@@ -91,7 +94,7 @@ def _lost_waves(paper: Path) -> str:
     columns = {"Patients": _fixed(table.patients, 0), "Lost, %": _fixed(table.halved)}
     columns["Lost and rated good, %"] = _fixed(table.halved_and_good, 2)
     columns["Lost, % of those rated good"] = _fixed(table.halved_of_good, 2)
-    return markdown(pd.DataFrame(columns).rename_axis("Waves").reset_index())
+    return _indexed("Waves", columns)
 
 
 def _worst_rating(paper: Path) -> str:
@@ -116,7 +119,7 @@ def _recorded(paper: Path) -> str:
         f"Detection errors in {beats.beats.max():,} beats": beats.errors,
         **{f"SNR gain, {kind}, dB": _fixed(motion[kind]) for kind in ("steps", "squats")},
     }
-    return _by_method(columns)
+    return _indexed("Method", columns)
 
 
 def _speed(paper: Path) -> str:
